@@ -1,0 +1,48 @@
+name: napari-aniso-osmosis
+display_name: Shadow Removal (Osmosis)
+visibility: public
+categories: [Image Processing]
+contributions:
+  commands:
+    - id: napari-aniso-osmosis.remove_shadow
+      title: Remove shadow
+      python_name: napari_aniso_osmosis.widgets.remove:RemoveShadow
+    - id: napari-aniso-osmosis.estimate_orientation
+      title: Estimate orientation
+      python_name: napari_aniso_osmosis.widgets.orientation:EstimateOrientation
+    - id: napari-aniso-osmosis.outline_shadow
+      title: Outline shadow
+      python_name: napari_aniso_osmosis.widgets.outline:OutlineShadow
+    - id: napari-aniso-osmosis.sample_histology
+      title: Open histology with a simulated shadow
+      python_name: napari_aniso_osmosis.samples:histology
+    - id: napari-aniso-osmosis.sample_cell
+      title: Open a cell with a simulated shadow
+      python_name: napari_aniso_osmosis.samples:cell
+    - id: napari-aniso-osmosis.sample_mosaic
+      title: Open a mosaic with simulated shadows
+      python_name: napari_aniso_osmosis.samples:mosaic
+  widgets:
+    - command: napari-aniso-osmosis.remove_shadow
+      display_name: Remove shadow
+    - command: napari-aniso-osmosis.estimate_orientation
+      display_name: Estimate orientation
+    - command: napari-aniso-osmosis.outline_shadow
+      display_name: Outline shadow
+  menus:
+    napari/layers/filter:
+      - command: napari-aniso-osmosis.remove_shadow
+    napari/layers/measure:
+      - command: napari-aniso-osmosis.estimate_orientation
+    napari/layers/segment:
+      - command: napari-aniso-osmosis.outline_shadow
+  sample_data:
+    - command: napari-aniso-osmosis.sample_histology
+      key: histology
+      display_name: Histology (simulated shadow)
+    - command: napari-aniso-osmosis.sample_cell
+      key: cell
+      display_name: Cell, phase image (simulated shadow)
+    - command: napari-aniso-osmosis.sample_mosaic
+      key: mosaic
+      display_name: Mosaic of uneven tiles (simulated shadows)

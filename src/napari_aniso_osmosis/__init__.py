@@ -1,0 +1,22 @@
+"""Remove shadows and brightness steps from scientific images by anisotropic osmosis."""
+
+from .api import (
+    estimate_orientation,
+    evolve,
+    osmosis_energy,
+    osmosis_operator,
+    outline,
+    remove_shadow,
+)
+from .errors import ConvergenceError, OsmosisWarning
+
+__all__ = [
+    "ConvergenceError",
+    "OsmosisWarning",
+    "estimate_orientation",
+    "evolve",
+    "osmosis_energy",
+    "osmosis_operator",
+    "outline",
+    "remove_shadow",
+]

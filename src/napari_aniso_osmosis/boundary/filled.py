@@ -1,0 +1,59 @@
+"""Tell shadows that were painted whole from strokes along their edges."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .brightness import log_brightness
+from .regions import Regions
+
+_CLEAR_JUMP = 0.1  # in log brightness
+_COMPACT = 3.5  # length over width
+_THICK = 5.0  # pixels from the middle to the rim
+
+
+def filled_pixels(regions: Regions, channels: Sequence[np.ndarray]) -> np.ndarray:
+    """Return, for each painted pixel, whether its blob is a filled region.
+
+    Across the rim of a filled shadow, the brightness jumps the same way all round.
+    A stroke is long, and lies between a darker and a brighter side.
+    """
+    part, rim = regions.parts, regions.rim
+    area = np.bincount(part)
+    thickness = np.zeros(len(area))
+    np.maximum.at(thickness, part, regions.depth)
+    inward = np.minimum(thickness[part[rim]] - 1, 3)
+    jump = log_brightness(channels, regions.along_normal(rim, 3))
+    jump -= log_brightness(channels, regions.along_normal(rim, -inward))
+
+    # A side is where one blob meets one region.
+    region = regions.labels.take(regions.nearest[rim])
+    sides, side = np.unique(
+        part[rim].astype(np.int64) * len(regions.sizes) + region, return_inverse=True
+    )
+    owner, count = sides // len(regions.sizes), np.bincount(side)
+    mean = np.bincount(side, jump) / count
+    error = np.sqrt(np.bincount(side, (jump - mean[side]) ** 2)) / count
+    agreeing = np.bincount(side, jump * mean[side] > 0) / count
+    major = count >= 0.1 * np.bincount(owner, count)[owner]
+    clear = (abs(mean) > np.maximum(_CLEAR_JUMP, 4 * error)) & (agreeing > 0.7)
+
+    def sides_with(condition: np.ndarray) -> np.ndarray:
+        return np.bincount(owner, major & condition, len(area))
+
+    side_count = sides_with(major)
+    jumps_all_round = side_count == np.maximum(
+        sides_with(clear & (mean > 0)), sides_with(clear & (mean < 0))
+    )
+    lone = side_count <= 1
+    compact = area < _COMPACT * (2 * thickness) ** 2
+    filled = (
+        lone & compact & ((thickness >= _THICK) | jumps_all_round & (thickness >= 2))
+    )
+    filled |= jumps_all_round & (side_count > 0) & (thickness >= _THICK - lone)
+    # Among filled regions, the small and ragged ones are filled regions too.
+    if area[filled].sum() > area[lone & ~filled].sum():
+        filled |= lone & (
+            compact | jumps_all_round | (thickness < _THICK) & (area < 400)
+        )
+    return filled[part]

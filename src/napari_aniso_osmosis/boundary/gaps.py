@@ -1,0 +1,150 @@
+"""Close small gaps in strokes, and find the ends of strokes that stay open."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compute.filters import bounding_box, grow
+from ..compute.graphs import label
+from ..compute.threads import checkpoint
+from .brightness import log_brightness
+from .faces import find_faces
+from .regions import Regions
+
+Point = tuple[int, ...]
+
+_SHORTEST_STROKE = 12  # pixels of a stroke's middle line
+_CLEAR_STEP = 0.08  # in log brightness
+
+
+class _Middle(NamedTuple):
+    """Pixels on the middle line of strokes, and the pixels on either side."""
+
+    which: np.ndarray  # positions in the band's pixels
+    one_side: np.ndarray
+    other_side: np.ndarray
+    idle: np.ndarray  # whether both sides are the same region
+
+
+def close_gaps(
+    regions: Regions, channels: Sequence[np.ndarray]
+) -> tuple[Regions, list[Point]]:
+    """Bridge gaps of up to about 16 pixels, or more for a wide brush.
+
+    A neck between two strokes is a gap only if the stroke beside it then comes to
+    separate two brightnesses, or if nothing at all was enclosed before.
+
+    Returns the new regions, and where the bridges are.
+    """
+    places: list[Point] = []
+    middle = _middle(regions)
+    for radius in (1, 2, 4, 8, int(np.clip(2 * regions.half_width, 8, 16))):
+        if middle.idle.sum() < _SHORTEST_STROKE:
+            break
+        checkpoint()
+        bridges = _bridges(regions, middle, channels, radius)
+        if bridges.any():
+            places += map(tuple, label(grow(bridges))[2][1:].sum(axis=1) // 2)
+            bridges = grow(bridges, max(int(regions.half_width) - 1, 0))
+            regions = Regions(regions.band | bridges)
+            middle = _middle(regions)
+    return regions, places
+
+
+def open_strokes(regions: Regions) -> tuple[int, list[Point]]:
+    """Count the strokes that separate nothing, and find the largest one's ends."""
+    middle, part = _middle(regions), regions.parts
+    area = np.bincount(part)
+    length = np.bincount(part[middle.which], minlength=len(area))
+    working = np.bincount(part[middle.which], ~middle.idle, len(area))
+    is_open = working <= 0.05 * length
+    if len(regions.sizes) > 2:  # Beside real boundaries, specks are not worth a word.
+        is_open &= length >= 2 * _SHORTEST_STROKE
+    if not is_open.any():
+        return 0, []
+    largest = part == np.argmax(area * is_open)
+    return int(is_open.sum()), _ends(regions.pixels[largest], regions.shape)
+
+
+def _middle(regions: Regions) -> _Middle:
+    everywhere = np.arange(len(regions.pixels))
+    opposite = regions.along_normal(everywhere, -(regions.depth + 1))
+    which = np.flatnonzero(regions.labels.take(opposite))
+    sides = regions.nearest[which], opposite[which]
+    return _Middle(
+        which, *sides, regions.labels.take(sides[0]) == regions.labels.take(sides[1])
+    )
+
+
+def _bridges(
+    regions: Regions, middle: _Middle, channels: Sequence[np.ndarray], radius: int
+) -> np.ndarray:
+    """Return the necks, up to twice `radius` wide, that are gaps."""
+    bridges = np.zeros(regions.shape, bool)
+    cores, sizes, _ = label(~grow(regions.band, radius))
+    if len(sizes) < 3:
+        return bridges
+    basins = _flood(cores, regions.band, 3 * radius)
+    one, other = middle.one_side[middle.idle], middle.other_side[middle.idle]
+    step = log_brightness(channels, one) - log_brightness(channels, other)
+    first, second = basins.take(one), basins.take(other)
+    step[first > second] *= -1
+    split = (first != second) & (first > 0) & (second > 0)
+    meeting = _pair_code(first, second)
+    codes, counts = np.unique(meeting[split], return_counts=True)
+    if not (counts >= _SHORTEST_STROKE).any():
+        return bridges
+
+    faces = find_faces(basins)
+    neck = _pair_code(basins.take(faces.low), basins.take(faces.high))
+    nothing_enclosed = (~middle.idle).sum() < _SHORTEST_STROKE
+    for code in codes[counts >= _SHORTEST_STROKE]:
+        steps, gap = step[meeting == code], neck == code
+        clear = abs(steps.mean()) > max(
+            _CLEAR_STEP, 4 * steps.std() / np.sqrt(len(steps))
+        )
+        if (clear or nothing_enclosed) and len(steps) >= 2 * gap.sum():
+            bridges.put(faces.low[gap], True)
+            bridges.put(faces.high[gap], True)
+    return bridges
+
+
+def _pair_code(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.minimum(first, second).astype(np.int64) << 32 | np.maximum(first, second)
+
+
+def _flood(cores: np.ndarray, band: np.ndarray, steps: int) -> np.ndarray:
+    """Grow the cores, in place, over the pixels that are off the band."""
+    index = np.array(np.nonzero((cores == 0) & ~band))
+    for _ in range(steps):
+        checkpoint()
+        found = np.zeros(index.shape[1], cores.dtype)
+        for axis in range(cores.ndim):
+            for step in (-1, 1):
+                moved = list(index)
+                moved[axis] = np.clip(index[axis] + step, 0, cores.shape[axis] - 1)
+                found = np.maximum(found, cores[tuple(moved)])
+        cores[tuple(index)] = found
+        index = index[:, found == 0]
+    return cores
+
+
+def _ends(pixels: np.ndarray, shape: tuple[int, ...]) -> list[Point]:
+    """Return the two pixels of a stroke that lie farthest apart along it."""
+    from skimage.graph import MCP_Geometric  # Slow to import, and rarely needed.
+
+    index = np.array(np.unravel_index(pixels, shape))
+    corner = np.array([along.start for along in bounding_box(list(index), shape)])
+    coarseness = int(np.ptp(index, axis=1).max()) // 512 + 1
+    cells = (index - corner[:, None]) // coarseness
+    stroke = np.zeros(cells.max(axis=1) + 1, bool)
+    stroke[tuple(cells)] = True
+    costs = np.where(grow(stroke), 1.0, -1.0)
+    ends = [0]
+    for _ in range(2):
+        distance = MCP_Geometric(costs).find_costs([cells[:, ends[-1]]])[0][
+            tuple(cells)
+        ]
+        ends.append(int(np.nan_to_num(distance, posinf=0).argmax()))
+    return [tuple(index[:, end]) for end in ends[1:]]

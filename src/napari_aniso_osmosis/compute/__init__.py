@@ -1,0 +1,1 @@
+"""Compilation, threads and array helpers, with no notion of osmosis."""

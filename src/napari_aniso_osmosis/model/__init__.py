@@ -1,0 +1,1 @@
+"""The osmosis model: stencil, pixel pairs, operator and texture."""

@@ -1,0 +1,110 @@
+"""The osmosis equation of one channel, and its steady state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..boundary.regions import Regions
+from ..solvers import vectors
+from ..solvers.multigrid import Multigrid
+from .channel import Channel
+from .operator import assemble
+from .pairs import Pairs
+from .system import Guess, System, build_system, one_gain_per_region
+from .trust import by_agreement, without_hot_pixels
+
+# A third of the promised 1e-4, because the solver can only estimate its error.
+_TOLERANCE = 3e-5
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """A solved system, with the solver that time steps use again."""
+
+    system: System
+    solver: Multigrid
+    x: np.ndarray
+    cycles: int
+
+
+class Equation:
+    """``du/dt = A u``, starting from a channel's positive image.
+
+    `reference` marks the labels of the lit region. It is held at its values,
+    unless `keep_mean`. With a `guide`, the drift is the guide's, on the band too.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        regions: Regions,
+        pairs: Pairs,
+        spacing: np.ndarray,
+        *,
+        reference: np.ndarray,
+        keep_mean: bool,
+        robust: bool,
+        guide: Channel | None = None,
+    ) -> None:
+        self.channel, self.regions, self.spacing = channel, regions, spacing
+        self.keep_mean, self.guide = keep_mean, guide
+        self.held = reference & (not keep_mean)
+        self._reference = reference
+        if robust and guide is None and not channel.blank:
+            pairs = without_hot_pixels(pairs, channel.positive)
+            guess = one_gain_per_region(channel.positive, pairs, reference)
+            pairs = by_agreement(pairs, guess, channel, regions, spacing)
+        self.pairs = pairs
+
+    def operator(self) -> sparse.csr_array:
+        """Return A in double precision."""
+        drift = (self.guide or self.channel).as_positive(np.float64)
+        return assemble(drift, self.pairs, self.spacing, drift_on_band=bool(self.guide))
+
+    def contrast(self) -> float:
+        """Return the range of the positive image, leaving out hot pixels."""
+        image = self.channel.positive
+        return float(np.clip(image.max() - image.min(), 1e-2, 2))
+
+    def solve(self) -> SteadyState:
+        """Solve ``A u = 0``."""
+        image = (self.guide or self.channel).positive
+        if self.guide:
+            level = self.channel.positive.mean(dtype=float) / image.mean(dtype=float)
+            values = level * image.take(self.pairs.pixels).astype(float)
+            guess = Guess(np.full(len(self.held), level), values)
+        else:
+            guess = one_gain_per_region(image, self.pairs, self._reference)
+        system = build_system(
+            image,
+            self.regions,
+            self.pairs,
+            self.held,
+            guess,
+            self.spacing,
+            drift_on_band=bool(self.guide),
+        )
+        mass = system.network.mass
+        solver = Multigrid(system.network)
+        start = (mass > 0).astype(np.float32)
+        x, cycles, _ = solver.solve(
+            system.source, start, tolerance=_TOLERANCE, floor=1e-3
+        )
+        if self.keep_mean:
+            x *= float(
+                self.channel.positive.sum(dtype=float) / vectors.dots(mass[None], x)[0]
+            )
+        return SteadyState(system, solver, x, cycles)
+
+    def gain(self, system: System, x: np.ndarray) -> np.ndarray:
+        """Return ``u / f`` everywhere, exactly 1 where pixels are held."""
+        gain = np.ones(self.regions.shape, np.float32)
+        mass = system.view(system.network.mass)
+        np.divide(
+            mass * system.view(x),
+            self.channel.positive[system.box],
+            out=gain[system.box],
+            where=mass > 0,
+        )
+        return gain

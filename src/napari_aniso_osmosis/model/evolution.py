@@ -1,0 +1,85 @@
+"""One channel's gain over time, by either integrator."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from ..solvers.krylov import Decay
+from ..solvers.leja import Leja
+from .equation import Equation
+
+# Shares of the image's range: the promised accuracy is 1e-3.
+_TOLERANCE = 3e-4
+_SETTLED = 3e-3
+# Leja's cost grows with the time, so its own series stops near the paper's T.
+_LAST_LEJA_TIME = 5e4
+
+
+class Evolution(Protocol):
+    """Gives ``u(t) / f`` for times that do not decrease."""
+
+    def gain(self, time: float) -> np.ndarray:
+        """Advance to `time`, which may be infinite."""
+
+    @property
+    def settled(self) -> bool:
+        """Whether a series of frames may as well end with the steady state now."""
+
+
+class KrylovEvolution:
+    """Solves for the steady state, and follows the deviation from it."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._equation = equation
+        self._steady = steady = equation.solve()
+        system, network = steady.system, steady.system.network
+        deviation = network.grid.vector()
+        mass = system.view(network.mass)
+        start = equation.channel.positive[system.box]
+        np.divide(start, mass, out=system.view(deviation), where=mass > 0)
+        deviation -= steady.x
+        self._contrast = equation.contrast()
+        tolerance = _TOLERANCE * self._contrast
+        self._decay = Decay(network, steady.solver, steady.x, deviation, tolerance)
+
+    def gain(self, time: float) -> np.ndarray:
+        """Advance to `time`, which may be infinite."""
+        x = self._steady.x
+        if time < np.inf:
+            # The true solution is positive, so this can only bring it closer.
+            x = np.maximum(x + self._decay.at(time), 1e-12)
+        return self._equation.gain(self._steady.system, x)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the latest frame looks like the steady state."""
+        return self._decay.size <= _SETTLED * self._contrast
+
+
+class LejaEvolution:
+    """The paper's time stepping, in double precision."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._equation = equation
+        self._start = equation.channel.as_positive(np.float64)
+        self._free = ~equation.held[equation.regions.labels].reshape(-1)
+        moving = sparse.diags_array(self._free.astype(float))
+        self._leja = Leja(moving @ equation.operator())
+        self._time, self._image, self._change = 0.0, self._start.reshape(-1), np.inf
+
+    def gain(self, time: float) -> np.ndarray:
+        """Advance to `time`, which may be infinite."""
+        if time == np.inf:
+            steady = self._equation.solve()
+            return self._equation.gain(steady.system, steady.x)
+        image = self._leja.apply(time - self._time, self._image)
+        image = np.where(self._free, image, self._image)
+        self._change = abs(image - self._image).max() / self._equation.contrast()
+        self._time, self._image = time, image
+        return image.reshape(self._start.shape) / self._start
+
+    @property
+    def settled(self) -> bool:
+        """Whether the last step changed next to nothing, or the next costs too much."""
+        return self._change <= _TOLERANCE or self._time >= _LAST_LEJA_TIME

@@ -1,0 +1,45 @@
+"""The osmosis operator as a sparse matrix, and the osmosis energy."""
+
+import numpy as np
+from scipy import sparse
+
+from .pairs import Pairs
+
+
+def assemble(
+    image: np.ndarray, pairs: Pairs, spacing: np.ndarray, *, drift_on_band: bool = False
+) -> sparse.csr_array:
+    """Return A of ``du/dt = A u``, with the drift of the positive `image`."""
+    off_band = np.ones(image.shape, bool)
+    off_band.put(pairs.pixels[: pairs.band_count], False)
+    number = np.arange(image.size).reshape(image.shape)
+    parts = [(pairs.pixels[pairs.first], pairs.pixels[pairs.second], pairs.weight)]
+    for axis, step in enumerate(spacing):
+        off, index = np.moveaxis(off_band, axis, 0), np.moveaxis(number, axis, 0)
+        both = off[:-1] & off[1:]
+        parts.append(
+            (index[:-1][both], index[1:][both], np.full(both.sum(), step**-2.0))
+        )
+    x, y, weight = map(np.concatenate, zip(*parts, strict=True))
+
+    # 1 - drift and 1 + drift, written so that neither cancels at high contrast.
+    at_x, at_y = image.take(x), image.take(y)
+    to_x, to_y = 2 * at_x / (at_x + at_y), 2 * at_y / (at_x + at_y)
+    if not drift_on_band:
+        to_x[: len(pairs.weight)] = to_y[: len(pairs.weight)] = 1
+    flows = sparse.csr_array(
+        (
+            np.concatenate([weight * to_x, weight * to_y]),
+            (np.concatenate([x, y]), np.concatenate([y, x])),
+        ),
+        shape=(image.size, image.size),
+    )
+    return sparse.csr_array(flows - sparse.diags_array(flows.sum(axis=0)))
+
+
+def energy(operator: sparse.csr_array, image: np.ndarray, guide: np.ndarray) -> float:
+    """Return the sum of ``v |grad(u / v)|²_W``, for the operator with guide v."""
+    pairs = sparse.triu(operator, 1, format="coo")
+    ratio = image / guide
+    jumps = ratio.take(pairs.row) - ratio.take(pairs.col)
+    return float(np.sum(pairs.data * guide.take(pairs.col) * jumps**2))

@@ -1,0 +1,145 @@
+"""Put the measured texture back on the band.
+
+On the band, ``log(result / measured)`` is the true log gain plus the texture that
+inpainting lost. The gain varies slowly along the shadow's edge and texture does
+not, so smoothing along the edge separates the two.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..boundary.regions import Regions
+from ..compute.filters import Box, around, blur, reach
+from ..compute.threads import each
+from ..orientation.structure_tensor import structure_tensor
+from ..solvers.edges import GROUND
+from ..solvers.multigrid import Multigrid
+from ..solvers.network import Grid, Network
+from .channel import Channel
+from .pairs import Pairs, band_pairs
+from .system import flows
+
+# Each round has the strength of the smoothing, and the jump in log gain, as a share
+# of the whole step, that halves a pair's weight. A hard edge then stays hard.
+_ROUNDS = ((25.0, 0.4), (100.0, 0.08), (100.0, 0.08))
+_ACROSS_EDGE = 0.003
+_OUTLIER = 3.0  # mean deviations that halve a pixel's say
+_TEXTURE_ALLOWANCE = 6.0  # detail with this many times the nearby energy is kept
+
+
+def restore_texture(
+    channels: Sequence[Channel],
+    gains: Sequence[np.ndarray],
+    regions: Regions,
+    spacing: np.ndarray,
+) -> list[np.ndarray]:
+    """Return each channel's values on the band, from its gain everywhere."""
+    pixels = regions.pixels
+    raw = np.log([gain.take(pixels) for gain in gains])
+    sides = np.log([gain.take(regions.nearest) for gain in gains])
+    measured = np.array([channel.positive.take(pixels) for channel in channels])
+    inpainted = measured * np.exp(raw)
+    step = 2 * sides.std(axis=1, keepdims=True) + 1e-3
+    # The ratio of two dark values says little.
+    light = np.minimum(inpainted, measured * np.exp(sides.max(axis=1, keepdims=True)))
+    reliable = np.minimum(light / np.median(inpainted, axis=1, keepdims=True), 1)
+
+    smooth, say = raw, reliable
+    for number, (strength, jump) in enumerate(_ROUNDS):
+        # The edge runs first as the band does, and then as the smoothed gain does.
+        if number < 2:
+            shape = smooth if number else regions.smooth(sides, 2 / spacing)
+            pairs = _along_edge(gains, shape, regions, spacing)
+            outside = np.log([gain.take(pairs.pixels[len(pixels) :]) for gain in gains])
+        jumps = _squared_jumps(pairs, np.hstack([smooth, outside]) / step, reliable)
+        weighted = pairs.scaled(strength / (1 + jumps / jump**2))
+        smooth = _smooth(weighted, raw, outside, say + 1e-3)
+        deviation = np.average(abs(smooth - raw), 1, reliable, keepdims=True) + 1e-4
+        say = reliable / (1 + ((smooth - raw) / (_OUTLIER * deviation)) ** 2)
+
+    # What exceeds the texture nearby is an artefact of a ragged edge.
+    detail = smooth - raw
+    energy = regions.smooth(detail**2, 1.5 / spacing) + 1e-12
+    nearby = _texture_energy(channels, gains, regions, spacing)
+    kept = np.minimum(_TEXTURE_ALLOWANCE * nearby / energy, 1)
+    cut_off = np.array([channel.below_floor(pixels) for channel in channels])
+    return list(inpainted * np.exp(kept * detail) + kept * np.exp(smooth) * cut_off)
+
+
+def _along_edge(
+    gains: Sequence[np.ndarray],
+    on_band: np.ndarray,
+    regions: Regions,
+    spacing: np.ndarray,
+) -> Pairs:
+    """Pair pixels along the contours of the gain, with `on_band` as its logarithm."""
+    images = [gain.copy() for gain in gains]
+    for image, logs in zip(images, on_band, strict=True):
+        image.put(regions.pixels, np.exp(logs))
+    structure = structure_tensor(
+        images, None, regions.pixels, sigma=1.5, rho=5.0, spacing=spacing
+    )
+    normal = structure.vectors[:, -1]
+    across = normal[:, :, None] * normal[:, None, :]
+    return band_pairs(
+        regions, np.eye(len(spacing)) - (1 - _ACROSS_EDGE) * across, spacing
+    )
+
+
+def _squared_jumps(
+    pairs: Pairs, values: np.ndarray, reliable: np.ndarray
+) -> np.ndarray:
+    """Average each pair's squared difference over the channels that can tell."""
+    total, votes = np.zeros(len(pairs.first)), np.full(len(pairs.first), 0.1)
+    for row, say in zip(values, reliable, strict=True):
+        say = np.concatenate([say, np.ones(len(row) - len(say))])
+        vote = np.minimum(say.take(pairs.first), say.take(pairs.second))
+        total += vote * (row.take(pairs.first) - row.take(pairs.second)) ** 2
+        votes += vote
+    return total / votes
+
+
+def _smooth(
+    pairs: Pairs, raw: np.ndarray, outside: np.ndarray, say: np.ndarray
+) -> np.ndarray:
+    """Solve ``(say + Laplacian) x = say * raw`` for each row, with `outside` fixed."""
+    count = pairs.band_count
+    grid = Grid((1, 0, 1), count)
+    band = slice(grid.start, grid.stop)
+    node = np.full(len(pairs.pixels), GROUND)
+    node[:count] = np.arange(grid.start, grid.stop)
+    edges, _ = flows(pairs, node, np.ones(len(node)), grid)
+
+    def solve(row: int) -> np.ndarray:
+        mass, source, start = grid.vector(3)
+        fixed = np.concatenate([np.zeros(count), outside[row]]).take(pairs.second)
+        mass[band], start[band] = say[row], raw[row]
+        source[band] = say[row] * raw[row] + np.bincount(
+            pairs.first, pairs.weight * fixed, count
+        )
+        solver = Multigrid(Network(grid, grid.vector(2), edges, mass))
+        return solver.solve(source, start, tolerance=1e-3, shift=1.0, floor=1.0).x[band]
+
+    return np.array(each(solve, range(len(raw)), spare=1))
+
+
+def _texture_energy(
+    channels: Sequence[Channel],
+    gains: Sequence[np.ndarray],
+    regions: Regions,
+    spacing: np.ndarray,
+) -> np.ndarray:
+    """Return the variance of fine detail in the relit logarithm, next to the band."""
+    fine, wide = 2 / spacing, max(4, 0.5 * regions.half_width) / spacing
+
+    def measure(box: Box, index: tuple[np.ndarray, ...]) -> np.ndarray:
+        off = ~regions.band[box]
+        logs = np.log(
+            [c.positive[box] * g[box] for c, g in zip(channels, gains, strict=True)]
+        )
+        mean = blur(logs * off, fine, off.ndim) / np.maximum(blur(off, fine), 1e-6)
+        energy = blur((logs - mean) ** 2 * off, wide, off.ndim)[:, *index]
+        return energy / np.maximum(blur(off, wide)[index], 1e-6)
+
+    return around(regions.pixels, regions.shape, reach(fine) + reach(wide), measure)

@@ -1,0 +1,92 @@
+"""Weigh the band by how well it can tell the gain.
+
+A region's gain balances the flow across its boundary. Where an object's edge runs
+along the shadow's, where there is only noise, and at hot pixels, that flow says
+nothing about the light, so those pairs are weakened.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from ..boundary.regions import Regions
+from .channel import Channel
+from .pairs import Pairs
+from .system import Guess
+
+_NEIGHBOURHOOD = 6.0  # pixels along the band over which a mismatch is averaged
+_LEAST_TRUST = 1e-4
+
+
+def without_hot_pixels(pairs: Pairs, image: np.ndarray) -> Pairs:
+    """Weaken pairs with a pixel much brighter than all but one of its neighbours."""
+    partners = pairs.pixels[pairs.band_count :]
+    second_brightest = np.sort(_neighbours(image, partners), axis=0)[-2]
+    trust = np.ones(len(pairs.pixels))
+    trust[pairs.band_count :] = (
+        np.minimum(2 * second_brightest / image.take(partners), 1) ** 3
+    )
+    return pairs.scaled(np.maximum(trust, 1e-12).take(pairs.second))
+
+
+def by_agreement(
+    pairs: Pairs, guess: Guess, channel: Channel, regions: Regions, spacing: np.ndarray
+) -> Pairs:
+    """Weaken pairs where the relit sides disagree, or hold nothing but noise."""
+    count = pairs.band_count
+    logs = np.log(guess.values + 0.05 * guess.values[:count].mean())
+    jumps = (logs.take(pairs.first) - logs.take(pairs.second)) ** 2
+    mismatch = np.bincount(pairs.first, pairs.weight * jumps, count)
+    mismatch = mismatch / (np.bincount(pairs.first, pairs.weight, count) + 1e-300)
+    light = guess.values[:count]
+    signal = 1 / (1 + (2 * _dark_noise(channel, pairs) / light) ** 4)
+    mismatch, signal = regions.smooth(
+        np.stack([mismatch, signal]), _NEIGHBOURHOOD / spacing
+    )
+
+    flow = signal * light
+    typical = np.average(np.sqrt(mismatch), weights=flow) + 1e-4
+    trust = signal / (1 + mismatch / typical**2)
+    trust = np.maximum(trust / np.average(trust, weights=flow), _LEAST_TRUST)
+    # A dark background conducts badly. The band must conduct worse still, or each
+    # bright object that touches it would take a gain of its own.
+    background = np.quantile(guess.values[count:], 0.25)
+    trust *= min(1, 10 * background / np.average(light, weights=flow))
+    at_pixels = np.concatenate([trust, np.full(len(pairs.pixels) - count, np.inf)])
+    return pairs.scaled(
+        np.minimum(at_pixels.take(pairs.first), at_pixels.take(pairs.second))
+    )
+
+
+def _dark_noise(channel: Channel, pairs: Pairs) -> float:
+    """Estimate the noise among the darker half of the pixels next to the band."""
+    partners = pairs.pixels[pairs.band_count :]
+    sample = _neighbours(channel.positive, partners[:: len(partners) // 4000 + 1])
+    level = sample.mean(axis=0)
+    darker = sample[:, level <= np.median(level)]
+    return max(float(np.median(darker.std(axis=0))), channel.floor)
+
+
+def _neighbours(image: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """Return the values around the flat indices, mirrored at the border."""
+    index = np.unravel_index(pixels, image.shape)
+    moved = [
+        {
+            step: np.where((at + step >= 0) & (at + step < n), at + step, at - step)
+            for step in (-1, 0, 1)
+        }
+        for at, n in zip(index, image.shape, strict=True)
+    ]
+    return np.array(
+        [
+            image.take(
+                np.ravel_multi_index(
+                    [along[step] for along, step in zip(moved, steps, strict=True)],
+                    image.shape,
+                    mode="clip",
+                )
+            )
+            for steps in product((-1, 0, 1), repeat=image.ndim)
+            if any(steps)
+        ]
+    )

@@ -1,0 +1,1 @@
+"""The direction of the image's structures."""

@@ -1,0 +1,65 @@
+"""What a run did, in terms that a user can check."""
+
+import inspect
+import logging
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import OsmosisWarning
+
+Point = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class RegionGain:
+    """The factor by which a region was relit, averaged over its rim and channels."""
+
+    point: Point  # a pixel well inside
+    pixels: int
+    gain: float
+    kept: bool
+
+
+@dataclass
+class Report:
+    """Notes say what was repaired, and warnings what the user should look at."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    regions: list[RegionGain] = field(default_factory=list)  # the largest few
+    relit_count: int = 0
+    outlined: bool = False
+
+    @classmethod
+    def joined(cls, reports: Iterable["Report"]) -> "Report":
+        """Return one report for several windows, with each message once."""
+        reports = list(reports)
+        return cls(
+            list(dict.fromkeys(note for each in reports for note in each.notes)),
+            list(dict.fromkeys(text for each in reports for text in each.warnings)),
+            sorted(
+                (r for each in reports for r in each.regions), key=lambda r: -r.pixels
+            ),
+            sum(each.relit_count for each in reports),
+            any(each.outlined for each in reports),
+        )
+
+    def announce(self) -> None:
+        """Log the notes, and issue the warnings at the caller's line."""
+        for note in self.notes:
+            logging.getLogger("napari_aniso_osmosis").info(note)
+        package, level = str(Path(__file__).parents[1]), 1
+        frame = inspect.currentframe()
+        while frame is not None and frame.f_code.co_filename.startswith(package):
+            frame, level = frame.f_back, level + 1
+        for text in self.warnings:
+            warnings.warn(text, OsmosisWarning, stacklevel=level)
+
+
+def place(point: Point | np.ndarray) -> str:
+    """Write a pixel's coordinates, in array order."""
+    return f"({', '.join(str(int(at)) for at in point)})"

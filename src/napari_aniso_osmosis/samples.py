@@ -1,0 +1,44 @@
+"""Images that scikit-image ships, under simulated shadows, as napari layer data."""
+
+from typing import Any
+
+import numpy as np
+from skimage import data
+
+from .simulation import blob, shade
+
+LayerData = tuple[np.ndarray, dict[str, Any], str]
+
+
+def histology() -> list[LayerData]:
+    """Return stained colon glands under a tinted shadow, and its boundary."""
+    image = data.immunohistochemistry()
+    distance = blob(image.shape[:2], 0.28, seed=3)
+    shaded = shade(image, distance < 0, (0.42, 0.45, 0.52), 1.5)
+    return _layers("histology", shaded, abs(distance) < 5)
+
+
+def cell() -> list[LayerData]:
+    """Return a phase image of a cell, half in shadow, and the shadow's boundary."""
+    image = data.cell()
+    rows, columns = np.indices(image.shape)
+    distance = 0.9 * (430 - columns + 0.35 * (rows - 380) + 14 * np.sin(rows / 60))
+    return _layers("cell", shade(image, distance < 0, 0.45, 1.5), abs(distance) < 5)
+
+
+def mosaic() -> list[LayerData]:
+    """Return nine unevenly lit tiles of histology, and a label image of the tiles."""
+    image = data.immunohistochemistry()[:510, :510]
+    tiles = np.arange(1, 10, dtype=np.uint8).reshape(3, 3).repeat(170, 0).repeat(170, 1)
+    light = np.array([0, 1.0, 0.7, 0.85, 0.6, 0.9, 0.55, 0.8, 0.65, 0.95])
+    return _layers("mosaic", image * light[tiles, None], tiles, "tiles")
+
+
+def _layers(
+    name: str, image: np.ndarray, mask: np.ndarray, kind: str = "boundary"
+) -> list[LayerData]:
+    shown = {"name": f"{name} (simulated shadow)", "rgb": image.ndim == 3}
+    return [
+        (np.rint(image).astype(np.uint8), shown, "image"),
+        (mask.astype(np.uint8), {"name": f"{name} {kind}", "opacity": 0.4}, "labels"),
+    ]

@@ -1,0 +1,39 @@
+"""Cast shadows with a known truth, for the samples, the tests and the benchmarks."""
+
+import numpy as np
+from scipy import ndimage
+
+
+def blob(
+    shape: tuple[int, ...], radius: float = 0.27, seed: int | None = None
+) -> np.ndarray:
+    """Return the signed distance to a centred ball's edge, negative inside.
+
+    `radius` is a share of the shortest side. A `seed` makes a 2-D edge wavy.
+    """
+    axes = np.ogrid[tuple(slice(length) for length in shape)]
+    offsets = [
+        (at - (n - 1) / 2).astype(np.float32) for at, n in zip(axes, shape, strict=True)
+    ]
+    distance = np.sqrt(sum(offset**2 for offset in offsets))
+    if seed is None:
+        return distance - radius * min(shape)
+    phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, 3)
+    angle = np.arctan2(offsets[0], offsets[1])
+    waves = sum(np.cos(k * angle + phase) / k for k, phase in enumerate(phases, 2))
+    inside = distance < radius * min(shape) * (1 + 0.22 * waves)
+    outwards = ndimage.distance_transform_edt(~inside) - 0.5
+    return np.where(inside, 0.5 - ndimage.distance_transform_edt(inside), outwards)
+
+
+def shade(
+    image: np.ndarray, inside: np.ndarray, light: float | tuple[float, ...], blur: float
+) -> np.ndarray:
+    """Multiply `image` by `light` where `inside`, with an edge blurred by `blur`.
+
+    A colour image has its channels last, and may take one `light` for each.
+    """
+    cover = ndimage.gaussian_filter(inside.astype(np.float32), blur, mode="nearest")
+    if image.ndim > cover.ndim:
+        cover = cover[..., None]
+    return image * (1 - cover * (1 - np.asarray(light, np.float32)))

@@ -1,0 +1,1 @@
+"""Linear algebra, with no notion of a shadow."""
