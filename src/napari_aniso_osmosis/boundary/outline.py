@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ..compute.filters import Box, around, grow
+from ..compute.filters import Box, Index, around, grow
 from .faces import find_faces
 from .penumbra import measure_penumbra
 
@@ -31,7 +31,7 @@ def outline_labels(
     reach.put(faces.low, low_reach)
     reach.put(faces.high, high_reach)
 
-    def within_reach(box: Box, index: tuple[np.ndarray, ...]) -> np.ndarray:
+    def within_reach(box: Box, index: Index) -> np.ndarray:
         distance, nearest = ndimage.distance_transform_edt(
             reach[box] == 0, return_indices=True
         )

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ..compute.filters import Box, around, blur, grow, reach
+from ..compute.filters import Box, Index, around, blur, grow, reach
 from ..compute.graphs import label, nearest_outside
 
 
@@ -88,7 +88,7 @@ class Regions:
         table = np.pad(np.vstack([np.ones(len(self.pixels)), values]), [(0, 0), (1, 0)])
         table = table.astype(np.float32)
 
-        def average(box: Box, index: tuple[np.ndarray, ...]) -> np.ndarray:
+        def average(box: Box, index: Index) -> np.ndarray:
             dense = table.take(position[box], axis=1)
             sums = blur(dense, sigma, len(self.shape))[:, *index]
             return sums[1:] / sums[0]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import ceil, prod
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .jit import kernel
 from .threads import each
 
 Box = tuple[slice, ...]
+Index = tuple[Any, ...]  # an array of coordinates for each axis
 Sigma = float | Sequence[float] | np.ndarray
 
 
@@ -76,7 +78,7 @@ def around(
     pixels: np.ndarray,
     shape: tuple[int, ...],
     margin: int | np.ndarray,
-    function: Callable[[Box, tuple[np.ndarray, ...]], np.ndarray],
+    function: Callable[[Box, Index], np.ndarray],
 ) -> np.ndarray:
     """Evaluate a filter at the flat indices `pixels`, one block at a time.
 

@@ -9,8 +9,9 @@ from ..solvers.krylov import Decay
 from ..solvers.leja import Leja
 from .equation import Equation
 
-# Shares of the image's range: the promised accuracy is 1e-3.
-_TOLERANCE = 3e-4
+# Shares of the image's range. The promised accuracy is 1e-3, and the estimates of
+# the error that `_TOLERANCE` bounds are cautious.
+_TOLERANCE = 6e-4
 _SETTLED = 3e-3
 # Leja's cost grows with the time, so its own series stops near the paper's T.
 _LAST_LEJA_TIME = 5e4

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..boundary.regions import Regions
-from ..compute.filters import Box, around, blur, reach
+from ..compute.filters import Box, Index, around, blur, reach
 from ..compute.threads import each
 from ..orientation.structure_tensor import structure_tensor
 from ..solvers.edges import GROUND
@@ -133,7 +133,7 @@ def _texture_energy(
     """Return the variance of fine detail in the relit logarithm, next to the band."""
     fine, wide = 2 / spacing, max(4, 0.5 * regions.half_width) / spacing
 
-    def measure(box: Box, index: tuple[np.ndarray, ...]) -> np.ndarray:
+    def measure(box: Box, index: Index) -> np.ndarray:
         off = ~regions.band[box]
         logs = np.log(
             [c.positive[box] * g[box] for c, g in zip(channels, gains, strict=True)]

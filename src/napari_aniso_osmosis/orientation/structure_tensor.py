@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..boundary.brightness import DARK
-from ..compute.filters import Box, around, blur, gradient, grow, reach
+from ..compute.filters import Box, Index, around, blur, gradient, grow, reach
 from .tensors import Structure, decompose
 
 # Pixels next to the band know it best, but may see the end of the penumbra.
@@ -32,7 +32,7 @@ def structure_tensor(
     entries = list(combinations_with_replacement(range(ndim), 2))
     per_length = (1 / spacing).astype(np.float32).reshape(-1, *[1] * ndim)
 
-    def estimate(box: Box, index: tuple[np.ndarray, ...]) -> np.ndarray:
+    def estimate(box: Box, index: Index) -> np.ndarray:
         products = np.zeros((len(entries), *channels[0][box].shape), np.float32)
         for channel in channels:
             values = channel[box] if band is None else np.log(channel[box] + DARK)

@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 from scipy import fft
 
-from ..compute.filters import Box, around, gradient, reach
+from ..compute.filters import Box, Index, around, gradient, reach
 from .tensors import Structure, decompose
 
 
@@ -33,7 +33,7 @@ def tensor_voting(
         steerable = [comb(4, j) * within * decay * turn**j for j in range(5)]
         return fft.fft2(np.array(steerable, np.complex64))
 
-    def vote(box: Box, index: tuple[np.ndarray, ...]) -> np.ndarray:
+    def vote(box: Box, index: Index) -> np.ndarray:
         size = band[box].shape
         # Zeros beyond the image keep opposite borders from voting for each other.
         shape = tuple(

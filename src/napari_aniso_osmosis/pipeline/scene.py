@@ -142,7 +142,7 @@ class Scene:
         cutout, regions, steps = self.cutout, self.regions, self.settings.steps
         index = np.unravel_index(regions.pixels, regions.shape)
         if cutout.orientation is not None:
-            vectors = cutout.orientation[:, *index].T.astype(float)
+            vectors = np.moveaxis(cutout.orientation, 0, -1)[index].astype(float)
             length = np.linalg.norm(vectors, axis=-1, keepdims=True)
             usable = np.isfinite(length) & (length > 0)
             return np.divide(vectors, length, out=np.zeros_like(vectors), where=usable)

@@ -11,8 +11,13 @@ from .multigrid import Multigrid
 from .network import Network
 
 BASIS_SIZE = 24
-_POLES = (1 / 4, 1 / 12, 1.0)  # as shares of the time to reach
-_SOLVE_TOLERANCE = 0.01
+# Two complex implicit steps, at these nodes, give the exponential to 1e-4 (Cody,
+# Meinardus and Varga 1969). Their weighted real and imaginary parts are probed.
+_FAR, _NEAR = -0.37 + 3.66j, 1.55 + 1.19j
+_PROBES = ((_FAR, 2), (_NEAR, 3), (_FAR, 2j), (_NEAR, 3j))
+_SHIFT = 4.0  # over the time span: the real step that stands in for the complex ones
+_SOLVE_TOLERANCE = 0.3
+_CALM_STEPS = 3
 # Later times are approached in stages, so that no shift vanishes in rounding.
 _FIRST_HORIZON = 1e6
 
@@ -21,8 +26,7 @@ class Decay:
     """Follows a deviation from the steady state as it dies away.
 
     Sums are weighted by ``mass / steady``, where M dissipates although it is not
-    symmetric. So the projected system is stable at any time, and a basis from
-    inexact solves loses no more than a little efficiency.
+    symmetric. So the projected system is stable at any time.
 
     `tolerance` bounds the error in ``mass * x``.
     """
@@ -38,7 +42,8 @@ class Decay:
         self._network, self._solver, self._tolerance = network, solver, tolerance
         self._steady, self._latest = steady, deviation
         self._basis = network.grid.vector(BASIS_SIZE)
-        self._reciprocal, self._zeros, self._one, self._two = network.grid.vector(4)
+        self._reciprocal, self._zeros = network.grid.vector(2)
+        self._one, self._two, self._three = network.grid.vector(3)
         np.divide(1, steady, out=self._reciprocal, where=network.mass > 0)
         self._weight = network.mass * self._reciprocal
         self._time = 0.0
@@ -47,24 +52,25 @@ class Decay:
     @property
     def size(self) -> float:
         """The largest deviation in ``mass * x`` at the latest time."""
-        return vectors.largest_product(self._network.mass, self._latest)
+        return self._size_of(self._latest)
 
     def at(self, time: float) -> np.ndarray:
         """Advance to `time` and return the deviation, which the next call reuses."""
         while self._time < time and self.size > 0.1 * self._tolerance:
             stage = min(time, max(_FIRST_HORIZON, 16 * self._time))
-            if not self._advance(stage):
-                self._restart()
-                if not self._advance(stage):
+            while not self._advance(stage):
+                if self._origin == self._time:  # Even a fresh basis was too small.
+                    stage = self._time + (stage - self._time) / 16
+                if stage - self._time < 1e-3 * max(self._time, 1):
                     raise ConvergenceError(
-                        f"The time step to t = {stage:g} did not converge. Ask for "
-                        "some earlier times as well, or for the steady state alone."
+                        f"The time step after t = {self._time:g} did not converge. "
+                        "Ask for the steady state alone, or use integrator='leja'."
                     )
+                self._restart()
         return self._latest
 
     def _restart(self) -> None:
         self._origin, self._count = self._time, 0
-        self._poles: list[float] = []
         self._rates = np.zeros((BASIS_SIZE, BASIS_SIZE))
         if not self._network.grounded:
             # With the steady state in the basis, the total mass is kept exactly.
@@ -74,42 +80,53 @@ class Decay:
         self._start[: self._count] = self._project(self._latest)
 
     def _advance(self, time: float) -> bool:
-        span = time - self._origin
-        for share in cycle(_POLES):
-            if self._converged(span):
-                break
+        """Extend the basis until several steps in a row change little at `time`."""
+        span, calm = time - self._origin, 0
+        before = self._coefficients(span)
+        for probe in cycle(_PROBES):
             if self._count == BASIS_SIZE:
                 return False
-            vectors.multiply(
-                1.0, self._network.mass, self._basis[self._count - 1], self._one
-            )
-            self._poles.append(share * span)
-            solution = self._solver.solve(
-                self._one, tolerance=_SOLVE_TOLERANCE, shift=1 / self._poles[-1]
-            )
-            self._append(solution.x)
-        vectors.combine(
-            self._coefficients(span, self._count), self._basis, self._latest
-        )
+            error = self._extend(span, *probe)
+            after = self._coefficients(span)
+            vectors.combine((after - before)[: self._count], self._basis, self._one)
+            small = max(error, self._size_of(self._one)) <= self._tolerance
+            before, calm = after, (calm + 1) * small
+            if calm == _CALM_STEPS:
+                break
+        vectors.combine(before[: self._count], self._basis, self._latest)
         self._time = time
         return True
 
-    def _converged(self, span: float) -> bool:
-        """Whether the last two basis vectors made little difference."""
-        if sum(span / 20 <= pole <= 2 * span for pole in self._poles) < 2:
-            return False
-        best = self._coefficients(span, self._count)
-        for dropped, allowance in ((1, 1), (2, 6)):
-            change = best.copy()
-            change[:-dropped] -= self._coefficients(span, self._count - dropped)
-            vectors.combine(change, self._basis, self._one)
-            size = vectors.largest_product(self._network.mass, self._one)
-            if not size <= allowance * self._tolerance:
-                return False
-        return True
+    def _extend(self, span: float, node: complex, weight: complex) -> float:
+        """Add what the basis lacks for one probe, and return its size.
 
-    def _coefficients(self, span: float, count: int) -> np.ndarray:
-        return expm(span * self._rates[:count, :count]) @ self._start[:count]
+        Solving for the residual mends the errors of earlier solves, so loose ones do.
+        """
+        count, network = self._count, self._network
+        rates = self._rates[:count, :count]
+        step = np.linalg.solve(node * np.eye(count) - span * rates, self._start[:count])
+        state = (weight * step).real
+        vectors.combine(rates @ state, self._basis, self._one)
+        vectors.multiply(-1.0, network.mass, self._one, self._one)
+        vectors.combine(state, self._basis, self._two)
+        network.residual(self._two, self._one, 0.0, self._three)
+        lacking = self._solver.solve(
+            self._three, tolerance=_SOLVE_TOLERANCE, shift=_SHIFT / span
+        ).x
+        size = self._size_of(lacking)
+        if size > 1e-3 * self._tolerance:
+            self._append(lacking)
+        return size
+
+    def _size_of(self, vector: np.ndarray) -> float:
+        return vectors.largest_product(self._network.mass, vector)
+
+    def _coefficients(self, span: float) -> np.ndarray:
+        count, coefficients = self._count, np.zeros(BASIS_SIZE)
+        coefficients[:count] = (
+            expm(span * self._rates[:count, :count]) @ self._start[:count]
+        )
+        return coefficients
 
     def _project(self, vector: np.ndarray) -> np.ndarray:
         vectors.multiply(1.0, self._weight, vector, self._one)

@@ -1,0 +1,1 @@
+"""Measurements of quality and speed. Run a module with ``python -m``."""
