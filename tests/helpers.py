@@ -1,0 +1,49 @@
+"""Small scenes with a known truth, and oracles that share no code with the solvers."""
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import spsolve
+
+from benchmarks.cases import texture
+from napari_aniso_osmosis.simulation import blob, shade
+
+
+def scene(shape=(64, 72), light=0.4, seed=0, half_width=3, blur=0.7):
+    """Return a shaded texture, its boundary, and the truth."""
+    truth, distance = texture(shape, seed).astype(float), blob(shape)
+    return shade(truth, distance < 0, light, blur), abs(distance) < half_width, truth
+
+
+def inside(shape, margin=4):
+    return blob(shape) < -margin
+
+
+def outside(shape, margin=4):
+    return blob(shape) > margin
+
+
+def median_ratio(result, truth, where):
+    return float(np.median(np.asarray(result)[where] / truth[where]))
+
+
+def assert_relit(result, truth, tolerance=0.04):
+    """The round shadow of `scene` is gone."""
+    assert abs(median_ratio(result, truth, inside(truth.shape)) - 1) < tolerance
+
+
+def largest_region(boundary):
+    labels, _ = ndimage.label(~boundary)
+    return labels == 1 + np.bincount(labels.ravel())[1:].argmax()
+
+
+def direct_steady_state(operator, image, held=None):
+    """Solve A u = 0 with SuperLU, holding some pixels or else keeping the mean."""
+    pinned = np.arange(image.size) == 0 if held is None else held.ravel()
+    rows = sparse.csr_array(operator)[~pinned]
+    u = image.astype(float).ravel()
+    u[~pinned] = spsolve(rows[:, ~pinned].tocsc(), -rows[:, pinned] @ u[pinned])
+    return u.reshape(image.shape) * (image.mean() / u.mean() if held is None else 1)
+
+
+def rms(error):
+    return float(np.sqrt(np.mean(np.square(error))))
