@@ -8,9 +8,14 @@ from benchmarks.cases import texture
 from napari_aniso_osmosis.simulation import blob, shade
 
 
+def mild_texture(shape, seed=0):
+    """Rough enough to matter, and calm enough for a short edge to tell the gain."""
+    return 100 * (texture(shape, seed).astype(float) / 100) ** 0.2
+
+
 def scene(shape=(64, 72), light=0.4, seed=0, half_width=3, blur=0.7):
     """Return a shaded texture, its boundary, and the truth."""
-    truth, distance = texture(shape, seed).astype(float), blob(shape)
+    truth, distance = mild_texture(shape, seed), blob(shape)
     return shade(truth, distance < 0, light, blur), abs(distance) < half_width, truth
 
 

@@ -91,7 +91,8 @@ def remove_shadow(
         The factor on the band's weights, from 1e-6 to 1. A small one keeps the gain
         even within each region.
     robust : bool, optional
-        Weaken the band at hot pixels, in dark noise, and where its sides disagree.
+        Weaken the band at hot pixels, in dark noise, where its sides disagree, and
+        across oriented structures at its rim.
     sigma, rho : float
         The structure tensor's noise scale and integration scale, in pixels. `rho` is
         4 by default, and more for a wide band.

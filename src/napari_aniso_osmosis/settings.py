@@ -187,8 +187,10 @@ class Settings:
                     f"spacing must be {ndim} lengths in one unit, within a factor of "
                     f"1000 of each other, not {self.spacing!r}."
                 )
-        if self.strokes and np.array(self.strokes, float).shape[1:-1] != (2,):
-            raise ValueError("strokes must be a list of [start, projection] pairs.")
+        if self.strokes not in (None, ()) and not _vectors(self.strokes):
+            raise ValueError(
+                "strokes must be a list of [start, projection] pairs of coordinates."
+            )
         if ndim == 3 and self.method == "tensor_voting":
             raise ValueError(
                 "Tensor voting is defined in 2-D only. For a volume, use the default "
@@ -249,3 +251,11 @@ def _whole(values: Any, count: int) -> bool:
         and len(values) == count
         and all(isinstance(v, Integral) and not isinstance(v, bool) for v in values)
     )
+
+
+def _vectors(values: Any) -> bool:
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError):
+        return False
+    return array.shape[1:-1] == (2,) and bool(np.isfinite(array).all())

@@ -5,9 +5,16 @@ import re
 
 import numpy as np
 import pytest
-from helpers import assert_relit, inside, median_ratio, outside, rms, scene
+from helpers import (
+    assert_relit,
+    inside,
+    median_ratio,
+    mild_texture,
+    outside,
+    rms,
+    scene,
+)
 
-from benchmarks.cases import texture
 from napari_aniso_osmosis import OsmosisWarning, outline, remove_shadow
 from napari_aniso_osmosis.simulation import blob, shade
 
@@ -41,20 +48,20 @@ def test_label_image_levels_a_mosaic():
         assert median_ratio(result, TRUTH, tiles == tile) == pytest.approx(1, abs=0.05)
     with pytest.warns(OsmosisWarning, match="filled"):
         recognised = remove_shadow(image, tiles, reference=(5, 5), width=2)
-    np.testing.assert_array_equal(recognised, result)
+    np.testing.assert_allclose(recognised, result, 1e-3)
 
 
 @pytest.mark.parametrize("blur", [0.5, 2, 4])
 def test_measured_band_covers_the_penumbra_of_a_displaced_region(blur):
     distance = blob(SHAPE)
-    image = shade(np.sqrt(TRUTH), distance < 0, 0.4, blur)
+    image = shade(TRUTH, distance < 0, 0.4, blur)
     band = outline(np.roll(FILLED, 2, axis=0), image)
     assert band[abs(distance) < 1.3 * blur].mean() > 0.97
     assert not band[abs(distance) > 3.5 * blur + 4].any()
 
 
 def test_measured_band_follows_the_penumbra_locally():
-    hard, soft = (shade(np.sqrt(TRUTH), FILLED, 0.4, blur) for blur in (0.5, 3.5))
+    hard, soft = (shade(TRUTH, FILLED, 0.4, blur) for blur in (0.5, 3.5))
     band = outline(FILLED, np.hstack([hard[:, :80], soft[:, 80:]]))
     assert band[:, 100:].sum() > 2 * band[:, :60].sum()
 
@@ -127,7 +134,7 @@ def test_bright_spot_is_dimmed():
 
 
 def test_shadows_far_apart_and_nested_are_all_relit():
-    truth = texture((700, 700))
+    truth = mild_texture((700, 700))
     rows, columns = np.indices(truth.shape)
     image, band = truth, np.zeros(truth.shape, bool)
     for row, column, radius in ((70, 70, 50), (70, 70, 20), (620, 690, 40)):

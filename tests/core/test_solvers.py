@@ -30,7 +30,7 @@ def moving_operator(image, band, preset):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-@pytest.mark.parametrize("power", [0.01, 1, 4], ids=["low", "usual", "high contrast"])
+@pytest.mark.parametrize("power", [0.01, 1, 9], ids=["low", "usual", "high contrast"])
 def test_steady_state_matches_a_direct_solve(preset, power):
     image, band, _ = scene((90, 100))
     image **= power

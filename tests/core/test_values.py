@@ -96,7 +96,9 @@ def test_bright_pixels_do_not_set_the_gain(value, keep_texture):
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_in_the_dark_does_not_set_the_gain(seed, keep_texture):
     rng, distance = np.random.default_rng(seed), blob((256, 256))
-    cells = ndimage.distance_transform_edt(rng.random((256, 256)) > 5e-4) < 11
+    centres = rng.random((256, 256)) < 2e-4
+    centres[[58, 128, 197], [128, 58, 128]] = True  # Only these can tell the gain.
+    cells = ndimage.distance_transform_edt(~centres) < 11
     truth = 1000 * ndimage.gaussian_filter(cells.astype(float), 1.5)
     image = shade(truth, distance < 0, 0.4, 0.7) + rng.normal(0, 10, truth.shape)
     result = remove_shadow(image, abs(distance) < 2.5, keep_texture=keep_texture)

@@ -85,7 +85,8 @@ class Channel:
             return self.measured
         result = np.multiply(self._finite, gain, dtype=self.measured.dtype)
         if self.dark:
-            result += self.dark * (1 - gain.astype(result.dtype))
+            offset = self.dark * (1 - gain.astype(result.dtype))
+            np.add(result, offset, out=result, where=gain != 1)
         result.put(pixels, self.dark + self.unit * values.astype(float))
         result.put(self.missing, self.measured.take(self.missing))
         return result

@@ -39,8 +39,15 @@ class Pairs:
         return number
 
 
-def band_pairs(regions: Regions, tensors: np.ndarray, spacing: np.ndarray) -> Pairs:
+def band_pairs(
+    regions: Regions,
+    tensors: np.ndarray,
+    spacing: np.ndarray,
+    rim: np.ndarray | float = 1.0,
+) -> Pairs:
     """Discretise ``div(W grad)`` with W given on the band and the identity off it.
+
+    `rim` scales what the pixels off the band add to their pairs with each band pixel.
 
     The pairs always connect all pixels, so the operator is irreducible. Where a
     stencil alone does not, as when it leaves the image at a corner, the pixels that
@@ -48,8 +55,8 @@ def band_pairs(regions: Regions, tensors: np.ndarray, spacing: np.ndarray) -> Pa
     """
     count = len(tensors)
     weights, offsets = selling(tensors / np.outer(spacing, spacing))
-    rescue = np.zeros(count)
-    pairs = _gather(regions, weights, offsets, spacing, rescue)
+    rescue, rim = np.zeros(count), np.full(count, rim)
+    pairs = _gather(regions, weights, offsets, spacing, rescue, rim)
     number = pairs.contracted()
     part = components(
         count + len(regions.sizes) - 1, number[pairs.first], number[pairs.second]
@@ -58,7 +65,7 @@ def band_pairs(regions: Regions, tensors: np.ndarray, spacing: np.ndarray) -> Pa
         return pairs
     cut_off = part[:count] != np.bincount(part).argmax()
     rescue[cut_off] = np.linalg.eigvalsh(tensors[cut_off])[:, 0]
-    return _gather(regions, weights, offsets, spacing, rescue)
+    return _gather(regions, weights, offsets, spacing, rescue, rim)
 
 
 def _gather(
@@ -67,6 +74,7 @@ def _gather(
     offsets: np.ndarray,
     spacing: np.ndarray,
     rescue: np.ndarray,
+    rim: np.ndarray,
 ) -> Pairs:
     count, per_pixel, ndim = offsets.shape
     labels = regions.labels.reshape(-1)
@@ -84,6 +92,7 @@ def _gather(
             offsets,
             spacing**-2.0,
             rescue,
+            rim,
             *found,
         )
         return tuple(part[:total] for part in found)
@@ -114,6 +123,7 @@ def _list_pairs(
     offsets: np.ndarray,
     axis_weights: np.ndarray,
     rescue: np.ndarray,
+    rim: np.ndarray,
     first: np.ndarray,
     target: np.ndarray,
     weight: np.ndarray,
@@ -143,7 +153,7 @@ def _list_pairs(
                 value = weights[index, k]
             else:
                 value = axis_weights[k - per_pixel] * (
-                    rescue[index] + (labels[other] > 0)
+                    rescue[index] + rim[index] * (labels[other] > 0)
                 )
             # A long offset must not pass over a region that it does not end in.
             for along in range(1, length if length > _SHORT_OFFSET else 0):

@@ -24,6 +24,8 @@ from .system import flows
 # of the whole step, that halves a pair's weight. A hard edge then stays hard.
 _ROUNDS = ((25.0, 0.4), (100.0, 0.08), (100.0, 0.08))
 _ACROSS_EDGE = 0.003
+_GRAIN = 0.8  # pixels
+_STRAIGHT = 0.005  # the incoherence below which less and less texture was lost
 _OUTLIER = 3.0  # mean deviations that halve a pixel's say
 _TEXTURE_ALLOWANCE = 6.0  # detail with this many times the nearby energy is kept
 
@@ -33,8 +35,13 @@ def restore_texture(
     gains: Sequence[np.ndarray],
     regions: Regions,
     spacing: np.ndarray,
+    incoherence: np.ndarray | float,
 ) -> list[np.ndarray]:
-    """Return each channel's values on the band, from its gain everywhere."""
+    """Return each channel's values on the band, from its gain everywhere.
+
+    `incoherence` is the change along the structures over that across them. Where it
+    is tiny, inpainting along them lost nothing.
+    """
     pixels = regions.pixels
     raw = np.log([gain.take(pixels) for gain in gains])
     sides = np.log([gain.take(regions.nearest) for gain in gains])
@@ -58,13 +65,17 @@ def restore_texture(
         deviation = np.average(abs(smooth - raw), 1, reliable, keepdims=True) + 1e-4
         say = reliable / (1 + ((smooth - raw) / (_OUTLIER * deviation)) ** 2)
 
-    # What exceeds the texture nearby is an artefact of a ragged edge.
-    detail = smooth - raw
-    energy = regions.smooth(detail**2, 1.5 / spacing) + 1e-12
+    # What exceeds the texture nearby is an artefact of a ragged edge. The finest
+    # grain is judged apart, since a smooth image has none and such artefacts do.
+    coarse = regions.smooth(smooth - raw, _GRAIN / spacing)
+    detail = np.stack([smooth - raw, smooth - raw - coarse])
+    energy = regions.smooth(np.vstack(detail**2), 1.5 / spacing).reshape(detail.shape)
     nearby = _texture_energy(channels, gains, regions, spacing)
-    kept = np.minimum(_TEXTURE_ALLOWANCE * nearby / energy, 1)
+    nearby *= np.minimum(incoherence / _STRAIGHT, 1)
+    kept, grain_kept = np.minimum(_TEXTURE_ALLOWANCE * nearby / (energy + 1e-12), 1)
+    texture = kept * coarse + np.minimum(kept, grain_kept) * detail[1]
     cut_off = np.array([channel.below_floor(pixels) for channel in channels])
-    return list(inpainted * np.exp(kept * detail) + kept * np.exp(smooth) * cut_off)
+    return list(inpainted * np.exp(texture) + kept * np.exp(smooth) * cut_off)
 
 
 def _along_edge(
@@ -130,7 +141,7 @@ def _texture_energy(
     regions: Regions,
     spacing: np.ndarray,
 ) -> np.ndarray:
-    """Return the variance of fine detail in the relit logarithm, next to the band."""
+    """Return the variance of detail and of grain in the relit log, near the band."""
     fine, wide = 2 / spacing, max(4, 0.5 * regions.half_width) / spacing
 
     def measure(box: Box, index: Index) -> np.ndarray:
@@ -138,8 +149,13 @@ def _texture_energy(
         logs = np.log(
             [c.positive[box] * g[box] for c, g in zip(channels, gains, strict=True)]
         )
-        mean = blur(logs * off, fine, off.ndim) / np.maximum(blur(off, fine), 1e-6)
-        energy = blur((logs - mean) ** 2 * off, wide, off.ndim)[:, *index]
+        means = np.stack(
+            [
+                blur(logs * off, sigma, off.ndim) / np.maximum(blur(off, sigma), 1e-6)
+                for sigma in (fine, _GRAIN / spacing)
+            ]
+        )
+        energy = blur((logs - means) ** 2 * off, wide, off.ndim)[:, :, *index]
         return energy / np.maximum(blur(off, wide)[index], 1e-6)
 
     return around(regions.pixels, regions.shape, reach(fine) + reach(wide), measure)

@@ -16,6 +16,12 @@ from .system import Guess
 
 _NEIGHBOURHOOD = 6.0  # pixels along the band over which a mismatch is averaged
 _LEAST_TRUST = 1e-4
+_LEAST_RIM_WEIGHT = 0.02
+
+
+def rim_weights(epsilon: np.ndarray) -> np.ndarray:
+    """Weaken the isotropic pairs at the band's rim, which blur oriented structures."""
+    return np.maximum(np.sqrt(epsilon), _LEAST_RIM_WEIGHT)
 
 
 def without_hot_pixels(pairs: Pairs, image: np.ndarray) -> Pairs:

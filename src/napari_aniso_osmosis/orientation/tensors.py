@@ -9,6 +9,7 @@ from ..compute.threads import split
 # Below this ratio, stencils grow longer than structures stay straight.
 _SMALLEST_RATIO = 0.005
 _SHARPNESS = 1.5
+_SHEET = 0.01  # a change this much weaker than the strongest counts as none
 # A given direction this far from the estimate, in radians, overrules it in full.
 _FULL_DISAGREEMENT = 0.1
 _STEERED_EPSILON = 0.005
@@ -24,6 +25,11 @@ class Structure(NamedTuple):
     def direction(self) -> np.ndarray:
         """Unit vectors along the structures."""
         return self.vectors[:, 0]
+
+    @property
+    def incoherence(self) -> np.ndarray:
+        """The weakest change over the strongest."""
+        return (self.values[:, 0] + 1e-12) / (self.values[:, -1] + 1e-12)
 
 
 def decompose(entries: np.ndarray) -> Structure:
@@ -46,16 +52,19 @@ def decompose(entries: np.ndarray) -> Structure:
 
 def diffusion_tensors(
     structure: Structure, epsilon: float | None, steering: np.ndarray | None = None
-) -> np.ndarray:
-    """Return W, with eigenvalue 1 along the structures and `epsilon` across them.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return W, with eigenvalue 1 along the structures, and its eigenvalue across.
 
-    Without `epsilon`, it follows the structure's coherence. `steering` holds unit
-    vectors that replace the estimated direction, and zeros where it stands.
+    That is `epsilon`, or else follows the structure's coherence. `steering` holds
+    unit vectors that replace the estimated direction, and zeros where it stands.
     """
     values, vectors = structure
     # Where nothing varies, there is no direction, and W is the identity.
     padded = values + 1e-12
     rates = np.clip(padded[:, :1] / padded, _SMALLEST_RATIO, 1) ** _SHARPNESS
+    # In a sheet, both of the weak changes are noise, and their ratio means nothing.
+    weakest = np.maximum(padded[:, :1], _SHEET * padded[:, -1:])
+    rates[:, 1:-1] = np.minimum(weakest / padded[:, 1:-1], 1) ** _SHARPNESS
     if epsilon is not None:
         rates[:, 1:] = np.where(rates[:, 1:] < np.sqrt(rates[:, -1:]), epsilon, 1)
         rates[:, -1] = epsilon
@@ -63,7 +72,7 @@ def diffusion_tensors(
     for rate, vector in zip(rates.T, vectors.swapaxes(0, 1), strict=True):
         tensors += (rate[:, None] * vector)[:, :, None] * vector[:, None, :]
     if steering is None:
-        return tensors
+        return tensors, rates[:, -1]
 
     # A correction counts even where the image is too incoherent to suggest it.
     cosine = np.abs((steering * structure.direction).sum(axis=-1))
@@ -74,7 +83,8 @@ def diffusion_tensors(
         share = np.minimum(angle[steered] / _FULL_DISAGREEMENT, 1)
         across = across * np.minimum(_STEERED_EPSILON / across, 1) ** share
     tensors[steered] = along(steering[steered], across)
-    return tensors
+    rates[steered, -1] = across
+    return tensors, rates[:, -1]
 
 
 def along(direction: np.ndarray, across: float | np.ndarray) -> np.ndarray:

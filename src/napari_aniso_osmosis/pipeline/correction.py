@@ -42,7 +42,11 @@ class Correction:
                 review(scene, gains)
             if steady and scene.settings.keep_texture:
                 values = restore_texture(
-                    scene.channels, gains, scene.regions, scene.settings.steps
+                    scene.channels,
+                    gains,
+                    scene.regions,
+                    scene.settings.steps,
+                    scene.incoherence,
                 )
             else:
                 values = [

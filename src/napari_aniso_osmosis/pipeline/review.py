@@ -31,11 +31,23 @@ def review(scene: Scene, gains: Sequence[np.ndarray]) -> None:
         ~kept[order] & (regions.sizes[order] >= min(16, regions.sizes[1:].max()))
     ]
     report.relit_count = len(relit)
-    for label in [*order[kept[order]][:1], *relit[:_LISTED]]:
+    kept_first = order[kept[order]][:1]
+    for label in [*kept_first, *relit[:_LISTED]]:
         point = tuple((window.corner + regions.inner_point(label)).tolist())
         size = int(regions.sizes[label])
         report.regions.append(
             RegionGain(point, size, float(by_label[label]), bool(kept[label]))
+        )
+
+    has_light = np.any([c.positive.take(rim) > c.floor for c in scene.channels], axis=0)
+    black = np.bincount(labels, has_light, count) < 0.02 * np.bincount(
+        labels, None, count
+    )
+    if (clipped := (black & (by_label > 10))[relit[:_LISTED]]).any():
+        point = report.regions[len(kept_first) + clipped.argmax()].point
+        report.warnings.append(
+            f"The region at {place(point)} is black along its edge, so its gain is not "
+            "known. Check the dark level: what was clipped cannot be brought back."
         )
 
     share = uncovered_share(regions, [c.positive for c in scene.channels], by_label)

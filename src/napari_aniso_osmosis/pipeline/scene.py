@@ -11,6 +11,7 @@ from ..compute.threads import each
 from ..model.channel import Channel
 from ..model.equation import Equation
 from ..model.pairs import Pairs, band_pairs
+from ..model.trust import rim_weights
 from ..orientation.estimate import estimate_structure
 from ..orientation.strokes import steering_from
 from ..orientation.tensors import Structure, diffusion_tensors
@@ -46,6 +47,7 @@ class Scene:
         self.cutout, self.settings, self.report = cutout, settings, Report()
         self.window, self._literal = cutout.window, literal
         self._sample = _near(cutout.mask)
+        self.incoherence: np.ndarray | float = 1.0  # set with the equations
         dark = np.broadcast_to(
             np.ravel(settings.dark_level)[: len(cutout.image)], len(cutout.image)
         )
@@ -127,16 +129,19 @@ class Scene:
 
     def _pairs(self) -> Pairs:
         settings, pixels = self.settings, self.regions.pixels
-        ndim = settings.spatial_ndim
         if settings.epsilon == 1:
-            tensors = np.tile(np.eye(ndim), (len(pixels), 1, 1))
+            tensors = np.tile(np.eye(settings.spatial_ndim), (len(pixels), 1, 1))
+            across = np.ones(len(pixels))
         else:
             structure = self.structure(pixels)
             epsilon = None if isinstance(settings.epsilon, str) else settings.epsilon
-            tensors = diffusion_tensors(structure, epsilon, self._steering(structure))
-        return band_pairs(self.regions, tensors, settings.steps).scaled(
-            settings.coupling or 1
-        )
+            if epsilon is None:
+                self.incoherence = structure.incoherence
+            steering = self._steering(structure)
+            tensors, across = diffusion_tensors(structure, epsilon, steering)
+        rim = rim_weights(across) if settings.robust else 1.0
+        pairs = band_pairs(self.regions, tensors, settings.steps, rim)
+        return pairs.scaled(settings.coupling or 1)
 
     def _steering(self, structure: Structure) -> np.ndarray | None:
         cutout, regions, steps = self.cutout, self.regions, self.settings.steps
