@@ -1,5 +1,5 @@
 name: napari-aniso-osmosis
-display_name: Shadow Removal (Osmosis)
+display_name: Shadow Removal by Osmosis
 visibility: public
 categories: [Image Processing]
 contributions:

@@ -13,20 +13,20 @@ def is_lazy(array: Any) -> bool:
     return getattr(array, "chunks", None) is not None
 
 
+def as_lazy(array: Any) -> Array:
+    """Return a Dask array over `array`, in its own chunks if it has any."""
+    import dask.array as da
+
+    if isinstance(array, da.Array):
+        return array
+    return da.from_array(array, array.chunks if is_lazy(array) else "auto", name=False)
+
+
 def as_array(data: Any, name: str) -> Array:
     """Return `data` as a NumPy or Dask array of real numbers, without a copy."""
     if hasattr(data, "dims") and hasattr(data, "data"):  # xarray
         data = data.data
-    if is_lazy(data):
-        import dask.array as da
-
-        array = (
-            data
-            if isinstance(data, da.Array)
-            else da.from_array(data, data.chunks, name=False)
-        )
-    else:
-        array = np.asarray(data)
+    array = as_lazy(data) if is_lazy(data) else np.asarray(data)
     if array.dtype.kind not in "biuf":
         raise TypeError(
             f"The {name} holds {array.dtype}, not real numbers. Pass an array of "

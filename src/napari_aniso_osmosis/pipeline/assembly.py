@@ -9,7 +9,7 @@ from ..compute.threads import all_cores, core_count, each
 from ..model.channel import result_dtype
 from ..settings import Settings
 from . import memory, timeline
-from .arrays import Array, is_lazy
+from .arrays import Array, as_lazy, is_lazy
 from .correction import Correction
 from .job import SMALLER_SOLVE, Job, Piece
 from .report import Report
@@ -40,9 +40,7 @@ def paste(job: Job, patches: Patches, base: Array = None) -> Array:
     for plane in job.layout.planes():
         planes.append(base[plane].copy())
         for index, values in by_plane[plane]:
-            planes[-1][index] = (
-                values if is_lazy(values) else da.from_array(values, -1, name=False)
-            )
+            planes[-1][index] = as_lazy(values)
     for length in reversed(job.layout.stack):
         planes = [
             da.stack(planes[at : at + length]) for at in range(0, len(planes), length)
@@ -63,11 +61,30 @@ def float_copy(job: Job) -> Array:
     return job.layout.arrange(job.layout.restore(job.image).astype(dtype, order="C"))
 
 
+def gain_map(job: Job, result: Array) -> Array:
+    """Return result over input, above the dark level, and 1 where there is no light.
+
+    The colours along a last axis are summed.
+    """
+    layout, dark = job.layout, np.ravel(job.settings.dark_level).astype(np.float32)
+    dark = dark[: layout.colours].reshape(-1, *[1] * len(layout.space))
+    axis = len(layout.stack)
+    after, before = layout.arrange(result), job.image
+    summed = job.settings.channel_axis == -1
+    colours = (slice(None),) * axis + (slice(layout.colours),)
+    after, before = after[colours] - dark, before[colours].astype(after.dtype) - dark
+    if summed:
+        after, before = (part.sum(axis, keepdims=True) for part in (after, before))
+    lit = np.isfinite(before) & (before > 0)
+    gain = layout.restore(np.where(lit, after, 1) / np.where(lit, before, 1))
+    return gain[..., 0] if summed else gain
+
+
 def corrected(job: Job) -> Array:
     """Return the final image, and warn of what the user should know."""
     pieces = job.pieces
     if is_lazy(job.image):
-        return paste(job, [(piece, _delayed(job, piece)) for piece in pieces])
+        return paste(job, [(piece, deferred(job, piece)) for piece in pieces])
     result = float_copy(job)
 
     def solve(piece: Piece) -> Report:
@@ -86,13 +103,18 @@ def corrected(job: Job) -> Array:
     return job.layout.restore(result)
 
 
+def require_memory_to_evolve(job: Job, pieces: Iterable[Piece]) -> None:
+    """Refuse pieces that cannot all evolve at once."""
+    memory.require(
+        memory.to_evolve(sum(piece.pixels for piece in pieces), job.layout.colours),
+        "Following the time steps",
+        f"Evolve one plane at a time, or ask for the end alone. {SMALLER_SOLVE}",
+    )
+
+
 def evolving(job: Job, times: Iterable[float] | None) -> Iterator[tuple[float, Array]]:
     """Check that all windows can evolve at once, and return their frames."""
-    memory.require(
-        memory.to_evolve(sum(piece.pixels for piece in job.pieces), job.layout.colours),
-        "Following the time steps",
-        f"Evolve one plane at a time, or call remove_shadow. {SMALLER_SOLVE}",
-    )
+    require_memory_to_evolve(job, job.pieces)
 
     def generate() -> Iterator[tuple[float, Array]]:
         corrections = [
@@ -112,7 +134,8 @@ def evolving(job: Job, times: Iterable[float] | None) -> Iterator[tuple[float, A
     return generate()
 
 
-def _delayed(job: Job, piece: Piece) -> Array:
+def deferred(job: Job, piece: Piece) -> Array:
+    """Return a piece's final values as a Dask array."""
     import dask.array as da
     from dask.delayed import delayed
 

@@ -52,7 +52,7 @@ def prepare_band(
         band = outline_labels(filled, log_brightness(images), settings.width) | strokes
         if band.all() or not band.any():
             raise ValueError(COVERS_EVERYTHING)
-        regions, report.outlined = Regions(band), True
+        regions = Regions(band)
         if settings.mask_kind == "auto":
             report.warnings.append(
                 "The mask holds filled regions, so they were outlined. If it is the "

@@ -7,6 +7,7 @@ import numpy as np
 from ..compute.threads import all_cores, each
 from ..model.equation import Equation
 from ..model.evolution import Evolution, KrylovEvolution, LejaEvolution
+from ..model.operator import energy
 from ..model.texture import restore_texture
 from ..settings import Settings
 from . import memory
@@ -28,6 +29,24 @@ class Correction:
     def settled(self) -> bool:
         """Whether later frames would all look like the steady state."""
         return all(evolution.settled for evolution in self._evolutions)
+
+    def start(self) -> None:
+        """Set up the time steps, which the first of them would otherwise do."""
+        if not self._evolutions:
+            leja = self._scene.settings.integrator == "leja"
+            kind: type[LejaEvolution | KrylovEvolution] = (
+                LejaEvolution if leja else KrylovEvolution
+            )
+            with all_cores():
+                self._evolutions = each(kind, self._equations, spare=1)
+
+    def energy(self, frame: np.ndarray) -> float:
+        """Return a frame's osmosis energy over all channels. It is 0 with no guide."""
+        parts = zip(self._equations, frame, self._scene.guides or [], strict=False)
+        return sum(
+            energy(equation.operator(), image, guide.measured)
+            for equation, image, guide in parts
+        )
 
     def frame(self, time: float) -> np.ndarray:
         """Return the image at `time`. The infinite time completes the report."""
@@ -60,12 +79,8 @@ class Correction:
         return relit[0][None] if len(relit) == 1 else np.array(relit)
 
     def _gains(self, time: float) -> list[np.ndarray]:
-        if time < np.inf and not self._evolutions:
-            leja = self._scene.settings.integrator == "leja"
-            start: type[LejaEvolution | KrylovEvolution] = (
-                LejaEvolution if leja else KrylovEvolution
-            )
-            self._evolutions = each(start, self._equations, spare=1)
+        if time < np.inf:
+            self.start()
         if self._evolutions:
             return each(
                 lambda evolution: evolution.gain(time), self._evolutions, spare=1

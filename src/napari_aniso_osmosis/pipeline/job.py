@@ -65,6 +65,7 @@ class Job:
         self.image = layout.arrange(image)
         self._whole_planes = whole_planes or settings.reference == "mean"
         self._guide = None
+        self.has_guide = guide is not None
         if guide is not None:
             self._guide = layout.arrange_companion(as_array(guide, "guide"), "guide")
             if mask is None or not mask.any():

@@ -13,6 +13,8 @@ from ..errors import OsmosisWarning
 
 Point = tuple[int, ...]
 
+_LISTED, _MESSAGES = 8, 3  # in a summary
+
 
 @dataclass(frozen=True)
 class RegionGain:
@@ -32,7 +34,7 @@ class Report:
     warnings: list[str] = field(default_factory=list)
     regions: list[RegionGain] = field(default_factory=list)  # the largest few
     relit_count: int = 0
-    outlined: bool = False
+    better_reference: Point | None = None  # a lit region that went dark
 
     @classmethod
     def joined(cls, reports: Iterable["Report"]) -> "Report":
@@ -45,8 +47,26 @@ class Report:
                 (r for each in reports for r in each.regions), key=lambda r: -r.pixels
             ),
             sum(each.relit_count for each in reports),
-            any(each.outlined for each in reports),
+            next(
+                (each.better_reference for each in reports if each.better_reference),
+                None,
+            ),
         )
+
+    def summary(self) -> str:
+        """Return the gains of the largest regions, and the messages, as one line."""
+        kept = [region for region in self.regions if region.kept][:1]
+        relit = [region for region in self.regions if not region.kept][:_LISTED]
+        parts = [f"Kept the region at {place(region.point)}." for region in kept]
+        if relit:
+            gains = ", ".join(f"{it.gain:.2f} at {place(it.point)}" for it in relit)
+            more = self.relit_count - len(relit)
+            parts.append(f"Gain {gains}{f' and {more} more' if more > 0 else ''}.")
+        for texts in (self.warnings, self.notes):
+            parts += texts[:_MESSAGES]
+            if len(texts) > _MESSAGES:
+                parts.append(f"({len(texts) - _MESSAGES} more like these.)")
+        return " ".join(parts)
 
     def announce(self) -> None:
         """Log the notes, and issue the warnings at the caller's line."""

@@ -65,6 +65,7 @@ def review(scene: Scene, gains: Sequence[np.ndarray]) -> None:
     suspect = (by_label < _DIMMED) & (large | at_border)
     if scene.settings.reference == "largest" and suspect[relit[:_LISTED]].any():
         dimmed = report.regions[1 + suspect[relit[:_LISTED]].argmax()]
+        report.better_reference = dimmed.point
         report.warnings.append(
             f"The largest region, at {place(report.regions[0].point)}, was kept, so a "
             f"brighter one went darker (gain {dimmed.gain:.2f}). If the kept region is "

@@ -29,23 +29,27 @@ def checked_times(times: Iterable[float], settings: Settings) -> list[float]:
     return values.tolist()
 
 
+def geometric() -> Iterator[float]:
+    """Yield 1, 4, 16, and so on."""
+    return (4.0**step for step in count())
+
+
 def frames(
     corrections: Sequence[Correction],
     settings: Settings,
     times: Iterable[float] | None = None,
     *,
-    first: float = 1.0,
-    ratio: float = 4.0,
+    series: Iterable[float] | None = None,
 ) -> Iterator[tuple[float, list[np.ndarray]]]:
     """Yield each time with the frame of each correction.
 
-    Without `times`, they follow from the settings, or are a geometric series.
+    Without `times`, they follow from the settings: steps of tau, or else `series`,
+    by default 1, 4, 16, ..., and then the last time.
     """
     open_ended = times is None and settings.ends_at_steady_state
     if times is None:
-        geometric = (first * ratio**step for step in count())
         times = _schedule(
-            settings, geometric, lambda: all(c.settled for c in corrections)
+            settings, series or geometric(), lambda: all(c.settled for c in corrections)
         )
     previous: list[np.ndarray] = []
     for time in times:
@@ -68,16 +72,16 @@ def last_frame(correction: Correction, settings: Settings) -> np.ndarray:
 
 
 def _schedule(
-    settings: Settings, geometric: Iterator[float], settled: Callable[[], bool]
+    settings: Settings, series: Iterable[float], settled: Callable[[], bool]
 ) -> Iterator[float]:
     if settings.ends_at_steady_state:
-        for time in geometric:
+        for time in series:
             yield time
             if settled():
                 break
         yield np.inf
         return
-    series, end = geometric, settings.final_time
+    end = settings.final_time
     if isinstance(settings.tau, tuple):
         series = accumulate(chain(settings.tau, repeat(settings.tau[-1])))
         end = end or sum(settings.tau)

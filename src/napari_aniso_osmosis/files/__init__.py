@@ -1,0 +1,1 @@
+"""Read and write images with their axes, pixel size and settings."""

@@ -1,0 +1,111 @@
+"""The small controls that the panels are made of."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Label, LineEdit
+from napari.layers import Layer
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QSizePolicy
+
+
+class Menu(ComboBox):
+    """A drop-down list whose longest entry does not widen the dock."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        self.native.setSizeAdjustPolicy(policy)
+        self.native.setMinimumContentsLength(14)
+        self.native.setSizePolicy(
+            QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
+        )
+
+
+class LayerPicker(Menu):
+    """Offers `layers()`, and follows the newest that `suits` until one is settled on.
+
+    With `nothing`, the entry of that name picks no layer.
+    """
+
+    def __init__(
+        self,
+        layers: Callable[[], Sequence[Layer]],
+        suits: Callable[[Layer], bool] = lambda _: False,
+        nothing: str | None = None,
+        **options: Any,
+    ) -> None:
+        self._layers, self._suits, self._nothing = layers, suits, nothing
+        self._settled = self._updating = False
+        super().__init__(**options)
+        self.changed.connect(self.settle)
+
+    def settle(self) -> None:
+        """Stay with the layer now picked, for as long as it exists."""
+        self._settled = self._settled or not self._updating
+
+    def reset_choices(self, *_: Any) -> None:
+        """Bring the list up to date with the viewer."""
+        layers = list(self._layers())
+        before = wanted = self.value if len(self) else None
+        self._settled &= before in layers
+        if not self._settled:
+            wanted = next(filter(self._suits, reversed(layers)), None)
+        entries: list[tuple[str, Layer | None]] = [(it.name, it) for it in layers[::-1]]
+        if self._nothing or (wanted is None and layers):
+            # The space sets it apart from a layer of the same name.
+            entries.insert(0, (f"{self._nothing or 'Choose a layer'} ", None))
+        with self.changed.blocked():
+            self.native.clear()
+            self.choices = entries
+            if entries:
+                self.native.setCurrentIndex([it for _, it in entries].index(wanted))
+        if wanted is not before:
+            self._updating = True
+            self.changed.emit(wanted)
+            self._updating = False
+
+
+class Message(Label):
+    """Plain, wrapped text that takes no room while it is empty."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name=name, visible=False)
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setTextInteractionFlags(
+            Qt.TextInteractionFlag.TextSelectableByMouse
+        )
+        self.native.setWordWrap(True)
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+        policy.setHeightForWidth(True)
+        self.native.setSizePolicy(policy)
+
+    def say(self, text: str, accent: str | None = None) -> None:
+        """Show `text`, beside a bar of the colour `accent`, if any."""
+        self.value, self.visible = text, bool(text)
+        bar = f"QLabel {{ border-left: 3px solid {accent}; padding-left: 4px }}"
+        self.native.setStyleSheet(bar if accent else "")
+
+
+class Numbers(LineEdit):
+    """A field for one number or several. While empty, it shows what applies."""
+
+    def __init__(self, placeholder: str, **options: Any) -> None:
+        super().__init__(**options)
+        self.native.setPlaceholderText(placeholder)
+
+    def read(self) -> float | tuple[float, ...] | None:
+        """Return what was typed, or None."""
+        text = self.value.strip()
+        try:
+            numbers = tuple(map(float, re.findall(r"[^\s,;]+", text)))
+        except ValueError:
+            numbers = ()
+        # "0,5" may be one number or two.
+        if (text and not numbers) or re.fullmatch(r"\d+,\d+", text):
+            raise ValueError(
+                f"{self.label} must be a number. Use a point for decimals, and spaces "
+                "between several numbers."
+            )
+        return numbers[0] if len(numbers) == 1 else numbers or None

@@ -1,0 +1,146 @@
+"""The layers that the widgets add: where they sit, and how they are known again."""
+
+from collections.abc import Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image, Labels, Layer
+
+from ..pipeline.arrays import Array, as_lazy, is_lazy
+from ..settings import PACKAGE, Settings
+from .geometry import grid_shape
+
+# The settings are under PACKAGE, as JSON. This key says what the layer is.
+ROLE = f"{PACKAGE}:role"
+_LOOK = (
+    "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",
+    "rendering",
+)  # fmt: skip
+
+
+def role_of(layer: Layer) -> str | None:
+    """Return what kind of output a layer is, if it is one."""
+    return layer.metadata.get(ROLE)
+
+
+def placement(image: Image, *, steps: bool = False) -> dict[str, Any]:
+    """Return the keywords that put a layer exactly on `image`.
+
+    With `steps`, the layer has one more axis in front.
+    """
+
+    def widened(matrix: np.ndarray) -> np.ndarray:
+        wide = np.eye(len(matrix) + steps)
+        wide[int(steps) :, int(steps) :] = matrix
+        return wide
+
+    # napari keeps a shear as a matrix, or as its entries above the diagonal.
+    shear = np.array(image.shear)
+    if steps and shear.ndim == 1:
+        shear = np.concatenate([np.zeros(image.ndim), shear])
+    return {
+        "scale": [*[1] * steps, *image.scale],
+        "translate": [*[0] * steps, *image.translate],
+        "rotate": widened(image.rotate),
+        "shear": shear if shear.ndim == 1 else widened(shear),
+        "affine": widened(image.affine.affine_matrix),
+        "units": [*["pixel"] * steps, *image.units],
+        "axis_labels": [*["step"] * steps, *image.axis_labels],
+    }
+
+
+def look(image: Image) -> dict[str, Any]:
+    """Return the keywords that show an image as `image` is shown."""
+    return {name: getattr(image, name) for name in _LOOK}
+
+
+def add_boundary_layer(viewer: Viewer, image: Image) -> Labels:
+    """Add empty labels that match `image`, with the brush ready."""
+    shape, name = grid_shape(image), f"{image.name} boundary"
+    if np.prod(shape, dtype=float) > 2**30:
+        import zarr
+
+        chunks = (1,) * (len(shape) - 2) + (1024, 1024)
+        data: Any = zarr.zeros(shape, chunks=chunks, dtype=np.uint8)
+    else:
+        data = np.zeros(shape, np.uint8)
+    layer = viewer.add_labels(data, name=name, opacity=0.4, **placement(image))
+    layer.brush_size = int(np.clip(max(shape[-2:]) / 50, 6, 30))
+    layer.mode = "paint"
+    return layer
+
+
+def pyramid(image: Array, levels: Sequence[Any], boxes: Sequence[Any]) -> list[Array]:
+    """Return `image` over the input's coarser `levels`, updated within `boxes`."""
+    result = [as_lazy(image)]
+    for level in levels[1:]:
+        coarse = as_lazy(level).astype(image.dtype).copy()
+        steps = np.rint(np.divide(image.shape, level.shape)).astype(int).tolist()
+        for box in boxes:
+            target = tuple(
+                slice(-(-cut.start // step), min(-(-cut.stop // step), length))
+                for cut, step, length in zip(box, steps, level.shape, strict=True)
+            )
+            source = tuple(
+                slice(cut.start * step, cut.stop * step, step)
+                for cut, step in zip(target, steps, strict=True)
+            )
+            if all(cut.stop > cut.start for cut in target):
+                coarse[target] = result[0][source]
+        result.append(coarse)
+    return result
+
+
+class Outputs:
+    """A panel's latest layer of each role for each image, which a new run updates."""
+
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer = viewer
+        self._layers: WeakKeyDictionary[Image, dict[str, Layer]] = WeakKeyDictionary()
+
+    def get(self, image: Image | None, role: str) -> Layer | None:
+        """Return the latest such layer, if it is still open."""
+        layer = None if image is None else self._layers.get(image, {}).get(role)
+        return layer if layer in self._viewer.layers else None
+
+    def forget(self, layer: Layer) -> None:
+        """Leave a layer alone from now on, and also the outputs made from it."""
+        self._layers.pop(layer, None)
+        for layers in self._layers.values():
+            for role in [role for role, known in layers.items() if known is layer]:
+                del layers[role]
+
+    def put(
+        self,
+        image: Image,
+        role: str,
+        kind: str,
+        data: Any,
+        settings: Settings,
+        **options: Any,
+    ) -> Layer:
+        """Update the layer of this role, or add one. `options` override `placement`."""
+        options = placement(image) | options
+        layer = self.get(image, role)
+        if layer is not None and _fits(layer, data, options):
+            layer.data = data
+            for name in placement(image):
+                if not np.array_equal(getattr(layer, name), options[name]):
+                    setattr(layer, name, options[name])
+        else:
+            options |= {"name": f"{image.name} {role}", "metadata": {ROLE: role}}
+            layer = self._viewer.add_layer(Layer.create(data, options, kind))
+            self._layers.setdefault(image, {})[role] = layer
+        layer.metadata[PACKAGE] = settings.to_json()
+        return layer
+
+
+def _fits(layer: Layer, data: Any, options: dict[str, Any]) -> bool:
+    """Whether napari can take `data` in place of a layer's own."""
+    return (
+        layer.ndim == len(options["scale"])
+        and layer.multiscale == isinstance(data, list)
+        and is_lazy(layer.data) == is_lazy(data)
+    )
