@@ -45,7 +45,8 @@ def all_cores() -> Iterator[None]:
     if _pool.get() is not None:
         yield
         return
-    with ThreadPoolExecutor(core_count() + 1) as pool, _holding(_pool, pool):
+    pool = ThreadPoolExecutor(core_count() + 1, thread_name_prefix="aniso-osmosis")
+    with pool, _holding(_pool, pool):
         yield
 
 

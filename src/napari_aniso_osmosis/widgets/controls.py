@@ -22,6 +22,11 @@ class Menu(ComboBox):
             QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
         )
 
+    def reset_choices(self, *_: Any) -> None:
+        """Keep the present entries, though napari asks whenever its layers change."""
+        if not len(self):
+            super().reset_choices()
+
 
 class LayerPicker(Menu):
     """Offers `layers()`, and follows the newest that `suits` until one is settled on.

@@ -11,5 +11,6 @@ def show() -> None:
     viewer = napari.Viewer()
     viewer.open_sample(PACKAGE, "histology")
     _, widget = viewer.window.add_plugin_dock_widget(PACKAGE, "Remove shadow")
-    QTimer.singleShot(500, widget.run)
+    QTimer.singleShot(300, viewer.reset_view)  # The dock has narrowed the canvas.
+    QTimer.singleShot(600, widget.run)
     napari.run()

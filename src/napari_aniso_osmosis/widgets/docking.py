@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import Container, PushButton, Widget
 from qtpy.compat import isalive
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QSizePolicy, QWidget
 
 
 def is_alive(native: QWidget) -> bool:
@@ -18,6 +18,11 @@ def form(*widgets: Widget, **options: Any) -> Container:
     """Stack controls beside their labels."""
     container = Container(widgets=widgets, **options)
     container.margins = (0, 0, 0, 0)
+    # magicgui measures labels before napari's style applies, and they end up ragged.
+    labels = container.native.findChildren(QLabel)
+    width = max((label.sizeHint().width() for label in labels), default=0)
+    for label in labels:
+        label.setMinimumWidth(int(1.1 * width))
     return container
 
 
@@ -70,7 +75,7 @@ class _Scroller(QScrollArea):
 
     def minimumSizeHint(self) -> QSize:
         bar = self.verticalScrollBar().sizeHint().width()
-        return QSize(max(self.widget().minimumSizeHint().width() + bar, 290), 120)
+        return QSize(max(self.widget().minimumSizeHint().width() + bar, 320), 120)
 
 
 class Watcher(QObject):

@@ -63,6 +63,8 @@ def show(update: Update, request: Request, outputs: Outputs, viewer: Viewer) -> 
         source, RESULT, "image", update.data, request.settings, **options
     )
     result.metadata[FINISHED] = update.picture.report is not None
+    if source.rgb:  # napari would draw floats above 1 as white.
+        result.thumbnail = source.thumbnail
     if update.times:
         result.metadata[TIMES] = update.times
         viewer.dims.set_point(viewer.dims.ndim - result.ndim, len(update.times) - 1)
