@@ -18,11 +18,8 @@ def form(*widgets: Widget, **options: Any) -> Container:
     """Stack controls beside their labels."""
     container = Container(widgets=widgets, **options)
     container.margins = (0, 0, 0, 0)
-    # magicgui measures labels before napari's style applies, and they end up ragged.
-    labels = container.native.findChildren(QLabel)
-    width = max((label.sizeHint().width() for label in labels), default=0)
-    for label in labels:
-        label.setMinimumWidth(int(1.1 * width))
+    if container.labels:
+        _LabelAligner(container.native)
     return container
 
 
@@ -56,6 +53,22 @@ def fill(panel: Container, widgets: Sequence[Widget]) -> None:
     panel.native.setSizePolicy(
         QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding
     )
+
+
+class _LabelAligner(QObject):
+    """Gives a form's labels one width. magicgui measures before the style applies."""
+
+    def __init__(self, native: QWidget) -> None:
+        super().__init__(native)
+        native.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.FontChange):
+            labels = watched.findChildren(QLabel)
+            widths = [it.fontMetrics().horizontalAdvance(it.text()) for it in labels]
+            for label in labels:
+                label.setFixedWidth(max(widths) + 10)
+        return False
 
 
 class _Scroller(QScrollArea):

@@ -95,7 +95,7 @@ class Panel(Container):
         )
         self.run_button = PushButton(text="Run", name="run")
         self.cancel_button = PushButton(text="Cancel", name="cancel", enabled=False)
-        self.progress = ProgressBar(name="progress", visible=False)
+        self.progress = ProgressBar(name="progress", max=100, visible=False)
         self.progress.native.setTextVisible(False)
         self.add_button.clicked.connect(self._add_mask)
         self.run_button.clicked.connect(self.run)
@@ -181,7 +181,7 @@ class Panel(Container):
             )
         ]
         self._set_running(True)
-        self.report_progress(doing)
+        self.report_progress(doing, 0.05)
 
     def need(self, layer: Layer) -> None:
         """End the run if `layer` is deleted."""
@@ -193,12 +193,10 @@ class Panel(Container):
             self.task.stop()
             self._patience.start(_PATIENCE_MS)
 
-    def report_progress(self, doing: str, share: float | None = None) -> None:
-        """Say what the job is doing, and what share of it is done, if that is known."""
-        self._doing = doing
-        self.progress.max = 0 if share is None else 100
-        if share is not None:
-            self.progress.value = int(100 * share)
+    def report_progress(self, doing: str, share: float) -> None:
+        """Say what the job is doing, and what share of it is done."""
+        # No animated bar: each of its frames redraws the canvas, and slows the solve.
+        self._doing, self.progress.value = doing, int(100 * share)
         self._tick()
 
     def conclude(self, text: str, *, warning: bool = False) -> None:

@@ -1,0 +1,1 @@
+"""Speed and memory, beside other solvers. Run ``python -m benchmarks.speed``."""

@@ -1,0 +1,65 @@
+"""Peak memory, each case in a process of its own. It needs Linux."""
+
+import re
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from time import perf_counter
+
+import dask.array as da
+import numpy as np
+
+from napari_aniso_osmosis import remove_shadow
+
+from ..cases import sheets, speed_case
+from ..scores import print_table
+
+
+def main() -> None:
+    """Print the table."""
+    print_table(
+        ["What", "Peak memory", "Target"],
+        (_alone(case) for case in (_every_pixel, _volume, _huge_plane)),
+    )
+
+
+def _alone(case: Callable[[], tuple[str, ...]]) -> tuple[str, ...]:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(case).result()
+
+
+def _bytes(field: str) -> int:
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", status)[0])
+
+
+def _every_pixel() -> tuple[str, ...]:
+    small, case = speed_case(600), speed_case(2048)
+    remove_shadow(small.image, small.boundary, preset="paper")
+    Path("/proc/self/clear_refs").write_text("5")  # This resets the peak.
+    before = _bytes("VmRSS")
+    remove_shadow(case.image, case.boundary, preset="paper")
+    added = (_bytes("VmHWM") - before) / case.image.size
+    return "2048², paper, added by the call", f"{added:.0f} bytes a pixel", "120"
+
+
+def _volume() -> tuple[str, ...]:
+    case, start = sheets((128, 256, 256)), perf_counter()
+    remove_shadow(case.image, case.boundary, spatial_ndim=3)
+    return "128 × 256 × 256 volume, whole process", _peak(start), "4 GB"
+
+
+def _huge_plane() -> tuple[str, ...]:
+    case, box = speed_case(1852), np.s_[9000:10852, 20000:21852]
+    image = da.full((32768, 32768), 100, dtype=np.uint16, chunks=2048)
+    boundary = da.zeros(image.shape, dtype=bool, chunks=2048)
+    image[box], boundary[box] = case.image.astype(np.uint16), case.boundary
+    start = perf_counter()
+    remove_shadow(image, boundary).mean().compute()
+    what = "32768² uint16 in Dask, shadow 1000 across, all chunks computed"
+    return what, _peak(start), "2 GB"
+
+
+def _peak(start: float) -> str:
+    return f"{_bytes('VmHWM') / 1e9:.2f} GB, in {perf_counter() - start:.1f} s"
