@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import imageio.v3 as iio
 import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from napari_aniso_osmosis import outline
+from napari_aniso_osmosis import outline, remove_shadow
 from napari_aniso_osmosis.simulation import blob, shade
 
 PICTURES = (
@@ -33,6 +34,14 @@ class Case:
     def channel_axis(self) -> int | None:
         """The axis of the colours, if there are any."""
         return -1 if self.image.ndim > self.boundary.ndim else None
+
+    def corrected(self, **options: Any) -> np.ndarray:
+        """Return the result of `remove_shadow`, taking the boundary as it is."""
+        fixed: dict[str, Any] = {
+            "channel_axis": self.channel_axis,
+            "mask_kind": "boundary",
+        }
+        return remove_shadow(self.image, self.boundary, **fixed | options)
 
 
 def picture(name: str, side: int = 300) -> np.ndarray:
@@ -75,10 +84,11 @@ def rings(width: float = 5, side: int = 200) -> Case:
     return Case("rings", image, abs(distance) < width / 2, truth, direction)
 
 
-def sheets(shape: tuple[int, int, int] = (48, 64, 64)) -> Case:
+def sheets(shape: tuple[int, int, int] = (48, 64, 64), noise: float = 0) -> Case:
     """Return a volume of oblique sheets under a ball of shadow."""
     z, y, x = (axis.astype(np.float32) for axis in np.ogrid[tuple(map(slice, shape))])
     truth = 140 + 90 * np.sin((0.7 * z + 0.5 * y + 0.5 * x) / 2)
+    truth += noise * np.random.default_rng(0).standard_normal(shape, np.float32)
     distance = blob(shape, 0.3)
     return Case(
         "sheets", shade(truth, distance < 0, 0.4, 0.7), abs(distance) < 3, truth

@@ -53,7 +53,7 @@ def install(extras: str) -> None:
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     print(f"Installing into {VENV}. The first time takes a few minutes.", flush=True)
     target = f"{ROOT}[{extras}]"
-    if run(["python", "-m", "pip", "install", "--quiet", "--no-compile", "-e", target]):
+    if run(["python", "-m", "pip", "install", "--quiet", "-e", target]):
         sys.exit("The installation failed, for the reason that pip gives above.")
     stamp.touch()
 

@@ -28,8 +28,8 @@ import numpy as np
 from napari_aniso_osmosis import remove_shadow
 from napari_aniso_osmosis.simulation import blob, shade
 distance = blob((512, 512))
-image = shade(np.random.default_rng(0).uniform(80, 120, (512, 512)), distance < 0, 0.4, 1)
-remove_shadow(image, abs(distance) < 5)
+truth = np.random.default_rng(0).uniform(80, 120, distance.shape)
+remove_shadow(shade(truth, distance < 0, 0.4, 1), abs(distance) < 5)
 """
 
 

@@ -6,7 +6,7 @@ from helpers import rms
 
 from benchmarks import cases
 from benchmarks.scores import angular_error, psnr
-from napari_aniso_osmosis import estimate_orientation, remove_shadow
+from napari_aniso_osmosis import estimate_orientation
 from napari_aniso_osmosis.pipeline import assembly, surveys
 from napari_aniso_osmosis.pipeline.job import Job
 from napari_aniso_osmosis.settings import Settings
@@ -46,10 +46,7 @@ def test_tensor_voting_equals_votes_cast_one_by_one():
 @pytest.mark.parametrize("case", [STRIPES, cases.rings()], ids=["stripes", "rings"])
 def test_anisotropic_beats_isotropic_on_the_band(case):
     def score(**model):
-        result = remove_shadow(
-            case.image, case.boundary, channel_axis=case.channel_axis, **model
-        )
-        return psnr(result, case, case.boundary)
+        return psnr(case.corrected(**model), case, case.boundary)
 
     isotropic = score(preset="isotropic")
     assert score(preset="paper", orientation=case.direction) > isotropic + 6
@@ -60,15 +57,7 @@ def test_anisotropic_beats_isotropic_on_the_band(case):
 def test_texture_gains_three_decibels_and_never_costs_much():
     gains = []
     for case in cases.simulated():
-        plain, textured = (
-            remove_shadow(
-                case.image,
-                case.boundary,
-                channel_axis=case.channel_axis,
-                keep_texture=keep,
-            )
-            for keep in (False, True)
-        )
+        plain, textured = case.corrected(), case.corrected(keep_texture=True)
         np.testing.assert_array_equal(plain[~case.boundary], textured[~case.boundary])
         band = case.boundary
         gains.append(psnr(textured, case, band) - psnr(plain, case, band))
