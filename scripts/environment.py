@@ -65,7 +65,12 @@ def prepare_display() -> list[str]:
     missing = [package for name, package in _LIBRARIES.items() if not _loads(name)]
     prefix = []
     if is_headless():
-        prefix = ["xvfb-run", "--auto-servernum", "-s", "-screen 0 1600x1000x24"]
+        prefix = [
+            "xvfb-run",
+            "--auto-servernum",
+            "-s",
+            "-noreset -screen 0 1600x1000x24",
+        ]
         tools = {"xvfb-run": "xvfb", "xauth": "xauth"}
         missing += [
             package for name, package in tools.items() if not shutil.which(name)

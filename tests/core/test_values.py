@@ -160,3 +160,14 @@ def test_mean_can_be_kept():
     result = remove_shadow(IMAGE, BAND, reference="mean")
     assert result.mean() == pytest.approx(IMAGE.mean(), rel=1e-5)
     assert_relit(result * TRUTH.mean() / IMAGE.mean(), TRUTH)
+
+
+def test_gain_that_the_image_cannot_tell_gets_a_warning():
+    rng, distance = np.random.default_rng(0), blob((200, 200))
+    centres = np.zeros((200, 200), bool)
+    centres[[100, 37, 100], [100, 100, 163]] = True  # Two cells graze the edge.
+    cells = ndimage.distance_transform_edt(~centres) < 11
+    truth = 1000 * ndimage.gaussian_filter(cells.astype(float), 1.5)
+    image = shade(truth, distance < 0, 0.4, 0.7) + rng.normal(0, 10, truth.shape)
+    with pytest.warns(OsmosisWarning, match="uncertain"):
+        remove_shadow(image, abs(distance) < 2.5)

@@ -1,4 +1,4 @@
-"""Check that the band covers the whole penumbra."""
+"""Check that the band covers the whole penumbra, and that it can tell the gain."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,7 @@ from .brightness import log_brightness
 from .regions import Regions
 
 _BEYOND = 7  # pixels from the band at which the light should have settled
+_ALIKE = 6  # neighbouring samples that texture makes alike
 
 
 def uncovered_share(
@@ -29,6 +30,24 @@ def uncovered_share(
         return 0.0
     fall = log_brightness(channels, near[same]) - log_brightness(channels, far[same])
     slope = (darkness * fall).sum() / (darkness**2).sum()
-    # Texture makes about six neighbouring samples alike.
-    error = (fall - slope * darkness).std() * np.sqrt(6 / (darkness**2).sum())
+    error = (fall - slope * darkness).std() * np.sqrt(_ALIKE / (darkness**2).sum())
     return float(slope / (1 + slope)) if slope > 3 * error else 0.0
+
+
+def gain_error(
+    regions: Regions,
+    region: int,
+    channels: Sequence[np.ndarray],
+    gains: Sequence[np.ndarray],
+) -> float:
+    """Estimate the error of a region's log gain, from the mismatch across the band."""
+    middle = regions.middle
+    sides = np.array([middle.one_side, middle.other_side])[:, ~middle.idle]
+    sides = sides[:, (regions.labels.take(sides) == region).any(axis=0)]
+    relit = sum(
+        c.take(sides) * g.take(sides) for c, g in zip(channels, gains, strict=True)
+    )
+    one, other = np.asarray(relit, float)
+    light = np.minimum(one, other)
+    scatter = np.linalg.norm(light * np.log(one / other))
+    return float(np.sqrt(_ALIKE) * scatter / (light.sum() + 1e-30))

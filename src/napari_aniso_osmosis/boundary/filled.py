@@ -42,18 +42,23 @@ def filled_pixels(regions: Regions, channels: Sequence[np.ndarray]) -> np.ndarra
         return np.bincount(owner, major & condition, len(area))
 
     side_count = sides_with(major)
-    jumps_all_round = side_count == np.maximum(
-        sides_with(clear & (mean > 0)), sides_with(clear & (mean < 0))
-    )
+    brighter_sides, darker_sides = (sides_with(clear & (mean * s > 0)) for s in (1, -1))
+    jumps_all_round = side_count == np.maximum(brighter_sides, darker_sides)
     lone = side_count <= 1
     compact = area < _COMPACT * (2 * thickness) ** 2
     filled = (
         lone & compact & ((thickness >= _THICK) | jumps_all_round & (thickness >= 2))
     )
     filled |= jumps_all_round & (side_count > 0) & (thickness >= _THICK - lone)
-    # Among filled regions, the small and ragged ones are filled regions too.
-    if area[filled].sum() > area[lone & ~filled].sum():
-        filled |= lone & (
-            compact | jumps_all_round | (thickness < _THICK) & (area < 400)
-        )
+    strokes = ~filled & ~lone
+    if area[strokes].sum() > 0.5 * area[filled].sum():
+        # The outline of a shadow that is hardly wider than the stroke has no hole.
+        usual = np.average(thickness[strokes], weights=area[strokes])
+        filled &= thickness > 2 * usual
+    elif area[filled].sum() > area[~filled].sum():
+        # Among filled regions, the small and ragged ones are filled regions too.
+        filled |= jumps_all_round | lone & (compact | (area < 400 * thickness))
+        if area[filled].sum() > 4 * area[~filled].sum():
+            # So are those with holes, unless they lie between dark and bright.
+            filled |= ~lone & ((darker_sides == 0) | (brighter_sides == 0))
     return filled[part]

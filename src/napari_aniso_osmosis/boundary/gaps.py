@@ -1,7 +1,6 @@
 """Close small gaps in strokes, and find the ends of strokes that stay open."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +17,6 @@ _SHORTEST_STROKE = 12  # pixels of a stroke's middle line
 _CLEAR_STEP = 0.08  # in log brightness
 
 
-class _Middle(NamedTuple):
-    """Pixels on the middle line of strokes, and the pixels on either side."""
-
-    which: np.ndarray  # positions in the band's pixels
-    one_side: np.ndarray
-    other_side: np.ndarray
-    idle: np.ndarray  # whether both sides are the same region
-
-
 def close_gaps(
     regions: Regions, channels: Sequence[np.ndarray]
 ) -> tuple[Regions, list[Point]]:
@@ -38,23 +28,21 @@ def close_gaps(
     Returns the new regions, and where the bridges are.
     """
     places: list[Point] = []
-    middle = _middle(regions)
     for radius in (1, 2, 4, 8, int(np.clip(2 * regions.half_width, 8, 16))):
-        if middle.idle.sum() < _SHORTEST_STROKE:
+        if regions.middle.idle.sum() < _SHORTEST_STROKE:
             break
         checkpoint()
-        bridges = _bridges(regions, middle, channels, radius)
+        bridges = _bridges(regions, channels, radius)
         if bridges.any():
             places += map(tuple, label(grow(bridges))[2][1:].sum(axis=1) // 2)
             bridges = grow(bridges, max(int(regions.half_width) - 1, 0))
             regions = Regions(regions.band | bridges)
-            middle = _middle(regions)
     return regions, places
 
 
 def open_strokes(regions: Regions) -> tuple[int, list[Point]]:
     """Count the strokes that separate nothing, and find the largest one's ends."""
-    middle, part = _middle(regions), regions.parts
+    middle, part = regions.middle, regions.parts
     area = np.bincount(part)
     length = np.bincount(part[middle.which], minlength=len(area))
     working = np.bincount(part[middle.which], ~middle.idle, len(area))
@@ -67,21 +55,11 @@ def open_strokes(regions: Regions) -> tuple[int, list[Point]]:
     return int(is_open.sum()), _ends(regions.pixels[largest], regions.shape)
 
 
-def _middle(regions: Regions) -> _Middle:
-    everywhere = np.arange(len(regions.pixels))
-    opposite = regions.along_normal(everywhere, -(regions.depth + 1))
-    which = np.flatnonzero(regions.labels.take(opposite))
-    sides = regions.nearest[which], opposite[which]
-    return _Middle(
-        which, *sides, regions.labels.take(sides[0]) == regions.labels.take(sides[1])
-    )
-
-
 def _bridges(
-    regions: Regions, middle: _Middle, channels: Sequence[np.ndarray], radius: int
+    regions: Regions, channels: Sequence[np.ndarray], radius: int
 ) -> np.ndarray:
     """Return the necks, up to twice `radius` wide, that are gaps."""
-    bridges = np.zeros(regions.shape, bool)
+    bridges, middle = np.zeros(regions.shape, bool), regions.middle
     cores, sizes, _ = label(~grow(regions.band, radius))
     if len(sizes) < 3:
         return bridges

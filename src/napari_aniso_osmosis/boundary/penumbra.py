@@ -20,7 +20,7 @@ _AVERAGED = 64  # profiles along the outline
 # Spreads of the priors: the offset in pixels, and the log blur around its mean.
 _OFFSET_SPREAD, _BLUR_SPREAD = 2.5, 0.25
 # The band reaches this many blurs from the edge, and this many pixels more.
-_BLURS_COVERED, _SPARE = 2.0, 0.75
+_BLURS_COVERED, _SPARE = 1.7, 0.9
 
 
 def measure_penumbra(

@@ -1,12 +1,22 @@
 """The band, and the connected regions that it separates."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ..compute.filters import Box, Index, around, blur, grow, reach
 from ..compute.graphs import label, nearest_outside
+
+
+class Middle(NamedTuple):
+    """Pixels on the middle line of strokes, and the pixels on either side."""
+
+    which: np.ndarray  # positions in the band's pixels
+    one_side: np.ndarray
+    other_side: np.ndarray
+    idle: np.ndarray  # whether both sides are the same region
 
 
 class Regions:
@@ -80,6 +90,16 @@ class Regions:
     def rim(self) -> np.ndarray:
         """The positions in `pixels` of those that touch a region."""
         return np.flatnonzero(self.depth == 1)
+
+    @cached_property
+    def middle(self) -> Middle:
+        """The middle line of the strokes."""
+        opposite = self.along_normal(np.arange(len(self.pixels)), -(self.depth + 1))
+        which = np.flatnonzero(self.labels.take(opposite))
+        one, other = self.nearest[which], opposite[which]
+        return Middle(
+            which, one, other, self.labels.take(one) == self.labels.take(other)
+        )
 
     def smooth(self, values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """Average rows of values on the band over each pixel's band neighbours."""

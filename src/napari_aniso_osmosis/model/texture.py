@@ -26,6 +26,7 @@ _ROUNDS = ((25.0, 0.4), (100.0, 0.08), (100.0, 0.08))
 _ACROSS_EDGE = 0.003
 _GRAIN = 0.8  # pixels
 _STRAIGHT = 0.005  # the incoherence below which less and less texture was lost
+_RAGGED = 0.25  # the incoherence of an edge that is too bent to smooth along
 _OUTLIER = 3.0  # mean deviations that halve a pixel's say
 _TEXTURE_ALLOWANCE = 6.0  # detail with this many times the nearby energy is kept
 
@@ -57,7 +58,7 @@ def restore_texture(
         # The edge runs first as the band does, and then as the smoothed gain does.
         if number < 2:
             shape = smooth if number else regions.smooth(sides, 2 / spacing)
-            pairs = _along_edge(gains, shape, regions, spacing)
+            pairs, ragged = _along_edge(gains, shape, regions, spacing)
             outside = np.log([gain.take(pairs.pixels[len(pixels) :]) for gain in gains])
         jumps = _squared_jumps(pairs, np.hstack([smooth, outside]) / step, reliable)
         weighted = pairs.scaled(strength / (1 + jumps / jump**2))
@@ -72,6 +73,7 @@ def restore_texture(
     energy = regions.smooth(np.vstack(detail**2), 1.5 / spacing).reshape(detail.shape)
     nearby = _texture_energy(channels, gains, regions, spacing)
     nearby *= np.minimum(incoherence / _STRAIGHT, 1)
+    nearby /= 1 + (ragged / _RAGGED) ** 2
     kept, grain_kept = np.minimum(_TEXTURE_ALLOWANCE * nearby / (energy + 1e-12), 1)
     texture = kept * coarse + np.minimum(kept, grain_kept) * detail[1]
     cut_off = np.array([channel.below_floor(pixels) for channel in channels])
@@ -83,8 +85,11 @@ def _along_edge(
     on_band: np.ndarray,
     regions: Regions,
     spacing: np.ndarray,
-) -> Pairs:
-    """Pair pixels along the contours of the gain, with `on_band` as its logarithm."""
+) -> tuple[Pairs, np.ndarray]:
+    """Pair pixels along the contours of the gain, with `on_band` as its logarithm.
+
+    Also return how ragged the contours are, from 0 to 1.
+    """
     images = [gain.copy() for gain in gains]
     for image, logs in zip(images, on_band, strict=True):
         image.put(regions.pixels, np.exp(logs))
@@ -93,9 +98,8 @@ def _along_edge(
     )
     normal = structure.vectors[:, -1]
     across = normal[:, :, None] * normal[:, None, :]
-    return band_pairs(
-        regions, np.eye(len(spacing)) - (1 - _ACROSS_EDGE) * across, spacing
-    )
+    tensors = np.eye(len(spacing)) - (1 - _ACROSS_EDGE) * across
+    return band_pairs(regions, tensors, spacing), structure.incoherence
 
 
 def _squared_jumps(
@@ -155,7 +159,8 @@ def _texture_energy(
                 for sigma in (fine, _GRAIN / spacing)
             ]
         )
-        energy = blur((logs - means) ** 2 * off, wide, off.ndim)[:, :, *index]
-        return energy / np.maximum(blur(off, wide)[index], 1e-6)
+        # From the mean deviation, so that a few black or hot spots do not rule it.
+        deviation = blur(abs(logs - means) * off, wide, off.ndim)[:, :, *index]
+        return np.pi / 2 * (deviation / np.maximum(blur(off, wide)[index], 1e-6)) ** 2
 
     return around(regions.pixels, regions.shape, reach(fine) + reach(wide), measure)

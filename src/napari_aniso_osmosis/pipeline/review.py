@@ -5,13 +5,14 @@ from math import prod
 
 import numpy as np
 
-from ..boundary.coverage import uncovered_share
+from ..boundary.coverage import gain_error, uncovered_share
 from .report import RegionGain, place
 from .scene import Scene
 
 _LISTED = 8
 _UNCOVERED = 0.15
 _DIMMED = 0.8
+_UNCERTAIN = 0.2
 
 
 def review(scene: Scene, gains: Sequence[np.ndarray]) -> None:
@@ -39,17 +40,10 @@ def review(scene: Scene, gains: Sequence[np.ndarray]) -> None:
             RegionGain(point, size, float(by_label[label]), bool(kept[label]))
         )
 
-    has_light = np.any([c.positive.take(rim) > c.floor for c in scene.channels], axis=0)
-    black = np.bincount(labels, has_light, count) < 0.02 * np.bincount(
-        labels, None, count
-    )
-    if (clipped := (black & (by_label > 10))[relit[:_LISTED]]).any():
-        point = report.regions[len(kept_first) + clipped.argmax()].point
-        report.warnings.append(
-            f"The region at {place(point)} is black along its edge, so its gain is not "
-            "known. Check the dark level: what was clipped cannot be brought back."
-        )
-
+    if len(relit):
+        listed = dict(zip(relit, report.regions[len(kept_first) :], strict=False))
+        report.warnings += _doubts_about_gain(scene, gains, listed)
+        _check_reference(scene, listed)
     share = uncovered_share(regions, [c.positive for c in scene.channels], by_label)
     if share > _UNCOVERED:
         report.warnings.append(
@@ -57,17 +51,44 @@ def review(scene: Scene, gains: Sequence[np.ndarray]) -> None:
             "in brightness lies outside it, and stays. Use a wider brush or width."
         )
 
-    # A small bright spot is meant to be dimmed. The lit side of a large shadow is not.
-    large = regions.sizes > 0.1 * prod(window.space)
-    at_border = regions.on_border().any(axis=(1, 2)) & (
-        regions.sizes > 0.01 * prod(window.space)
-    )
-    suspect = (by_label < _DIMMED) & (large | at_border)
-    if scene.settings.reference == "largest" and suspect[relit[:_LISTED]].any():
-        dimmed = report.regions[1 + suspect[relit[:_LISTED]].argmax()]
-        report.better_reference = dimmed.point
-        report.warnings.append(
-            f"The largest region, at {place(report.regions[0].point)}, was kept, so a "
-            f"brighter one went darker (gain {dimmed.gain:.2f}). If the kept region is "
-            f"the shadow, make {place(dimmed.point)} the reference."
-        )
+
+def _doubts_about_gain(
+    scene: Scene, gains: Sequence[np.ndarray], relit: dict[int, RegionGain]
+) -> list[str]:
+    regions, channels = scene.regions, scene.channels
+    rim = regions.nearest[regions.rim]
+    has_light = np.any([c.positive.take(rim) > c.floor for c in channels], axis=0)
+    for label, region in relit.items():
+        if (
+            region.gain > 10
+            and has_light[regions.labels.take(rim) == label].mean() < 0.02
+        ):
+            return [
+                f"The region at {place(region.point)} is black along its edge, so its "
+                "gain is unknown. Check the dark level: what was clipped is lost."
+            ]
+    label, largest = next(iter(relit.items()))
+    error = gain_error(regions, label, [c.positive for c in channels], gains)
+    if error < _UNCERTAIN or largest.pixels < 1000:
+        return []
+    return [
+        f"The gain at {place(largest.point)} is uncertain, by about {error:.0%}: too "
+        "little of the image continues across the boundary. Check it before measuring."
+    ]
+
+
+def _check_reference(scene: Scene, relit: dict[int, RegionGain]) -> None:
+    """Warn if the lit side of a large shadow went dark. A bright spot is meant to."""
+    if scene.settings.reference != "largest":
+        return
+    at_border, report = scene.regions.on_border(), scene.report
+    for label, region in relit.items():
+        share = region.pixels / prod(scene.window.space)
+        if region.gain < _DIMMED and share > (0.01 if at_border[label].any() else 0.1):
+            report.better_reference = region.point
+            report.warnings.append(
+                f"The largest region, at {place(report.regions[0].point)}, was kept, "
+                f"so a brighter one went darker (gain {region.gain:.2f}). If the kept "
+                f"region is the shadow, make {place(region.point)} the reference."
+            )
+            return
