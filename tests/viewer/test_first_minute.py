@@ -279,3 +279,12 @@ def test_nothing_is_cut_off_on_a_laptop(qtbot, viewer, name):
             right = control.mapTo(panel.native, control.rect().topRight()).x()
             assert right < panel.native.width()
             assert control.width() >= control.minimumSizeHint().width(), control.text()
+
+
+def test_demo_opens_a_sample_and_runs(qtbot, viewer, monkeypatch):
+    monkeypatch.setattr("napari.Viewer", lambda: viewer)
+    monkeypatch.setattr("napari.run", lambda: None)
+    assert main(["demo"]) == 0
+    panel = dock(viewer)
+    qtbot.waitUntil(lambda: panel.status.value.startswith("Done"), timeout=PATIENCE)
+    assert viewer.layers[-1].metadata[f"{PLUGIN}:finished"]

@@ -49,5 +49,6 @@ def gain_error(
     )
     one, other = np.asarray(relit, float)
     light = np.minimum(one, other)
-    scatter = np.linalg.norm(light * np.log(one / other))
+    # The clip keeps a hot pixel from counting for more than a plain mismatch.
+    scatter = np.linalg.norm(light * np.log(one / other).clip(-2, 2))
     return float(np.sqrt(_ALIKE) * scatter / (light.sum() + 1e-30))

@@ -12,7 +12,7 @@ from .scene import Scene
 _LISTED = 8
 _UNCOVERED = 0.15
 _DIMMED = 0.8
-_UNCERTAIN = 0.2
+_UNCERTAIN = 0.12
 
 
 def review(scene: Scene, gains: Sequence[np.ndarray]) -> None:

@@ -63,8 +63,6 @@ def show(update: Update, request: Request, outputs: Outputs, viewer: Viewer) -> 
         source, RESULT, "image", update.data, request.settings, **options
     )
     result.metadata[FINISHED] = update.picture.report is not None
-    if source.rgb:  # napari would draw floats above 1 as white.
-        result.thumbnail = source.thumbnail
     if update.times:
         result.metadata[TIMES] = update.times
         viewer.dims.set_point(viewer.dims.ndim - result.ndim, len(update.times) - 1)
@@ -78,6 +76,8 @@ def show(update: Update, request: Request, outputs: Outputs, viewer: Viewer) -> 
             min(low, limits[0]),
             max(high * min(max(gains), 4), high, limits[1]),
         )
+    if source.rgb:  # napari would draw floats above 1 as white.
+        result.thumbnail = source.thumbnail
     if update.gain is not None:
         span = 1.25 * max(0.1, *(abs(gain - 1) for gain in gains))
         limits = 1 - span, 1 + span
