@@ -67,7 +67,7 @@ class _LabelAligner(QObject):
             labels = watched.findChildren(QLabel)
             widths = [it.fontMetrics().horizontalAdvance(it.text()) for it in labels]
             for label in labels:
-                label.setFixedWidth(max(widths) + 10)
+                label.setFixedWidth(max(widths) + 14)
         return False
 
 
