@@ -351,8 +351,8 @@ def outline(
     Returns
     -------
     array of bool
-        With the shape of `regions`. A measured band has one plane for each of the
-        image's.
+        With the shape of `regions`, less any channel axis. A measured band has one
+        plane for each of the image's.
 
     Examples
     --------
@@ -362,8 +362,15 @@ def outline(
     settings = _settings(locals())
     labels = as_array(regions, "regions")
     if image is None or width is not None:
-        job = Job(labels, labels, settings.updated(channel_axis=None, dark_level=0))
-        return surveys.outlines(job, measure=False)
+        plain = settings.updated(dark_level=0, alpha=False)
+        if labels.ndim == spatial_ndim or (
+            image is not None and np.ndim(image) > labels.ndim
+        ):
+            # The axes that were named are the image's.
+            plain = plain.updated(channel_axis=None)
+            if labels.ndim == spatial_ndim:
+                plain = plain.updated(spatial_axes=None)
+        return surveys.outlines(Job(labels, labels, plain), measure=False)
     pixels = as_array(image, "image")
     if channel_axis is None and pixels.shape in (
         (*labels.shape, 3),

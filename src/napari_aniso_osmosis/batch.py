@@ -1,5 +1,6 @@
 """Correct files, one after another, whatever becomes of each."""
 
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,8 @@ from .pipeline.job import Job
 from .pipeline.report import place
 from .pipeline.streaming import stream
 from .settings import Settings
+
+_OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii", ".czi"
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,8 @@ class Batch:
                     bar.write(f"{source} -> {target}: {news}")
                 except Exception as error:
                     failed += 1
-                    bar.write(f"error: {source}: {explain(error)}", file=sys.stderr)
+                    text = _with_flags(explain(error))
+                    bar.write(f"error: {source}: {text}", file=sys.stderr)
                 bar.update(done + 1 - bar.n)
         if failed:
             print(f"{failed} of {len(sources)} files failed.", file=sys.stderr)
@@ -73,7 +77,8 @@ class Batch:
         if _is_folder(source):
             raise ValueError("The folder holds no image. Subfolders are not searched.")
         target = self.output
-        if formats.is_image(target) and not _is_folder(target):
+        is_file = formats.is_image(target) or target.suffix.lower() in _OTHER_IMAGES
+        if is_file and not _is_folder(target):
             if len(self.inputs) > 1 or _is_folder(self.inputs[0]):
                 raise ValueError(f"{target} is one file. For several, give a folder.")
         else:
@@ -92,7 +97,7 @@ class Batch:
     def _mask_for(self, source: Path, masks: Sequence[Path]) -> Path:
         if not _is_folder(self.mask):
             return self.mask
-        named = [mask for mask in masks if mask.stem == source.stem]
+        named = [mask for mask in masks if _name(mask) == _name(source)]
         if len(named) != 1:
             raise ValueError(
                 f"{self.mask} needs one mask named {source.stem}, and has {len(named)}."
@@ -109,37 +114,59 @@ class Batch:
             bar.update(before + share - bar.n)
         assert picture.report is not None
         result = replace(image, data=picture.image, settings=settings.to_json())
+        result.alpha = bool(settings.alpha)
+        result.axes = _named_channels(image, settings.channel_axis)
+        if settings.alpha:
+            image.notes.append("The last channel was passed through as alpha.")
         notes = [*image.notes, *mask.notes, *formats.write(target, result, dtype)]
         if settings.plane:
             notes.append(
                 f"As saved, only plane {place(tuple(settings.plane))} changed."
             )
-        return " ".join([picture.report.summary(), *notes])
+        return " ".join([_with_flags(picture.report.summary()), *notes])
 
     def _settings(self, image: Stored) -> Settings:
-        """Return the saved settings, fitted to the file's axes, with the flags."""
-        saved, axes = self.saved or Settings(), image.axes
-        flags, channel_axis = dict(self.flags), saved.channel_axis
-        if "S" in axes:
-            channel_axis = -1 if axes[-1] == "S" else axes.index("S")
-        elif "C" in axes and (self.saved is None or channel_axis == -1):
-            channel_axis = axes.index("C")
-        elif channel_axis == -1 and axes[-1] == "X":
-            channel_axis = None
-        flags.setdefault("channel_axis", channel_axis)
-        flags["alpha"] = axes[-1] == "S" and image.data.shape[-1] in (2, 4)
+        """Return the saved settings with the flags. A file's own axes prevail."""
+        saved, axes, flags = self.saved or Settings(), image.axes, dict(self.flags)
+        if "channel_axis" not in flags:
+            flags["channel_axis"] = self._channel_axis(axes)
+        flags.setdefault("alpha", image.alpha)
         letters = "ZYX"[-flags.get("spatial_ndim", saved.spatial_ndim) :]
         if len(letters) != saved.spatial_ndim:
             flags |= {"spacing": None, "spatial_axes": None}
         named = set(letters) <= set(axes) and "Q" not in axes
         if named and not saved.spatial_axes and not axes.rstrip("SC").endswith(letters):
             flags["spatial_axes"] = [axes.index(letter) for letter in letters]
-        if len(letters) == 3 and not saved.spacing and set(letters) <= set(image.sizes):
-            order = sorted(letters, key=axes.find)
+        order = sorted(letters, key=axes.find)
+        if len(letters) == 3 and set(letters) <= set(image.sizes):
             flags["spacing"] = [
                 image.micrometres(a) or image.sizes[a][0] for a in order
             ]
         return saved.updated(**flags)
+
+    def _channel_axis(self, axes: str) -> int | None:
+        saved = self.saved
+        if "S" in axes:
+            return -1 if axes[-1] == "S" else axes.index("S")
+        if "C" in axes:
+            # Channels that were tuned as separate planes stay so.
+            levels = self.flags.get("dark_level", saved and saved.dark_level)
+            apart = (
+                saved and saved.channel_axis is None and not isinstance(levels, tuple)
+            )
+            return None if apart else axes.index("C")
+        axis = saved.channel_axis if saved and "Q" in axes else None
+        return None if axis == -1 else axis
+
+
+def _named_channels(image: Stored, axis: int | None) -> str:
+    """Return the axes, with the channels where the user says, if they were guessed."""
+    axes = image.axes
+    if axis is None or "Q" not in axes or "S" in axes or "C" in axes:
+        return axes
+    letters = list("YX".rjust(len(axes) - 1, "Q"))
+    letters.insert(axis % len(axes), "S" if axis % len(axes) == len(letters) else "C")
+    return "".join(letters)
 
 
 def _aligned(mask: Stored, image: Stored) -> Array:
@@ -148,6 +175,16 @@ def _aligned(mask: Stored, image: Stored) -> Array:
     if len(mask.axes) == 2 or "Q" in mask.axes or shared != mask.axes:
         return mask.data
     return mask.data[tuple(slice(None) if a in shared else None for a in image.axes)]
+
+
+def _with_flags(message: str) -> str:
+    """Name the flags where a message names the library's keywords."""
+    keywords = r"(?<= )(channel_axis|dark_level|mask_kind|spatial_ndim)(?=[ =,]|\.$)"
+    return re.sub(keywords, lambda it: f"--{it[1].replace('_', '-')}", message)
+
+
+def _name(path: Path) -> str:
+    return path.stem.removesuffix(".ome")
 
 
 def _is_folder(path: Path) -> bool:

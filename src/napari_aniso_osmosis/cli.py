@@ -15,7 +15,7 @@ from .settings import MASK_KINDS, PACKAGE, PRESETS, Settings
 
 _SETTINGS = (
     "preset", "keep_texture", "dark_level", "width", "reference", "mask_kind",
-    "channel_axis", "spatial_ndim",
+    "channel_axis", "alpha", "spatial_ndim",
 )  # fmt: skip
 
 
@@ -43,6 +43,8 @@ def _batch(options: argparse.Namespace) -> Batch:
     if options.regions:
         flags["mask_kind"] = "regions"
     saved = read_settings(options.settings) if options.settings else None
+    if saved and saved.mask_kind == "regions":  # This mask may be of the other kind.
+        flags.setdefault("mask_kind", "auto")
     Settings.pick(flags)  # Check them once, and not for each file.
     return Batch(
         options.images,
@@ -124,5 +126,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--mask-kind", choices=MASK_KINDS, help="what a --boundary file holds")
     add("--channel-axis", type=int, metavar="AXIS", help="if the file does not say")
+    add(
+        "--alpha",
+        action=argparse.BooleanOptionalAction,
+        help="whether the last channel is alpha, if the file does not say",
+    )
     add("--spatial-ndim", type=int, choices=(2, 3), help="3 solves a volume as one")
     return parser

@@ -82,3 +82,10 @@ def test_solve_that_cannot_fit_is_refused_with_an_estimate():
     image = da.ones((400_000, 400_000), dtype=np.uint16, chunks=50_000)
     with pytest.raises(MemoryError, match=r"needs about \d+.\d GB.*reference region"):
         remove_shadow(image, image, preset="paper")
+
+
+def test_lazy_result_keeps_the_mask_as_it_was():
+    band = BAND.copy()
+    result = remove_shadow(da.from_array(IMAGE, 30), band)
+    band[:] = False
+    np.testing.assert_array_equal(result, remove_shadow(IMAGE, BAND))

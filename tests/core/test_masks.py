@@ -141,3 +141,31 @@ def test_shadows_far_apart_and_nested_are_all_relit():
         distance = np.hypot(rows - row, columns - column) - radius
         image, band = shade(image, distance < 0, 0.5, 0.7), band | (abs(distance) < 3)
     np.testing.assert_allclose(remove_shadow(image, band)[~band], truth[~band], 0.1)
+
+
+def test_labels_with_a_channel_axis_stay_apart():
+    tiles = np.repeat([[1, 2, 3]], 40, axis=1).repeat(60, axis=0)
+    image, labels = np.stack([120.0 / tiles] * 2), np.stack([tiles] * 2)
+    options = {"channel_axis": 0, "width": 4}
+    result = remove_shadow(
+        image, labels, mask_kind="regions", reference=(0, 0), **options
+    )
+    np.testing.assert_allclose(result, 120, 1e-3)
+    np.testing.assert_array_equal(outline(labels, **options), outline(tiles, width=4))
+
+
+@pytest.mark.parametrize(("light", "reach"), [(0.4, 30), (0.9, 25)])
+def test_generously_filled_stripe_is_recognised(light, reach):
+    across = abs(np.indices(SHAPE)[1] - 90)
+    with pytest.warns(OsmosisWarning, match="filled"):
+        result = remove_shadow(shade(TRUTH, across < 25, light, 0.7), across < reach)
+    assert rms((result / TRUTH)[across < 15] - 1) < 0.03
+
+
+def test_open_stroke_that_touches_a_closed_one_gets_a_warning():
+    rows, columns = np.indices((200, 200))
+    left, right = (np.hypot(rows - 100, columns - at) - 40 for at in (60, 143))
+    band = (abs(left) < 3) | (abs(right) < 3)
+    band[85:115, 160:] = False
+    with pytest.warns(OsmosisWarning, match="encloses nothing"):
+        remove_shadow(np.where((left < 0) | (right < 0), 40.0, 100), band)

@@ -9,6 +9,7 @@ from helpers import direct_steady_state, largest_region, scene
 from scipy import sparse
 from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
+from skimage.data import binary_blobs
 
 from napari_aniso_osmosis import (
     ConvergenceError,
@@ -17,6 +18,7 @@ from napari_aniso_osmosis import (
     remove_shadow,
 )
 from napari_aniso_osmosis.compute.threads import Cancelled, stoppable
+from napari_aniso_osmosis.simulation import blob
 from napari_aniso_osmosis.solvers import multigrid
 
 PRESETS = ["default", "paper", "isotropic"]
@@ -38,6 +40,20 @@ def test_steady_state_matches_a_direct_solve(preset, power):
     exact = direct_steady_state(
         osmosis_operator(image, band, preset=preset), image, held
     )
+    np.testing.assert_allclose(remove_shadow(image, band, preset=preset), exact, 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::napari_aniso_osmosis.OsmosisWarning")
+@pytest.mark.parametrize("preset", ["paper", "isotropic"])
+@pytest.mark.parametrize("contrast", [300, 1e4])
+@pytest.mark.parametrize("cycles", [multigrid.MAX_CYCLES, (1, 1, 10)])
+def test_bright_objects_on_a_dark_background(preset, contrast, cycles, monkeypatch):
+    monkeypatch.setattr(multigrid, "MAX_CYCLES", cycles)
+    objects = binary_blobs(160, 0.05, volume_fraction=0.3, rng=0)
+    distance = blob(objects.shape)
+    image = np.where(objects, contrast, 1.0) * np.where(distance < 0, 0.4, 1)
+    band = abs(distance) < 3
+    exact = direct_steady_state(osmosis_operator(image, band, preset=preset), image)
     np.testing.assert_allclose(remove_shadow(image, band, preset=preset), exact, 1e-4)
 
 
@@ -103,7 +119,7 @@ def test_leja_stops_when_successive_steps_agree():
 
 
 def test_unconverged_solve_raises(monkeypatch):
-    monkeypatch.setattr(multigrid, "MAX_CYCLES", 2)
+    monkeypatch.setattr(multigrid, "MAX_CYCLES", (1, 1, 1))
     with pytest.raises(ConvergenceError, match="did not converge"):
         remove_shadow(*scene()[:2], preset="paper")
 

@@ -171,3 +171,38 @@ def test_gain_that_the_image_cannot_tell_gets_a_warning():
     image = shade(truth, distance < 0, 0.4, 0.7) + rng.normal(0, 10, truth.shape)
     with pytest.warns(OsmosisWarning, match="uncertain"):
         remove_shadow(image, abs(distance) < 2.5)
+
+
+@pytest.mark.parametrize("value", [1000, 65535])
+def test_saturated_object_on_the_edge_does_not_set_the_gain(value):
+    image = IMAGE.copy()
+    image[40:56, 12:34] = value
+    assert_relit(remove_shadow(image, BAND), TRUTH)
+
+
+def test_dark_level_above_the_signal_gets_a_warning():
+    with pytest.warns(OsmosisWarning, match="above the dark level"):
+        remove_shadow(IMAGE, BAND, dark_level=1000)
+
+
+@pytest.mark.parametrize("value", [np.nan, 0])
+def test_mean_is_kept_beside_missing_and_black_pixels(value):
+    image = IMAGE.copy()
+    image[:15] = value
+    result = remove_shadow(image, BAND, preset="paper")
+    assert np.nanmean(result) == pytest.approx(np.nanmean(image), rel=1e-5)
+
+
+def test_masked_pixels_are_missing_and_nan_is_no_paint():
+    image = np.ma.masked_array(IMAGE, np.eye(96))
+    np.testing.assert_array_equal(
+        remove_shadow(image, np.where(BAND, 1, np.nan)[..., None]),
+        remove_shadow(image.filled(np.nan), BAND),
+    )
+
+
+def test_dark_patch_of_a_guide_is_followed():
+    guide = TRUTH.copy()
+    guide[:5, :5] = 1e-3
+    result = remove_shadow(IMAGE, None, guide=guide, preset="isotropic")
+    np.testing.assert_allclose(result, guide * IMAGE.mean() / guide.mean(), 1e-4)

@@ -150,6 +150,8 @@ def with_palette():
         ("m.jpg", Image.fromarray(WHITE), False),
         ("m.png", Image.fromarray(~WHITE), True),
         ("m.png", Image.fromarray(~BAND), True),
+        ("m.png", Image.fromarray((~WHITE).clip(0, 250)), True),
+        ("m.png", Image.fromarray(WHITE.clip(1)), False),
         ("m.png", Image.fromarray(np.dstack([WHITE | 255, ~WHITE, ~WHITE])), True),
         ("m.jpg", Image.fromarray(~WHITE).convert("RGB"), True),
     ],
@@ -254,3 +256,94 @@ def test_mistakes(line, message, capsys):
     assert remove(line) == 1
     assert message in capsys.readouterr().err
     assert {path.name for path in Path().iterdir()} == {"a.tif", "edge.png"}
+
+
+@pytest.mark.parametrize("imagej", [False, True])
+def test_stack_that_was_cut_short_is_refused(imagej, capsys):
+    tifffile.imwrite("b.tif", STACK, imagej=imagej, metadata={} if imagej else None)
+    Path("b.tif").write_bytes(Path("b.tif").read_bytes()[:50_000])
+    assert remove("b.tif -o out.tif") == 1
+    assert "cannot be read" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", ["palette", "miniswhite"])
+def test_tiff_values_are_turned_into_light(kind):
+    grey = np.uint8(SHADED)
+    colours = {"colormap": np.uint16([np.arange(255, -1, -1) * 257] * 3)}
+    tifffile.imwrite(
+        "b.tif", ~grey, photometric=kind, **colours if kind == "palette" else {}
+    )
+    assert remove("b.tif -o out.tif") == 0
+    result = np.atleast_3d(tifffile.imread("out.tif"))[..., 0]
+    np.testing.assert_allclose(result, remove_shadow(grey, BAND), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "flag", "alpha"),
+    [
+        ({"photometric": "rgb"}, "", True),
+        ({"photometric": "rgb"}, "--no-alpha", False),
+        ({"photometric": "minisblack"}, "", False),
+    ],
+)
+@pytest.mark.parametrize("planar", [False, True])
+def test_only_alpha_passes_through(options, flag, alpha, planar):
+    axis, order = (0, "separate") if planar else (-1, "contig")
+    tifffile.imwrite("b.tif", np.stack([GREY] * 4, axis), planarconfig=order, **options)
+    assert remove(f"b.tif {flag} -o out.tif") == 0
+    stored = formats.read(Path("out.tif"))
+    assert stored.alpha == alpha
+    goal = GREY if alpha else remove_shadow(GREY, BAND)
+    np.testing.assert_allclose(stored.data.take(3, axis), goal, 1e-3)
+
+
+def test_saved_channels_follow_the_next_files_own_axes():
+    image = STACK[:, :2, 0] + np.uint16([0, 1000])[:, None, None]
+    tifffile.imwrite("b.tif", image, imagej=True, metadata={"axes": "ZCYX"})
+    swapped = {"axes": "CZYX", "Channel": {"Name": ["DAPI", "GFP"]}}
+    tifffile.imwrite("c.ome.tif", image.swapaxes(0, 1), metadata=swapped)
+    assert remove("b.tif --dark-level 0,1000 -o first.tif") == 0
+    assert remove("c.ome.tif --settings first.tif -o second.tif") == 0
+    with tifffile.TiffFile("second.tif") as file:
+        assert 'Name="GFP"' in file.ome_metadata
+        second = file.asarray().swapaxes(0, 1)
+    np.testing.assert_array_equal(second, tifffile.imread("first.tif"))
+
+
+@pytest.mark.parametrize("name", ["out.tif", "out.ome.tif", "out.ome.zarr"])
+def test_each_axis_keeps_its_own_unit(name):
+    metadata = {"axes": "TZCYX", "unit": "um", "spacing": 300, "zunit": "nm"}
+    metadata |= {"finterval": 5, "tunit": "min", "Info": "from the instrument"}
+    tifffile.imwrite("b.tif", STACK, imagej=True, resolution=(2, 2), metadata=metadata)
+    assert remove(f"b.tif -o {name}") == 0
+    stored = formats.read(Path(name))
+    sizes = stored.micrometres("X"), stored.micrometres("Z"), stored.seconds()
+    assert sizes == pytest.approx((0.5, 0.3, 300))
+    assert name != "out.tif" or "from the instrument" in stored.extras["Info"]
+
+
+def test_ome_zarr_keeps_its_place():
+    scale = [{"type": "scale", "scale": [65, 65]}]
+    shift = [{"type": "translation", "translation": [1, 2]}]
+    image = {
+        "axes": [{"name": it, "type": "space", "unit": "nanometer"} for it in "yx"],
+        "datasets": [{"path": "s0", "coordinateTransformations": scale + shift}],
+        "coordinateTransformations": [{"type": "scale", "scale": [2, 2]}],
+    }
+    group = zarr.create_group("b.zarr", attributes={"multiscales": [image]})
+    group.create_array("s0", data=GREY)
+    assert remove("b.zarr -o out") == 0
+    (written,) = zarr.open_group("out/b.zarr").attrs["ome"]["multiscales"]
+    assert written["datasets"][0]["coordinateTransformations"] == [
+        {"type": "scale", "scale": [130, 130]},
+        {"type": "translation", "translation": [2, 4]},
+    ]
+
+
+def test_unnamed_axes():
+    np.save("b.npy", COLOUR[..., :2])
+    assert remove("b.npy --channel-axis -1 -o b.tif") == 0
+    assert formats.read(Path("b.tif")).axes == "YXS"
+    tifffile.imwrite("c.tif", STACK[0, 0], metadata=None)
+    assert remove("c.tif -o c.ome.tif") == 0
+    assert formats.read(Path("c.ome.tif")).axes == "ZYX"

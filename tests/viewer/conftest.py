@@ -27,7 +27,7 @@ def viewer(qtbot):
     gc.collect()  # Here, so that no other thread comes to delete Qt's objects.
     viewer = napari.Viewer()
     yield viewer
-    if viewer in napari.Viewer._instances:
+    if viewer in type(viewer)._instances:
         viewer.close()
     qtbot.waitUntil(lambda: not QThreadPool.globalInstance().activeThreadCount())
     qtbot.wait(10)

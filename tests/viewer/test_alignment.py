@@ -171,3 +171,15 @@ def test_chains_with_napari_skimage(qtbot, viewer, tmp_path):
         np.testing.assert_allclose(layer.extent.world, image.extent.world)
     result.save(str(tmp_path / "result.tif"))
     np.testing.assert_array_equal(imread(tmp_path / "result.tif"), result.data)
+
+
+def test_working_plane_by_plane_keeps_the_earlier_planes(qtbot, viewer):
+    viewer.add_image(STACK)
+    viewer.add_labels(BAND)
+    panel = dock(viewer)
+    panel.scope.value = "plane"
+    for at in (0, 2):
+        viewer.dims.set_current_step(0, at)
+        result = run(qtbot, panel).data
+    np.testing.assert_array_equal(result[::2], expected(STACK)[::2])
+    np.testing.assert_array_equal(result[1], STACK[1])

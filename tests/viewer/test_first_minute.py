@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QAbstractButton, QLabel, QLineEdit
 
 from napari_aniso_osmosis import evolve, outline
 from napari_aniso_osmosis.cli import main
+from napari_aniso_osmosis.files import formats
 from napari_aniso_osmosis.simulation import blob, shade
 from napari_aniso_osmosis.widgets import panel as panel_module
 from napari_aniso_osmosis.widgets import saving
@@ -288,3 +289,71 @@ def test_demo_opens_a_sample_and_runs(qtbot, viewer, monkeypatch):
     panel = dock(viewer)
     qtbot.waitUntil(lambda: panel.status.value.startswith("Done"), timeout=PATIENCE)
     assert viewer.layers[-1].metadata[f"{PLUGIN}:finished"]
+
+
+def test_second_sample_becomes_the_input(qtbot, viewer):
+    panel = dock(viewer)
+    viewer.open_sample(PLUGIN, "cell")
+    viewer.add_image(run(qtbot, panel).data, name="another plugin's output")
+    assert panel.image.value is viewer.layers[0]
+    assert viewer.open_sample(PLUGIN, "mosaic") == [panel.image.value, panel.mask.value]
+
+
+def test_mask_opened_as_an_image_is_taken_as_the_mask(qtbot, viewer):
+    viewer.add_image(IMAGE, name="image")
+    viewer.add_image(np.uint8(BAND) * 255)
+    run(qtbot, dock(viewer))
+    np.testing.assert_array_equal(viewer.layers["image corrected"].data, expected())
+
+
+def test_split_channels_show_each_once(qtbot, viewer, panel):
+    viewer.layers.remove("image")
+    first, second = viewer.add_image(
+        np.stack([IMAGE] * 2), channel_axis=0, name=["a", "b"]
+    )
+
+    def visible():
+        return [layer.name for layer in viewer.layers if layer.visible][1:]
+
+    panel.switches["new_layer"].value = True
+    for layer in (second, second, first):
+        panel.image.value = layer
+        run(qtbot, panel)
+    assert visible() == ["a", "a corrected", "b corrected [1]"]
+    panel.switches["show_original"].value = True
+    assert visible() == ["a", "b"]
+    panel.switches["show_original"].value = False
+    assert visible() == ["a", "a corrected", "b corrected [1]"]
+
+
+def test_reopened_dock_updates_the_same_result(qtbot, viewer, panel):
+    result = run(qtbot, panel)
+    viewer.window.remove_dock_widget(panel.native)
+    assert run(qtbot, dock(viewer)) is result
+
+
+def test_floating_the_dock_is_not_closing_it(qtbot, panel):
+    panel.switches["auto_run"].value = True
+    panel.native.parent().setFloating(True)
+    panel.native.parent().setFloating(False)
+    assert panel.switches["auto_run"].value
+
+
+def test_open_stroke_stays_in_view(qtbot, viewer, panel):
+    labels = viewer.layers["edge"]
+    labels.data = labels.data * (np.indices(BAND.shape)[0] > 40).astype(np.uint8)
+    assert run(qtbot, panel) is labels
+    assert "encloses nothing" in panel.status.value
+
+
+def test_saved_file_has_the_layers_axes_and_units(qtbot, viewer, tmp_path):
+    placed = {"scale": (5, 1, 0.5, 0.5), "units": ("s", "pixel", "um", "um")}
+    image = viewer.add_image(np.array([[IMAGE] * 2] * 3, np.float32), **placed)
+    viewer.add_labels(BAND, scale=(500, 500), units=("nm", "nm"))
+    panel = dock(viewer)
+    panel.channel_axis.value = 1
+    result = run(qtbot, panel)
+    assert_relit(result.data[2, 1], TRUTH)
+    list(saving.save(tmp_path / "result.tif", result, image))
+    stored = formats.read(tmp_path / "result.tif")
+    assert (stored.axes, stored.seconds(), stored.micrometres("X")) == ("TCYX", 5, 0.5)

@@ -136,7 +136,7 @@ def test_error_in_the_worker(qtbot, panel, monkeypatch, error):
         (BAND[:50], "", 200, "differs from the image's shape"),
         (BAND & False, "", 200, "boundary is empty"),
         (BAND | True, "", 200, "covers everything"),
-        (BAND, "3", 200, "epsilon must be a number from"),
+        (BAND, "3", 200, '"Sideways blur" must be a number from'),
         (BAND, "0,5", 200, "Use a point for decimals"),
         (BAND, "", 1, "did not converge"),
     ],
@@ -145,7 +145,7 @@ def test_bad_input(qtbot, viewer, panel, monkeypatch, mask, epsilon, cycles, mes
     result, labels = run(qtbot, panel), viewer.layers["edge"]
     labels.data, panel.controls["epsilon"].value = np.uint8(mask), epsilon
     with monkeypatch.context() as patch:
-        patch.setattr(multigrid, "MAX_CYCLES", cycles)
+        patch.setattr(multigrid, "MAX_CYCLES", (cycles,) * 3)
         click(panel.run_button)
         wait(qtbot, panel)
     assert message in panel.status.value

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .brightness import log_brightness
+from .brightness import log_brightness, saturated
 from .regions import Regions
 
 _BEYOND = 7  # pixels from the band at which the light should have settled
@@ -44,6 +44,7 @@ def gain_error(
     middle = regions.middle
     sides = np.array([middle.one_side, middle.other_side])[:, ~middle.idle]
     sides = sides[:, (regions.labels.take(sides) == region).any(axis=0)]
+    sides = sides[:, ~saturated(log_brightness(channels, sides)).any(axis=0)]
     relit = sum(
         c.take(sides) * g.take(sides) for c, g in zip(channels, gains, strict=True)
     )

@@ -7,7 +7,7 @@ import numpy as np
 from .brightness import log_brightness
 from .regions import Regions
 
-_CLEAR_JUMP = 0.1  # in log brightness
+_CLEAR_JUMP = 0.06  # in log brightness
 _COMPACT = 3.5  # length over width
 _THICK = 5.0  # pixels from the middle to the rim
 
@@ -22,9 +22,11 @@ def filled_pixels(regions: Regions, channels: Sequence[np.ndarray]) -> np.ndarra
     area = np.bincount(part)
     thickness = np.zeros(len(area))
     np.maximum.at(thickness, part, regions.depth)
-    inward = np.minimum(thickness[part[rim]] - 1, 3)
+    # Near the rim, and also half way in, since a shadow may be painted generously.
+    deep = thickness[part[rim]]
     jump = log_brightness(channels, regions.along_normal(rim, 3))
-    jump -= log_brightness(channels, regions.along_normal(rim, -inward))
+    for inward in np.minimum(deep - 1, [np.full(len(rim), 3), np.maximum(3, deep / 2)]):
+        jump -= log_brightness(channels, regions.along_normal(rim, -inward)) / 2
 
     # A side is where one blob meets one region.
     region = regions.labels.take(regions.nearest[rim])

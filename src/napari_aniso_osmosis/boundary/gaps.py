@@ -14,6 +14,7 @@ from .regions import Regions
 Point = tuple[int, ...]
 
 _SHORTEST_STROKE = 12  # pixels of a stroke's middle line
+_SHORTEST_BRANCH = 80
 _CLEAR_STEP = 0.08  # in log brightness
 
 
@@ -40,7 +41,9 @@ def close_gaps(
     return regions, places
 
 
-def open_strokes(regions: Regions) -> tuple[int, list[Point]]:
+def open_strokes(
+    regions: Regions, channels: Sequence[np.ndarray]
+) -> tuple[int, list[Point]]:
     """Count the strokes that separate nothing, and find the largest one's ends."""
     middle, part = regions.middle, regions.parts
     area = np.bincount(part)
@@ -50,9 +53,29 @@ def open_strokes(regions: Regions) -> tuple[int, list[Point]]:
     if len(regions.sizes) > 2:  # Beside real boundaries, specks are not worth a word.
         is_open &= length >= 2 * _SHORTEST_STROKE
     if not is_open.any():
-        return 0, []
+        return _loose_branches(regions, channels)
     largest = part == np.argmax(area * is_open)
     return int(is_open.sum()), _ends(regions.pixels[largest], regions.shape)
+
+
+def _loose_branches(
+    regions: Regions, channels: Sequence[np.ndarray]
+) -> tuple[int, list[Point]]:
+    """Find strokes that hang on a closed one, and lie on a step but enclose nothing."""
+    middle = regions.middle
+    if middle.idle.sum() < _SHORTEST_BRANCH:
+        return 0, []
+    pixels = regions.pixels[middle.which[middle.idle]]
+    one, other = middle.one_side[middle.idle], middle.other_side[middle.idle]
+    step = abs(log_brightness(channels, one) - log_brightness(channels, other))
+    lines = np.zeros(regions.shape, bool)
+    lines.put(pixels, True)
+    branch = label(grow(lines, 2))[0].take(pixels)
+    on_step = np.bincount(branch, step > 3 * _CLEAR_STEP)
+    loose = on_step > np.maximum(0.7 * np.bincount(branch), _SHORTEST_BRANCH)
+    if not loose.any():
+        return 0, []
+    return 1, _ends(pixels[branch == np.argmax(on_step * loose)], regions.shape)
 
 
 def _bridges(

@@ -20,7 +20,8 @@ TIFF = (".tif", ".tiff", ".btf", ".tf8")
 
 def _read_npy(path: Path) -> Stored:
     data = np.load(path, mmap_mode="r")
-    return Stored(data, guess_axes(data.shape))
+    axes = guess_axes(data.shape)
+    return Stored(data, axes, alpha=axes[-1] == "S" and data.shape[-1] == 4)
 
 
 _READERS: dict[str, Callable[[Path], Stored]] = {
@@ -60,7 +61,8 @@ def read(path: Path) -> Stored:
 
 def read_settings(path: Path) -> Settings:
     """Read settings from a JSON file, or from a result that was saved with them."""
-    text = read(path).settings if is_image(path) else path.read_bytes()
+    is_json = path.is_file() and not is_image(path)
+    text = path.read_bytes() if is_json else read(path).settings
     if text is None:
         raise ValueError(
             f"{path} holds no settings. Use a file from the widget's Save button, or "
@@ -77,16 +79,17 @@ def output_type(path: Path, source: Stored, wanted: str | None) -> np.dtype | No
     dtype = given if wanted == "same" else np.dtype(wanted) if wanted else None
     if suffix != ".png":
         return dtype
-    if source.axes not in ("YX", "YXS"):
+    lengths = dict(zip(source.axes, source.data.shape, strict=True))
+    plane = lengths.get("Y", 1) * lengths.get("X", 1) * min(lengths.get("S", 1), 4)
+    if source.data.size > plane:
         raise ValueError(
             f"A PNG holds one plane, not the axes {source.axes}. Write TIFF or Zarr."
         )
     if dtype is None:
         dtype = given if given.kind == "f" or given == "uint8" else np.dtype("uint16")
-    if dtype not in ("uint8", "uint16"):
-        raise ValueError(
-            f"A PNG cannot hold {dtype}. Write TIFF, or ask for uint8 or uint16."
-        )
+    if dtype not in ("uint8", "uint16") or (source.alpha and dtype != given):
+        what = "alpha of another type" if dtype.kind == "u" and source.alpha else dtype
+        raise ValueError(f"A PNG cannot hold {what}. Write TIFF or Zarr.")
     return dtype
 
 

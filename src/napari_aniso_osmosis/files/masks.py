@@ -8,8 +8,6 @@ from ..pipeline.arrays import is_lazy
 from .formats import read
 from .stored import Stored
 
-_WHITES = (1, 255, 65535)
-
 
 def read_mask(path: Path) -> Stored:
     """Read a mask. Its notes say what was assumed."""
@@ -17,11 +15,12 @@ def read_mask(path: Path) -> Stored:
     if is_lazy(stored.data) and stored.data.size > 2**28 and "S" not in stored.axes:
         return stored
     colours = np.asarray(stored.data)
-    if stored.axes[-1] == "S":
-        stored.axes = stored.axes[:-1]
+    if "S" in stored.axes:
+        colours = np.moveaxis(colours, stored.axes.index("S"), -1)
+        stored.axes = stored.axes.replace("S", "")
     else:
         colours = colours[..., None]
-    if colours.shape[-1] in (2, 4):
+    if stored.alpha:
         colours, alpha = colours[..., :-1], colours[..., -1]
         if alpha.min() < alpha.max() / 4:
             # Drawn on a clear layer, where any colour is paint, and black too.
@@ -30,10 +29,16 @@ def read_mask(path: Path) -> Stored:
 
     low, high = colours.min(), colours.max()
     if stored.flavour == "lossy":  # JPEG rings around each edge.
-        colours, low, high = colours > (int(low) + int(high)) / 2, False, True
-    if low < high and high in _WHITES and (colours == high).all(axis=-1).mean() > 0.5:
+        shares = (colours - float(low)) / max(float(high) - float(low), 1)
+        if (abs(shares - 0.5) < 0.3).any(axis=-1).mean() > 0.1:
+            raise ValueError(f"{path} is a JPEG with many shades. Save labels as PNG.")
+        colours, low, high = shares > 0.5, False, True
+    white = high in (1, 65535) or 200 <= high <= 255
+    if low < high and white and (colours == high).all(axis=-1).mean() > 0.5:
         stored.notes.append("The mask is black on white, so it was inverted.")
         colours = ~colours if colours.dtype == bool else high - colours
+    elif low > 0 and white and (colours == low).all(axis=-1).mean() > 0.5:
+        colours = colours - low
     labels = _numbered(colours)
     stored.data = labels != 0 if stored.flavour == "lossy" else labels
     return stored

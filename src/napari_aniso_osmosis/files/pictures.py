@@ -26,8 +26,9 @@ def read(path: Path) -> Stored:
             )
         stored = Stored(data, "YXS"[: data.ndim], settings=picture.info.get(PACKAGE))
         stored.flavour = "" if picture.format == "PNG" else "lossy"
+        stored.alpha = data.shape[2:] in ((2,), (4,))
         for axis, dots in zip("XY", picture.info.get("dpi", ()), strict=False):
-            if dots > 0:
+            if dots > 0 and picture.info.get("jfif_unit", picture.format == "PNG"):
                 stored.sizes[axis] = 1 / float(dots), "inch"
     return stored
 
@@ -40,7 +41,11 @@ def write(path: Path, stored: Stored) -> None:
     per_metre = [round(1e6 / size) for a in "XY" if (size := stored.micrometres(a))]
     if len(per_metre) == 2 and 0 < min(per_metre) <= max(per_metre) < 2**31:
         chunks += _chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1))
-    encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(stored.data)))
+    data = np.asarray(stored.data)
+    if "S" in stored.axes:
+        data = np.moveaxis(data, stored.axes.index("S"), -1)
+    data = data.reshape(data.shape[-2 - ("S" in stored.axes) :])
+    encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(data)))
     path.write_bytes(encoded[:_HEADER_BYTES] + chunks + encoded[_HEADER_BYTES:])
 
 

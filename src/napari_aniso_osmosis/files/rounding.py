@@ -12,7 +12,7 @@ class Rounding:
 
     def __init__(self, data: Array, dtype: np.dtype | None, *, coloured: bool) -> None:
         self._dtype, self._coloured = dtype, coloured
-        self._counts: dict[Any, tuple[int, int]] = {}
+        self._counts: dict[Any, tuple[int, int, bool]] = {}
         if dtype is None or dtype.kind not in "iu":
             self.data = data.astype(dtype or data.dtype, copy=False)
         elif is_lazy(data):
@@ -26,9 +26,13 @@ class Rounding:
         """Say what the rounding lost."""
         if not self._counts:
             return []
-        clipped, missing = np.sum(list(self._counts.values()), axis=0)
+        clipped, missing, above_one = np.sum(list(self._counts.values()), axis=0)
         notes = [f"Rounded to {self._dtype}: {clipped} pixels were clipped."]
-        return notes + [f"{missing} NaN values became 0."] * bool(missing)
+        if missing:
+            notes.append(f"{missing} NaN values became 0.")
+        if not above_one:
+            notes.append("Only 0 and 1 are left. Write floats to keep the image.")
+        return notes
 
     def _round(self, values: np.ndarray, block_id: Any = None) -> np.ndarray:
         limits, rounded = np.iinfo(str(self._dtype)), np.rint(values)
@@ -37,6 +41,7 @@ class Rounding:
         top = top if int(top) <= limits.max else np.nextafter(top, 0, dtype=top.dtype)
         outside, missing = (rounded < limits.min) | (rounded > top), np.isnan(rounded)
         clipped = outside.any(axis=-1) if self._coloured else outside
-        self._counts[block_id] = int(clipped.sum()), int(missing.sum())
+        above_one = bool((rounded > 1).any())
+        self._counts[block_id] = int(clipped.sum()), int(missing.sum()), above_one
         rounded[missing] = 0
         return np.clip(rounded, limits.min, top, out=rounded).astype(self._dtype)

@@ -1,6 +1,7 @@
 """An image together with what a file says about it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..pipeline.arrays import Array
 
@@ -9,13 +10,24 @@ _MICROMETRES = {
     name: length
     for length, names in {
         1e-6: "pm picometer",
-        1e-4: "Å angstrom",
+        1e-4: "Å \\u00C5 angstrom",
         1e-3: "nm nanometer",
         1.0: "µm μm um \\u00B5m micron microns micrometer",
         1e3: "mm millimeter",
         1e4: "cm centimeter",
         25400.0: "in inch",
         1e6: "m meter",
+    }.items()
+    for name in names.split()
+}
+_SECONDS = {
+    name: duration
+    for duration, names in {
+        1e-6: "µs us microsecond",
+        1e-3: "ms msec millisecond",
+        1.0: "s sec second",
+        60.0: "min minute",
+        3600.0: "h hr hour",
     }.items()
     for name in names.split()
 }
@@ -33,6 +45,10 @@ class Stored:
         The pixel size along some of the axes, with its unit, which may be empty.
     flavour : str
         "imagej", "ome", "lossy" or empty. A result keeps the first two.
+    alpha : bool
+        Whether the last of the colours is alpha.
+    extras : dict
+        More of the flavour's own metadata, such as the channels' names, to pass on.
     settings : str, optional
         The JSON of the correction that made the image.
     """
@@ -41,6 +57,8 @@ class Stored:
     axes: str
     sizes: dict[str, tuple[float, str]] = field(default_factory=dict)
     flavour: str = ""
+    alpha: bool = False
+    extras: dict[str, Any] = field(default_factory=dict)
     settings: str | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -48,6 +66,16 @@ class Stored:
         """Return the pixel size along an axis, if it is known and a length."""
         size, unit = self.sizes.get(axis, (0, ""))
         return size * _MICROMETRES[unit] if unit in _MICROMETRES else None
+
+    def seconds(self) -> float | None:
+        """Return the time between planes, if it is known."""
+        size, unit = self.sizes.get("T", (0, ""))
+        return size * _SECONDS[unit] if unit in _SECONDS else None
+
+
+def is_time(unit: str) -> bool:
+    """Whether a unit is one of time."""
+    return unit in _SECONDS
 
 
 def guess_axes(shape: tuple[int, ...]) -> str:

@@ -1,13 +1,17 @@
 """Zarr arrays, and OME-Zarr images."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..pipeline.arrays import as_lazy
 from ..settings import PACKAGE
 from .stored import Stored, guess_axes
 
+_TRANSFORMS = "coordinateTransformations"
 _AXIS_TYPES = {"T": "time", "C": "channel", "S": "channel"}
 
 
@@ -22,15 +26,21 @@ def read(path: Path) -> Stored:
 
     node: Any = zarr.open(path, mode="r")
     attributes = dict(node.attrs)
-    scales = attributes.get("ome", attributes).get("multiscales")
+    if "bioformats2raw.layout" in attributes.get("ome", attributes):
+        return read(path / "0")
+    ome, extras = attributes.get("ome", attributes), {}
     axes, scale = attributes.get("axes"), attributes.get("scale")
-    if scales:
+    if scales := ome.get("multiscales"):
         level = scales[0]["datasets"][0]
-        node, axes = node[level["path"]], scales[0].get("axes")
-        scale = level.get("coordinateTransformations", [{}])[0].get("scale")
+        node, axes = node[level["path"]], scales[0].get("axes", "tczyx")
+        scale, shift = np.ones(node.ndim), np.zeros(node.ndim)
+        for step in [*level.get(_TRANSFORMS, ()), *scales[0].get(_TRANSFORMS, ())]:
+            factor = step.get("scale", 1)
+            scale, shift = scale * factor, shift * factor + step.get("translation", 0)
+        extras = {"translation": shift.tolist(), "omero": ome.get("omero")}
     elif isinstance(node, zarr.Group):
         if len(names := sorted(node.array_keys())) != 1:
-            raise ValueError(f"the group holds the arrays {names}; name one's folder")
+            raise ValueError("it is a group with no single image; name one's folder")
         node = node[names[0]]
     axes = axes or node.attrs.get("_ARRAY_DIMENSIONS")
     axes = axes or getattr(node.metadata, "dimension_names", None) or ()
@@ -40,7 +50,10 @@ def read(path: Path) -> Stored:
     if len(letters) != node.ndim or "X" not in letters:
         letters = guess_axes(node.shape)
     stored = Stored(as_lazy(node), letters, flavour="ome" if scales else "")
-    for letter, axis, size in zip(letters, axes, scale or (), strict=False):
+    stored.extras, stored.alpha = extras, letters[-1] == "S" and node.shape[-1] == 4
+    for letter, axis, size in zip(
+        letters, axes, () if scale is None else scale, strict=False
+    ):
         if letter in "TZYX":
             stored.sizes[letter] = float(size), axis.get("unit", "")
     if PACKAGE in attributes:
@@ -52,6 +65,15 @@ def write(path: Path, stored: Stored) -> None:
     """Write an OME-Zarr for an OME image, and else an array with the same metadata."""
     import zarr
 
+    if (
+        stored.flavour == "ome"
+        and stored.axes.endswith("YXS")
+        and "C" not in stored.axes
+    ):
+        # OME-Zarr wants the channels before the space.
+        at = stored.axes.count("T")
+        letters = f"{stored.axes[:at]}C{stored.axes[at:-1]}"
+        stored = replace(stored, data=np.moveaxis(stored.data, -1, at), axes=letters)
     data, axes, scale = as_lazy(stored.data), [], []
     for number, letter in enumerate(stored.axes):
         name = letter.lower() if letter in "TZCYXS" else f"axis{number}"
@@ -59,14 +81,20 @@ def write(path: Path, stored: Stored) -> None:
         size, unit = stored.sizes.get(letter, (1.0, ""))
         if (microns := stored.micrometres(letter)) and not unit.endswith("meter"):
             size, unit = microns, "micrometer"
-        axes.append(axis | ({"unit": {"s": "second"}.get(unit, unit)} if unit else {}))
+        elif letter == "T" and (seconds := stored.seconds()) and len(unit) < 4:
+            size, unit = seconds, "second"
+        axes.append(axis | ({"unit": unit} if unit else {}))
         scale.append(size)
     attributes: dict[str, Any] = {PACKAGE: json.loads(stored.settings or "null")}
     if stored.flavour == "ome":
         transforms = [{"type": "scale", "scale": scale}]
-        levels = [{"path": "0", "coordinateTransformations": transforms}]
+        if any(shift := stored.extras.get("translation", ())):
+            transforms.append({"type": "translation", "translation": shift})
+        levels = [{"path": "0", _TRANSFORMS: transforms}]
         images = [{"axes": axes, "datasets": levels}]
         attributes["ome"] = {"version": "0.5", "multiscales": images}
+        if omero := stored.extras.get("omero"):
+            attributes["ome"]["omero"] = omero
         zarr.create_group(path, attributes=attributes)
         path, attributes = path / "0", {}
     else:

@@ -32,7 +32,14 @@ class Channel:
         Whether there is no light in the sample, and so nothing to correct.
     """
 
-    def __init__(self, measured: np.ndarray, dark: float, sample: np.ndarray) -> None:
+    def __init__(
+        self,
+        measured: np.ndarray,
+        dark: float,
+        sample: np.ndarray,
+        *,
+        noise_free: bool = False,
+    ) -> None:
         self.measured = np.ascontiguousarray(measured, result_dtype(measured.dtype))
         self.dark = float(dark)
         self._finite = self.measured
@@ -52,6 +59,8 @@ class Channel:
         self.floor = _FLOOR
         if dim > 0:
             self.floor = float(np.clip(0.1 * dim / self.unit, _LOWEST_FLOOR, _FLOOR))
+        if noise_free:
+            self.floor = _LOWEST_FLOOR
         self.positive = self.as_positive(np.float32)
 
     def as_positive(self, dtype: type[np.floating]) -> np.ndarray:
@@ -90,3 +99,17 @@ class Channel:
         result.put(pixels, self.dark + self.unit * values.astype(float))
         result.put(self.missing, self.measured.take(self.missing))
         return result
+
+    def restore_mean(self, result: np.ndarray) -> None:
+        """Scale `result` to the measured mean, which missing or black pixels move."""
+        if self.blank or not (
+            len(self.missing) or self.positive.min() <= 1.01 * self.floor
+        ):
+            return
+        finite = np.isfinite(self.measured)
+        before, after = (
+            values.mean(where=finite, dtype=float) - self.dark
+            for values in (self.measured, result)
+        )
+        if before > 0 and after > 0:
+            result[...] = self.dark + (result - self.dark) * (before / after)

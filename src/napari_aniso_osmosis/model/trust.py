@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from ..boundary.brightness import saturated
 from ..boundary.regions import Regions
 from .channel import Channel
 from .pairs import Pairs
@@ -25,13 +26,16 @@ def rim_weights(epsilon: np.ndarray) -> np.ndarray:
 
 
 def without_hot_pixels(pairs: Pairs, image: np.ndarray) -> Pairs:
-    """Weaken pairs with a pixel much brighter than all but one of its neighbours."""
+    """Weaken pairs with a pixel that is saturated, or outshines its neighbours."""
     partners = pairs.pixels[pairs.band_count :]
     second_brightest = np.sort(_neighbours(image, partners), axis=0)[-2]
+    values = image.take(partners)
+    # Clipped values are alike on both sides, whatever the shadow.
+    top = saturated(values)
+    ceiling = np.quantile(values[~top], 0.9)
     trust = np.ones(len(pairs.pixels))
-    trust[pairs.band_count :] = (
-        np.minimum(2 * second_brightest / image.take(partners), 1) ** 3
-    )
+    bound = np.minimum(2 * second_brightest, np.where(top, 1.5 * ceiling, np.inf))
+    trust[pairs.band_count :] = np.minimum(bound / values, 1) ** 3
     return pairs.scaled(np.maximum(trust, 1e-12).take(pairs.second))
 
 

@@ -24,6 +24,8 @@ def as_lazy(array: Any) -> Array:
 
 def as_array(data: Any, name: str) -> Array:
     """Return `data` as a NumPy or Dask array of real numbers, without a copy."""
+    if np.ma.is_masked(data):
+        data = np.ma.filled(data.astype(np.promote_types(data.dtype, "f4")), np.nan)
     if hasattr(data, "dims") and hasattr(data, "data"):  # xarray
         data = data.data
     array = as_lazy(data) if is_lazy(data) else np.asarray(data)

@@ -142,7 +142,8 @@ def deferred(job: Job, piece: Piece) -> Array:
     task = delayed(_solve, pure=False)(
         delayed(piece.window, traverse=False),
         delayed(job.settings, traverse=False),
-        **job.arrays(piece),
+        # Copied, since the caller may paint on before this is computed.
+        **{name: array.copy() for name, array in job.arrays(piece).items()},
     )
     shape = (job.layout.colours, *piece.window.shape)
     return da.from_delayed(task, shape, result_dtype(job.image.dtype))

@@ -56,7 +56,7 @@ def prepare_band(
         if settings.mask_kind == "auto":
             report.warnings.append(
                 "The mask holds filled regions, so they were outlined. If it is the "
-                "boundary itself, set the mask kind to 'boundary'."
+                "boundary itself, set mask_kind to 'boundary'."
             )
     memory.require(
         memory.for_band(len(regions.pixels), mask.ndim),
@@ -89,8 +89,9 @@ def _closed(
         places = ", ".join(place(corner + gap) for gap in gaps[:3])
         more = f" and {len(gaps) - 3} more" if len(gaps) > 3 else ""
         report.notes.append(f"Closed a gap in the boundary at {places}{more}.")
-    count, ends = open_strokes(regions)
+    count, ends = open_strokes(regions, images)
     if count:
+        report.needs_paint = True
         others = f" {count - 1} more are open too." if count > 1 else ""
         report.warnings.append(
             "A stroke of the boundary encloses nothing, so its shadow stays. The gap "

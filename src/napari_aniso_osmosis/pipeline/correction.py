@@ -76,6 +76,9 @@ class Correction:
                 lambda at: scene.channels[at].relight(gains[at], pixels, values[at]),
                 range(len(gains)),
             )
+            if scene.settings.reference == "mean":
+                for channel, result in zip(scene.channels, relit, strict=True):
+                    channel.restore_mean(result)
         return relit[0][None] if len(relit) == 1 else np.array(relit)
 
     def _gains(self, time: float) -> list[np.ndarray]:

@@ -58,6 +58,8 @@ class Job:
             )
         if mask is not None:
             mask = as_array(mask, "boundary")
+            if mask.dtype.kind == "f":
+                mask = np.where(np.isnan(mask), 0, mask)
         self.settings = settings
         self.layout = layout = Layout(
             image.shape, (image if mask is None else mask).shape, settings
@@ -135,7 +137,7 @@ class Job:
 
     def _plane(self, companion: Array, plane: Plane) -> Array:
         channels = companion[own_plane(companion, plane)]
-        single = channels[0] if len(channels) == 1 else (channels != 0).any(axis=0)
+        single = channels[0] if len(channels) == 1 else _merged(channels)
         return np.broadcast_to(single, self.layout.space)
 
     def _windows(self, plane: Plane) -> list[Window]:
@@ -159,7 +161,8 @@ class Job:
                 f"The orientation has shape {orientation.shape}. Give it the shape "
                 f"{(*space, len(space))}: a vector along the structures at each pixel."
             )
-        if orientation.ndim == 1:
+        if orientation.size == len(space):
+            orientation = orientation.reshape(-1)
             orientation = np.broadcast_to(orientation, (*space, len(space)))
         return [
             self.layout.arrange_companion(orientation[..., axis], "orientation")
@@ -201,3 +204,9 @@ class Job:
             )
         if self._guide is not None and settings.reference != "mean":
             raise ValueError("With a guide, the mean is kept. Leave out reference.")
+
+
+def _merged(channels: Array) -> Array:
+    """Return the non-zero value that any channel has at each pixel."""
+    highest = channels.max(axis=0)
+    return np.where(highest != 0, highest, channels.min(axis=0))

@@ -75,6 +75,8 @@ class Layout:
         ndim = len(self.shape)
         while array.ndim > ndim and array.shape[0] == 1:
             array = array[0]
+        while array.ndim > ndim and array.shape[-1] == 1:
+            array = array[..., 0]
         long_axes = [axis for axis in self.other_axes if self.shape[axis] > 1]
         for axes in (self.spatial_axes, self.other_axes, list(range(ndim)), long_axes):
             if not 2 <= array.ndim <= len(axes):
@@ -91,7 +93,7 @@ class Layout:
                 return self.arrange(array[index])
         remedy = f"Give it the shape {self.space}, or one for each plane."
         if self.channel_axis is None and array.shape == self.shape[:-1][-array.ndim :]:
-            remedy = "If the image's last axis holds colours, pass channel_axis=-1."
+            remedy = "If the image's last axis holds colours, set channel_axis=-1."
         raise ValueError(
             f"The {name} has shape {array.shape}, which differs from the image's shape "
             f"{self.shape}. {remedy}"

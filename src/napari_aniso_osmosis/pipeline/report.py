@@ -35,6 +35,7 @@ class Report:
     regions: list[RegionGain] = field(default_factory=list)  # the largest few
     relit_count: int = 0
     better_reference: Point | None = None  # a lit region that went dark
+    needs_paint: bool = False  # whether a stroke is open or too thin
 
     @classmethod
     def joined(cls, reports: Iterable["Report"]) -> "Report":
@@ -51,10 +52,11 @@ class Report:
                 (each.better_reference for each in reports if each.better_reference),
                 None,
             ),
+            any(each.needs_paint for each in reports),
         )
 
-    def summary(self) -> str:
-        """Return the gains of the largest regions, and the messages, as one line."""
+    def gains(self) -> str:
+        """Say which region was kept, and the gains of the largest others."""
         kept = [region for region in self.regions if region.kept][:1]
         relit = [region for region in self.regions if not region.kept][:_LISTED]
         parts = [f"Kept the region at {place(region.point)}." for region in kept]
@@ -62,15 +64,20 @@ class Report:
             gains = ", ".join(f"{it.gain:.2f} at {place(it.point)}" for it in relit)
             more = self.relit_count - len(relit)
             parts.append(f"Gain {gains}{f' and {more} more' if more > 0 else ''}.")
+        return " ".join(parts)
+
+    def summary(self) -> str:
+        """Return the gains and the messages, as one line."""
+        parts = [self.gains()]
         for texts in (self.warnings, self.notes):
             parts += texts[:_MESSAGES]
             if len(texts) > _MESSAGES:
                 parts.append(f"({len(texts) - _MESSAGES} more like these.)")
-        return " ".join(parts)
+        return " ".join(parts).strip()
 
     def announce(self) -> None:
         """Log the notes, and issue the warnings at the caller's line."""
-        for note in self.notes:
+        for note in filter(None, [*self.notes, self.gains()]):
             logging.getLogger("napari_aniso_osmosis").info(note)
         package, level = str(Path(__file__).parents[1]), 1
         frame = inspect.currentframe()

@@ -40,12 +40,18 @@ def review(scene: Scene, gains: Sequence[np.ndarray]) -> None:
             RegionGain(point, size, float(by_label[label]), bool(kept[label]))
         )
 
-    if len(relit):
+    if all(channel.blank for channel in scene.channels):
+        report.warnings.append(
+            "No pixel near the boundary is above the dark level, so nothing changed "
+            "there. Check dark_level, or make it negative for negative data."
+        )
+    elif len(relit):
         listed = dict(zip(relit, report.regions[len(kept_first) :], strict=False))
         report.warnings += _doubts_about_gain(scene, gains, listed)
         _check_reference(scene, listed)
     share = uncovered_share(regions, [c.positive for c in scene.channels], by_label)
     if share > _UNCOVERED:
+        report.needs_paint = True
         report.warnings.append(
             f"The boundary is too thin for the penumbra: about {share:.0%} of the step "
             "in brightness lies outside it, and stays. Use a wider brush or width."

@@ -67,7 +67,7 @@ class Scene:
                 "The guide must be positive and finite, as its logarithm gives the "
                 "drift. Add an offset, or clip it from below."
             )
-        return [Channel(guide, 0, self._sample) for guide in guides]
+        return [Channel(guide, 0, self._sample, noise_free=True) for guide in guides]
 
     @cached_property
     def regions(self) -> Regions:

@@ -63,7 +63,10 @@ def _match(
         for position in range(starts[node], starts[node + 1]):
             edge = incident[position]
             other = np.int64(first[edge]) + second[edge] - (node + first_free)
-            link = 0.5 * (forward[edge] + backward[edge])
+            # Where the flow is lopsided, the two ends' values differ as much.
+            low = np.float64(min(forward[edge], backward[edge]))
+            high = np.float64(max(forward[edge], backward[edge]))
+            link = min(0.5 * (low + high), 3 * low * low / high) + 1e-300
             if other == GROUND:
                 link = 0.5 * forward[edge]
             cost = weights[node] / link

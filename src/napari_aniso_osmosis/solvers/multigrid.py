@@ -13,7 +13,10 @@ from . import vectors
 from .coarsening import Transfer, coarsen
 from .network import Network
 
-MAX_CYCLES = 200
+# A solve that stalls is tried again without the stretch, and then, if it is small
+# enough, by elimination. These are the cycles allowed for each.
+MAX_CYCLES = (25, 150, 10)
+_MOST_ELIMINATED = 1_500_000
 _COARSEST_NODES = 2500
 # Two Jacobi steps with these weights make Chebyshev's smoother of degree two.
 _SMOOTHING = (0.56, 1.39)
@@ -81,6 +84,7 @@ class Multigrid:
                 self._transfers.append(transfer)
         self._coarsest = self._levels[-1].network.matrix()
         self._shift: float | None = None
+        self._attempt, self._stretch = 0, _STRETCH
 
     def solve(
         self,
@@ -94,18 +98,44 @@ class Multigrid:
         """Iterate until no entry's estimated relative error exceeds `tolerance`.
 
         Errors are relative to the entry or to `floor`, whichever is larger, and
-        without a `floor` to the largest entry. `start` is overwritten.
+        without a `floor` to the largest entry.
 
         The change that a cycle makes estimates the error, which a residual would
         not on a weakly linked group of nodes. Anderson mixing minimises it.
         """
-        self._prepare(shift)
-        grid = self._levels[0].network.grid
-        x = grid.vector() if start is None else start
+        errors: list[float] = []
+        while True:
+            self._prepare(shift)
+            x, error = self._iterate(source, start, tolerance, floor, errors)
+            if error <= tolerance:
+                return Solution(x, len(errors), error)
+            self._attempt += 1
+            self._stretch, self._shift = 1.0, None
+            if self._attempt == 2 and self._levels[0].nodes <= _MOST_ELIMINATED:
+                del self._levels[1:]
+                self._coarsest = self._levels[0].network.matrix()
+            elif self._attempt >= 2:
+                raise ConvergenceError(
+                    f"The solver did not converge: after {len(errors)} cycles the "
+                    f"result still changed by {errors[-1]:.1e}. Use the default "
+                    "preset, raise epsilon, or check that the image is not black "
+                    "along the boundary."
+                )
+
+    def _iterate(
+        self,
+        source: np.ndarray,
+        start: np.ndarray | None,
+        tolerance: float,
+        floor: float | None,
+        errors: list[float],
+    ) -> tuple[np.ndarray, float]:
+        """Return one attempt's result and error, and add each change to `errors`."""
+        grid, earlier = self._levels[0].network.grid, len(errors)
+        x = grid.vector() if start is None else start.copy()
         results, changes = grid.vector(2, _HISTORY)
         gram = np.zeros((_HISTORY, _HISTORY))
-        errors: list[float] = []
-        for cycle in range(MAX_CYCLES):
+        for cycle in range(MAX_CYCLES[min(self._attempt, 2)]):
             slot, kept = cycle % _HISTORY, min(cycle + 1, _HISTORY)
             self._cycle(0, x if cycle else start, source, results[slot])
             if floor is None:
@@ -118,13 +148,9 @@ class Multigrid:
                 break
             gram[slot, :kept] = gram[:kept, slot] = vectors.dots(changes[:kept], change)
             vectors.combine(_mixture(gram[:kept, :kept]), results, x)
-            if (error := _remaining_error(errors)) <= tolerance:
-                return Solution(x, cycle + 1, error)
-        raise ConvergenceError(
-            f"The solver did not converge: after {len(errors)} cycles the result "
-            f"still changed by {errors[-1]:.1e}. Raise epsilon or the coupling, or "
-            "check that the image is not black along the boundary."
-        )
+            if (error := _remaining_error(errors[earlier:])) <= tolerance:
+                return x, error
+        return x, np.inf
 
     def _prepare(self, shift: float) -> None:
         if shift == self._shift:
@@ -133,7 +159,7 @@ class Multigrid:
         for depth, level in enumerate(self._levels):
             self._last = depth
             # The mass is not too stiff, so the stretch must not apply to it.
-            if level.set_shift(shift * _STRETCH**depth):
+            if level.set_shift(shift * self._stretch**depth):
                 break
         else:
             self._direct = _DirectSolver(self._coarsest, level)
@@ -154,7 +180,7 @@ class Multigrid:
             self._cycle(depth + 1, None, coarse.source, coarse.x)
             if depth + 1 < self._last:
                 self._cycle(depth + 1, coarse.x, coarse.source, coarse.x)
-            transfer.prolong(coarse.x, _STRETCH, out)
+            transfer.prolong(coarse.x, self._stretch, out)
         level.smooth(out, source, out)
 
 

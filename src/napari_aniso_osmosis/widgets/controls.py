@@ -6,8 +6,18 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Label, LineEdit
 from napari.layers import Layer
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy
+
+
+class _WheelGuard(QObject):
+    """Leaves the wheel to the dock's scroll bar, which it was meant for."""
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Wheel:
+            event.ignore()
+            return True
+        return False
 
 
 class Menu(ComboBox):
@@ -18,6 +28,7 @@ class Menu(ComboBox):
         policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         self.native.setSizeAdjustPolicy(policy)
         self.native.setMinimumContentsLength(14)
+        self.native.installEventFilter(_WheelGuard(self.native))
         self.native.setSizePolicy(
             QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
         )
@@ -49,6 +60,10 @@ class LayerPicker(Menu):
     def settle(self) -> None:
         """Stay with the layer now picked, for as long as it exists."""
         self._settled = self._settled or not self._updating
+
+    def unsettle(self) -> None:
+        """Follow the newest layer again."""
+        self._settled = False
 
     def reset_choices(self, *_: Any) -> None:
         """Bring the list up to date with the viewer."""

@@ -88,7 +88,7 @@ class _Scroller(QScrollArea):
 
     def minimumSizeHint(self) -> QSize:
         bar = self.verticalScrollBar().sizeHint().width()
-        return QSize(max(self.widget().minimumSizeHint().width() + bar, 320), 120)
+        return QSize(max(self.widget().minimumSizeHint().width() + bar, 320), 220)
 
 
 class Watcher(QObject):
@@ -103,7 +103,14 @@ class Watcher(QObject):
         """Watch for the two ways in which a dock ends."""
         kind = event.type()
         if (kind == QEvent.Type.ParentChange and watched.parent() is None) or (
-            kind == QEvent.Type.Hide and not watched.window().isVisible()
+            kind == QEvent.Type.Hide and not _root(watched).isVisible()
         ):
             self._on_closed()
         return False
+
+
+def _root(widget: QWidget) -> QWidget:
+    """Return the viewer's window, also for a dock that floats."""
+    while (parent := widget.parentWidget()) is not None:
+        widget = parent
+    return widget

@@ -32,16 +32,49 @@ def to_world(layer: Layer, ndim: int | None = None) -> np.ndarray:
     return matrix
 
 
+def _in_units_of(image: Image, layer: Layer, ndim: int | None = None) -> np.ndarray:
+    """Return `to_world` of a layer, in the image's units where they convert."""
+    matrix = to_world(layer, ndim)
+    pairs = zip(reversed(layer.units), reversed(image.units), strict=False)
+    for row, (own, wanted) in enumerate(pairs, 2):
+        if own != wanted and own.is_compatible_with(wanted):
+            matrix[-row] *= (1.0 * own).to(wanted).magnitude
+    return matrix
+
+
+def seems_left_behind(mask: Labels, image: Image) -> bool:
+    """Whether a mask fits the image pixel for pixel, yet lies elsewhere."""
+    return tuple(mask.level_shapes[0]) == grid_shape(image) and not np.allclose(
+        _in_units_of(image, mask), to_world(image)
+    )
+
+
+def looks_like_a_mask(layer: Layer) -> bool:
+    """Whether an Image layer holds only 0 and one other value, as a mask file does."""
+    if (
+        not isinstance(layer, Image)
+        or layer.rgb
+        or not isinstance(layer.data, np.ndarray)
+    ):
+        return False
+    most = 256 if layer.ndim == 2 else 32
+    sample = layer.data[
+        tuple(slice(None, None, n // most + 1) for n in layer.data.shape)
+    ]
+    blank = sample == 0
+    return bool(blank.any() and (blank | (sample == sample.max())).all())
+
+
 def to_pixels(points: np.ndarray, layer: Layer, image: Image) -> np.ndarray:
     """Map a layer's points to the image's grid, over the axes that both have."""
     ndim = max(layer.ndim, image.ndim)
-    matrix = np.linalg.solve(to_world(image, ndim), to_world(layer, ndim))
+    matrix = np.linalg.solve(to_world(image, ndim), _in_units_of(image, layer, ndim))
     rows = matrix[-min(layer.ndim, image.ndim) - 1 : -1, -layer.ndim - 1 :]
     return points @ rows[:, :-1].T + rows[:, -1]
 
 
 def capture_mask(
-    layer: Labels | Shapes, image: Image, point: Sequence[float]
+    layer: Labels | Shapes | Image, image: Image, point: Sequence[float]
 ) -> Callable[[], Array]:
     """Copy a mask now, and return the function that fits it to the image's last axes.
 
@@ -58,7 +91,7 @@ def capture_mask(
     mask, extra = full_resolution(layer), layer.ndim - count
     cut = np.rint(layer.world_to_data(point)[:extra]).astype(int)
     mask = mask[tuple(np.clip(cut, 0, np.array(mask.shape[:extra], int) - 1))].copy()
-    worlds = [to_world(layer), to_world(image)]
+    worlds = [_in_units_of(image, layer), to_world(image)]
     if any(abs(world[-count - 1 :, : -count - 1]).sum() > 1e-9 for world in worlds):
         raise ValueError(
             "The mask and the image differ in their number of axes, and one of them "

@@ -1,5 +1,6 @@
 """The control for each setting, in a microscopist's words."""
 
+import re
 from typing import Any
 
 from magicgui.widgets import CheckBox
@@ -129,3 +130,12 @@ class Options(dict[str, Any]):
             for name, control in self.items()
         }
         return {name: value for name, value in values.items() if value is not None}
+
+    def reworded(self, message: str) -> str:
+        """Name the controls where a message names the library's keywords."""
+        message = message.replace(" or 'coherence'", "")
+        message = message.replace("'boundary'", '"Shadow\'s edge"')
+        fields = "|".join(name for name in self if name not in ("method", "preset"))
+        # "width" and "scales" are also plain words, so they count only at the start.
+        pattern = rf"^(?:{fields})\b|\b(?!width|scales|robust)(?:{fields})\b"
+        return re.sub(pattern, lambda it: f'"{_OPTIONS[it[0]][0]}"', message)

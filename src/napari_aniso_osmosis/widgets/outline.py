@@ -1,6 +1,7 @@
 """The "Outline shadow" widget."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from napari import Viewer
@@ -37,12 +38,17 @@ class OutlineShadow(Panel):
         request = self.request()
 
         def show(band: Array) -> None:
-            self.outputs.put(
+            layer = self.outputs.put(
                 request.image, "outline", "labels", band, request.settings, opacity=0.5
             )
+            layer.events.paint.connect(self._spare)
             self.conclude('Use the outline as the boundary in "Remove shadow".')
 
         return _outline(request), show
+
+    def _spare(self, event: Any) -> None:
+        """Leave an outline that the user has edited, and add a new one next time."""
+        self.outputs.forget(event.source)
 
 
 def _outline(request: Request) -> Iterator[Array]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari import Viewer
@@ -14,10 +14,19 @@ from .geometry import grid_shape
 
 # The settings are under PACKAGE, as JSON. This key says what the layer is.
 ROLE = f"{PACKAGE}:role"
+RESULT, GAIN = "corrected", "gain"
 _LOOK = (
     "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",
     "rendering",
 )  # fmt: skip
+
+
+_SOURCES: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()
+
+
+def source_of(layer: Layer) -> Image | None:
+    """Return the image that an output was made from, if that still exists."""
+    return _SOURCES[layer]() if layer in _SOURCES else None
 
 
 def role_of(layer: Layer) -> str | None:
@@ -100,6 +109,12 @@ class Outputs:
         self._viewer = viewer
         self._layers: WeakKeyDictionary[Image, dict[str, Layer]] = WeakKeyDictionary()
 
+    def adopt(self, roles: Sequence[str]) -> None:
+        """Take over the open outputs of these roles, as when a dock is opened again."""
+        for layer in self._viewer.layers:
+            if (role := role_of(layer)) in roles and (image := source_of(layer)):
+                self._layers.setdefault(image, {})[str(role)] = layer
+
     def get(self, image: Image | None, role: str) -> Layer | None:
         """Return the latest such layer, if it is still open."""
         layer = None if image is None else self._layers.get(image, {}).get(role)
@@ -133,6 +148,7 @@ class Outputs:
             options |= {"name": f"{image.name} {role}", "metadata": {ROLE: role}}
             layer = self._viewer.add_layer(Layer.create(data, options, kind))
             self._layers.setdefault(image, {})[role] = layer
+            _SOURCES[layer] = ref(image)
         layer.metadata[PACKAGE] = settings.to_json()
         return layer
 

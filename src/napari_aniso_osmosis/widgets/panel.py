@@ -14,8 +14,9 @@ from ..compute.jit import is_compiling
 from ..errors import explain
 from . import docking
 from .controls import LayerPicker, Menu, Message
+from .geometry import looks_like_a_mask
 from .options import Options
-from .outputs import Outputs, add_boundary_layer, role_of
+from .outputs import GAIN, Outputs, add_boundary_layer, role_of
 from .request import SCOPES, Request
 from .task import Task
 
@@ -57,14 +58,18 @@ class Panel(Container):
 
     def _make_inputs(self) -> None:
         self.image = LayerPicker(
-            lambda: [it for it in self.layers_of(Image) if role_of(it) != "gain"],
-            lambda layer: role_of(layer) is None,
+            lambda: [it for it in self.layers_of(Image) if role_of(it) != GAIN],
+            lambda layer: role_of(layer) is None and not looks_like_a_mask(layer),
             name="image",
             label="Image",
             tooltip="The image with the shadow. It is never changed.",
         )
         self.mask = LayerPicker(
-            lambda: self.layers_of(Labels, Shapes),
+            lambda: [
+                it
+                for it in self.viewer.layers
+                if isinstance(it, Labels | Shapes) or looks_like_a_mask(it)
+            ],
             self.suits_as_mask,
             name=self.mask_label.lower(),
             label=self.mask_label,
@@ -126,8 +131,8 @@ class Panel(Container):
         self._watcher = docking.Watcher(self.native, self.on_closed)
         events = self.viewer.layers.events
         events.removed.connect(self.on_layer_removed)
-        for emitter in (events.inserted, events.removed):
-            emitter.connect(self._refresh)
+        events.inserted.connect(self._follow_opened)
+        events.removed.connect(self._refresh)
         self.on_image_changed()
 
     def layers_of(self, *kinds: type[Layer]) -> list[Layer]:
@@ -204,16 +209,20 @@ class Panel(Container):
         assert self.task is not None
         self._doing = ""
         seconds = monotonic() - self.task.started
-        self.status.say(f"Done in {seconds:.1f} s. {text}", _AMBER if warning else None)
+        text = f"Done in {seconds:.1f} s. {self.controls.reworded(text)}"
+        self.status.say(text, _AMBER if warning else None)
 
     def fail(self, message: str) -> None:
         """Show an error."""
+        message = self.controls.reworded(message)
         self.status.say(message, _RED)
         show_error(message)
 
     def on_image_changed(self) -> None:
         """Offer the choices that the image has."""
         image = self.image.value
+        if self.task is None:
+            self.status.say("")
         ndim = 2 if image is None else image.ndim
         axes = range(0 if ndim == 2 or image.rgb else ndim)
         self.channel_axis.choices = [("No axis", None)] + [
@@ -248,6 +257,15 @@ class Panel(Container):
         if self.mask.value is None:
             return f'Press "{self.add_text}". {self.instruction}'
         return self.instruction
+
+    def _follow_opened(self, event: Any) -> None:
+        """Move on to a file or sample that was opened, but not to a plugin's output."""
+        layer = event.value
+        if layer.source.path or layer.source.sample:
+            self.mask.unsettle()
+            if isinstance(layer, Image) and not looks_like_a_mask(layer):
+                self.image.unsettle()
+        self._refresh()
 
     def _refresh(self) -> None:
         if docking.is_alive(self.native):

@@ -66,8 +66,12 @@ class ReferenceChoice:
         """Forget the regions, which belong to another image or to other axes."""
         self.stop_picking()
         self._request = None
-        self.menu.choices = _USUAL
+        self.drop_point()
         self.other.visible = self.pick.visible = False
+
+    def drop_point(self) -> None:
+        """Go back to the largest region."""
+        self.menu.choices = _USUAL
 
     def stop_picking(self) -> None:
         """Give the mouse back to the tool that had it."""
@@ -87,11 +91,14 @@ class ReferenceChoice:
         self.pick.text = "Now click in the image…"
 
     def _clicked(self, _: Viewer, event: Any) -> Any:
-        position = event.position
+        position, moves = event.position, 0
         yield
         # Only on release, or the brush would get the rest of this click.
         while event.type == "mouse_move":
+            moves += 1
             yield
+        if moves > 3:  # That was panning.
+            return
         self.stop_picking()
         if (request := self._request) is not None:
             pixel = np.rint(request.image.world_to_data(position)).astype(int)

@@ -7,15 +7,18 @@ from magicgui.widgets import CheckBox, PushButton
 from napari import Viewer
 from napari.layers import Image, Layer, Shapes, Vectors
 
+from ..pipeline.report import Report
 from ..pipeline.streaming import Picture
 from ..settings import PRESETS
 from . import docking, results, saving
 from .controls import LayerPicker
-from .outputs import role_of
+from .outputs import GAIN, RESULT
 from .panel import Panel, Work
 from .reference import ReferenceChoice
 from .repainting import RepaintWatcher
-from .results import GAIN, RESULT, Update
+from .request import Request
+from .results import Update
+from .showing import Showing
 
 _SWITCHES = {
     "show_original": ("Show the original", "Flip between before and after."),
@@ -77,7 +80,8 @@ class RemoveShadow(Panel):
         self._repaints = RepaintWatcher(self.native, self._uncover_mask, self.restart)
         self._restarting = False
         self._result: Image | None = None
-        self._hidden: Layer | None = None
+        self._showing = Showing(self.viewer)
+        self.outputs.adopt([RESULT, GAIN])
 
         controls = self.controls
         self._result_row = docking.row(switches["show_original"], self.save_button)
@@ -115,7 +119,7 @@ class RemoveShadow(Panel):
         )
         if self.switches["new_layer"].value:
             self.outputs.forget(request.image)
-        count = 0
+        count, mask = 0, self.mask.value
 
         def show(update: Update) -> None:
             nonlocal count
@@ -124,10 +128,12 @@ class RemoveShadow(Panel):
             if count == 1:
                 self.need(self._result)
                 self.switches["show_original"].value = False
-                self._flip()
+                self._showing.present(self._result)
+                self._result_row.visible = self._latest(RESULT) is not None
+                if not self._repaints.enabled:
+                    self._showing.cover(mask, request.image)
             if report := update.picture.report:
-                self.conclude(report.summary(), warning=bool(report.warnings))
-                self.reference.offer(request, report)
+                self._finish(request, report)
             else:
                 self.report_progress(*_progress(update.picture, count))
 
@@ -135,7 +141,23 @@ class RemoveShadow(Panel):
         stale = self.outputs.get(request.image, GAIN) is not None
         gain = stale or self.switches["add_gain"].value
         keep_steps = self.switches["keep_steps"].value
-        return results.updates(request, keep_steps=keep_steps, gain=gain), show
+        earlier = self._latest(RESULT)
+        return results.updates(request, earlier, keep_steps=keep_steps, gain=gain), show
+
+    def _finish(self, request: Request, report: Report) -> None:
+        text = " ".join([report.summary(), *request.notes])
+        self.conclude(text, warning=bool(report.warnings))
+        if request.image is self.image.value:
+            self.reference.offer(request, report)
+        if report.needs_paint:
+            self._uncover_mask()
+
+    def fail(self, message: str) -> None:
+        """Show an error, and drop a picked region that caused it."""
+        if message.startswith("The reference pixel"):
+            self.reference.drop_point()
+            message += " Until then, the largest region is kept."
+        super().fail(message)
 
     def restart(self) -> None:
         """Run again, after cancelling the job that is under way."""
@@ -168,8 +190,9 @@ class RemoveShadow(Panel):
     def on_layer_removed(self, event: Any) -> None:
         """Bring back an input that was hidden for the sake of a deleted result."""
         super().on_layer_removed(event)
-        if docking.is_alive(self.native) and self._latest(RESULT) is None:
-            self._flip()
+        self._showing.avoid_doubles()
+        if docking.is_alive(self.native):
+            self._result_row.visible = self._latest(RESULT) is not None
 
     def on_closed(self) -> None:
         """Stop running after strokes, too."""
@@ -181,24 +204,10 @@ class RemoveShadow(Panel):
         return self.outputs.get(self.image.value, role)
 
     def _flip(self) -> None:
-        result, source = self._latest(RESULT), self.image.value
-        after = result is not None and not self.switches["show_original"].value
-        self._result_row.visible = result is not None
-        for layer in (result, self._latest(GAIN)):
-            if layer is not None and layer.visible != after:
-                layer.visible = after
-        # Where the input would shine through the result, the two take turns.
-        if after and (source.blending in ("additive", "minimum") or source.opacity < 1):
-            self._hidden, source.visible = source, False
-        elif self._hidden is not None:
-            self._hidden.visible, self._hidden = True, None
+        self._showing.flip(original=self.switches["show_original"].value)
 
     def _uncover_mask(self) -> None:
-        """Slide the results under a mask that is being painted."""
-        layers, mask = self.viewer.layers, self.mask.value
-        for layer in list(layers)[layers.index(mask) :] if mask in layers else []:
-            if role_of(layer) in (RESULT, GAIN):
-                layers.move(layers.index(layer), layers.index(mask))
+        self._showing.uncover(self.mask.value)
 
     def _apply_preset(self) -> None:
         name = self.controls["preset"].value

@@ -77,4 +77,5 @@ class RepaintWatcher:
         data = self._layer.data if self.enabled and self._layer is not None else None
         if isinstance(data, np.ndarray):
             return zlib.crc32(np.ascontiguousarray(data).data)
-        return None
+        # An array on disk is too slow to read, so count the steps that can be undone.
+        return None if data is None else len(getattr(self._layer, "_undo_history", ()))

@@ -38,19 +38,27 @@ class Request:
     ----------
     shown : tuple of int
         The plane on display.
+    notes : list of str
+        What to tell the user besides the outcome.
     """
 
     def __init__(
         self,
         viewer: Viewer,
         image: Image,
-        mask: Labels | Shapes,
+        mask: Labels | Shapes | Image,
         scope: str,
         choices: dict[str, Any],
         directions: Vectors | Shapes | None = None,
         guide: Image | None = None,
     ) -> None:
         self.image, self._scope = image, scope
+        self.notes: list[str] = []
+        if isinstance(mask, Labels) and geometry.seems_left_behind(mask, image):
+            self.notes.append(
+                "The mask has the image's shape, but another scale or position. It was "
+                "used where it is shown."
+            )
         self.data = geometry.full_resolution(image)
         self.position = shown_position(viewer, image)
         self._guide = None if guide is None else geometry.full_resolution(guide)
@@ -105,6 +113,10 @@ class Request:
 
     def _strokes(self, directions: Vectors | Shapes) -> np.ndarray:
         strokes, layout = geometry.strokes_of(directions, self.image), self.layout
+        if not len(strokes):
+            raise ValueError(
+                'The "Directions" layer holds no line. Draw one, or choose "Estimated".'
+            )
         lacking = self.image.ndim - strokes.shape[-1]
         for axes in ([*layout.stack_axes, *layout.spatial_axes], layout.spatial_axes):
             if min(axes) >= lacking:

@@ -13,11 +13,11 @@ from ..pipeline.arrays import Array
 from ..pipeline.assembly import gain_map
 from ..pipeline.job import Job
 from ..pipeline.streaming import Picture, stream
-from ..settings import PACKAGE
-from .outputs import Outputs, look, placement, pyramid
+from ..settings import PACKAGE, Settings
+from .geometry import full_resolution
+from .outputs import GAIN, RESULT, Outputs, look, placement, pyramid
 from .request import Request
 
-RESULT, GAIN = "corrected", "gain"
 FINISHED, TIMES = f"{PACKAGE}:finished", f"{PACKAGE}:times"
 _UNFINISHED = " (unfinished)"
 _DIVERGING = Colormap(["#2166ac", "white", "#b2182b"], name="gain")
@@ -33,15 +33,31 @@ class Update:
     gain: Any = None
 
 
-def updates(request: Request, *, keep_steps: bool, gain: bool) -> Iterator[Update]:
-    """Return the work of a run, for any thread."""
+def updates(
+    request: Request, earlier: Image | None, *, keep_steps: bool, gain: bool
+) -> Iterator[Update]:
+    """Return the work of a run, for any thread.
+
+    A run on one plane keeps the planes that such runs put into the `earlier` result.
+    """
     levels = list(request.image.data) if request.image.multiscale else None
+    others = None
+    if earlier is not None and request.settings.plane and not keep_steps:
+        by_plane = Settings.from_json(earlier.metadata[PACKAGE]).plane
+        if by_plane and full_resolution(earlier).shape == request.data.shape:
+            others = full_resolution(earlier)
+            levels = levels and list(earlier.data)
+            request.notes.append("The other planes are as earlier runs left them.")
 
     def generate() -> Iterator[Update]:
         job = request.job()
         steps: dict[float, Array] = {}
+        merged = None if others is None else job.layout.arrange(others.copy())
         for picture in stream(job, request.shown, every_step=keep_steps):
             data, gains = picture.image, None
+            if merged is not None:
+                merged[request.shown] = job.layout.arrange(data)[request.shown]
+                data = job.layout.restore(merged)
             if gain and picture.report is not None:
                 gains = gain_map(job, data)
             if keep_steps:

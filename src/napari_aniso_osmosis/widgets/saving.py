@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ..files import formats
-from ..files.stored import Stored
-from ..settings import PACKAGE
+from ..files.stored import Stored, is_time
+from ..settings import PACKAGE, Settings
 from .geometry import full_resolution
+from .results import TIMES
 
 _FILTERS = {
     "TIFF, exact values (*.tif *.tiff)": "tif",
-    "PNG, rounded (*.png)": "png",
+    "PNG, for 8 and 16-bit images (*.png)": "png",
     "Zarr (*.zarr)": "zarr",
     "Settings alone (*.json)": "json",
 }
@@ -36,12 +38,15 @@ def save(path: Path, result: Image, source: Image) -> Iterator[str]:
     axes = _axes(result)
     stored = Stored(full_resolution(result), axes, settings=result.metadata[PACKAGE])
     for axis, size, unit in zip(axes, result.scale, result.units, strict=False):
-        if axis in "ZYX" and size:
+        if axis in "TZYX" and size:
             name = "" if str(unit) == "pixel" else str(unit)
             stored.sizes[axis] = abs(float(size)), name
     if not result.rgb and "".join(a for a in "TZCYX" if a in axes) == axes:
         stored.flavour = "imagej"
-    original = replace(stored, data=full_resolution(source))
+    stored.alpha = bool(result.rgb) and stored.data.shape[-1] == 4
+    # Only its type and shape matter, so this takes no memory.
+    like_input = np.broadcast_to(np.zeros((), source.dtype), stored.data.shape)
+    original = replace(stored, data=like_input)
 
     def write() -> Iterator[str]:
         notes = []
@@ -58,8 +63,18 @@ def save(path: Path, result: Image, source: Image) -> Iterator[str]:
 
 
 def _axes(layer: Image) -> str:
-    """Take the letters from the axes' labels where they have any. Else guess Z."""
-    letters = [label.upper() for label in layer.axis_labels[:-2]]
-    named = set(letters) <= set("TZC") and len(set(letters)) == len(letters)
-    stack = "".join(letters) if named else "Z".rjust(len(letters), "Q")
-    return stack + "YX" + "S" * bool(layer.rgb)
+    """Name a result's axes by its settings, units and labels. Guess Z for the rest."""
+    settings = Settings.from_json(layer.metadata[PACKAGE])
+    steps, letters = TIMES in layer.metadata, ["Q"] * layer.ndim
+    if settings.channel_axis is not None and not layer.rgb:
+        axis = settings.channel_axis + steps
+        letters[axis] = "S" if axis == layer.ndim - 1 else "C"
+    rest = [axis for axis, letter in enumerate(letters) if letter == "Q"]
+    letters[rest[-2]], letters[rest[-1]] = "YX"
+    for axis in reversed(rest[:-2]):
+        label = layer.axis_labels[axis][:1].upper()
+        if is_time(str(layer.units[axis])) or (steps and axis == 0):
+            label = "T"
+        wanted = label if label in list("TZC") else "Z"
+        letters[axis] = "Q" if wanted in letters else wanted
+    return "".join(letters) + "S" * bool(layer.rgb)
