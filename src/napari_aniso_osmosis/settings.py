@@ -128,7 +128,8 @@ class Settings:
                 f'The settings need the keys "format": "{PACKAGE}", "format_version" '
                 'and "settings". Save them from the widget, or use a result file.'
             )
-        if record.get("format_version") != FORMAT_VERSION:
+        _number("format_version", record.get("format_version"), 1, 1e6)
+        if record["format_version"] != FORMAT_VERSION:
             raise ValueError(
                 f"The settings have format_version {record.get('format_version')!r}, "
                 f"and this release reads {FORMAT_VERSION}. Upgrade {PACKAGE}."

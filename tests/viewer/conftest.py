@@ -5,8 +5,7 @@ from threading import Event
 
 import napari
 import pytest
-from driving import BAND, IMAGE, dock
-from qtpy.QtCore import QThreadPool
+from driving import BAND, IMAGE, dock, wait_for_workers
 
 from napari_aniso_osmosis.compute.threads import checkpoint
 from napari_aniso_osmosis.pipeline.correction import Correction
@@ -29,7 +28,7 @@ def viewer(qtbot):
     yield viewer
     if viewer in type(viewer)._instances:
         viewer.close()
-    qtbot.waitUntil(lambda: not QThreadPool.globalInstance().activeThreadCount())
+    wait_for_workers(qtbot)
     qtbot.wait(10)
 
 

@@ -1,6 +1,7 @@
 """Work the widgets as a user does."""
 
 from helpers import scene
+from qtpy.QtCore import QThreadPool
 
 from napari_aniso_osmosis import remove_shadow
 
@@ -20,6 +21,11 @@ def wait(qtbot, panel):
     qtbot.waitUntil(lambda: panel.run_button.enabled, timeout=PATIENCE)
     assert not panel.progress.visible
     assert not panel.cancel_button.enabled
+
+
+def wait_for_workers(qtbot):
+    pool = QThreadPool.globalInstance()
+    qtbot.waitUntil(lambda: not pool.activeThreadCount(), timeout=PATIENCE)
 
 
 def run(qtbot, panel):

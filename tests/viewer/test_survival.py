@@ -6,8 +6,17 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from driving import BAND, IMAGE, click, dock, expected, run, start, wait
-from qtpy.QtCore import QThreadPool
+from driving import (
+    BAND,
+    IMAGE,
+    click,
+    dock,
+    expected,
+    run,
+    start,
+    wait,
+    wait_for_workers,
+)
 
 from napari_aniso_osmosis.pipeline.correction import Correction
 from napari_aniso_osmosis.solvers import multigrid
@@ -15,7 +24,7 @@ from napari_aniso_osmosis.widgets.remove import RemoveShadow
 
 
 def assert_threads_end(qtbot):
-    qtbot.waitUntil(lambda: not QThreadPool.globalInstance().activeThreadCount())
+    wait_for_workers(qtbot)
     assert not [t for t in threading.enumerate() if t.name.startswith("aniso-osmosis")]
 
 

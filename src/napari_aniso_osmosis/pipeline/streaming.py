@@ -115,7 +115,8 @@ def _affordable_times(
         if time == opening or time >= earliest:
             before = monotonic()
             yield time
-            if monotonic() + 0.6 * (monotonic() - before) > deadline:
+            next_done = monotonic() + 0.6 * (monotonic() - before)
+            if time >= earliest and next_done > deadline:
                 return
 
 
