@@ -108,9 +108,9 @@ def _affordable_times(
     """Yield the times that show the most, while they cost a few steady states."""
     for correction in corrections:
         correction.start()
-    deadline = monotonic() + 2.5 * (monotonic() - started) + 0.7
+    deadline = monotonic() + 2 * (monotonic() - started) + 0.6
     # The band fills in early. Light then needs a time of the order of the area.
-    opening, earliest = (16, pixels / 128) if pixels < 1e6 else (0, pixels / 16)
+    opening, earliest = (16, pixels / 32) if pixels < 1e6 else (0, pixels / 16)
     for time in timeline.geometric():
         if time == opening or time >= earliest:
             before = monotonic()

@@ -97,12 +97,16 @@ class Message(Label):
             Qt.TextInteractionFlag.TextSelectableByMouse
         )
         self.native.setWordWrap(True)
+        self._said: tuple[str, str | None] = "", None
         policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
         policy.setHeightForWidth(True)
         self.native.setSizePolicy(policy)
 
     def say(self, text: str, accent: str | None = None) -> None:
         """Show `text`, beside a bar of the colour `accent`, if any."""
+        if (text, accent) == self._said:  # Each change redraws the whole window.
+            return
+        self._said = text, accent
         self.value, self.visible = text, bool(text)
         bar = f"QLabel {{ border-left: 3px solid {accent}; padding-left: 4px }}"
         self.native.setStyleSheet(bar if accent else "")

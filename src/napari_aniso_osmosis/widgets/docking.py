@@ -88,7 +88,7 @@ class _Scroller(QScrollArea):
 
     def minimumSizeHint(self) -> QSize:
         bar = self.verticalScrollBar().sizeHint().width()
-        return QSize(max(self.widget().minimumSizeHint().width() + bar, 320), 220)
+        return QSize(max(self.widget().minimumSizeHint().width() + bar, 320), 196)
 
 
 class Watcher(QObject):
