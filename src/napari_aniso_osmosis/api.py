@@ -363,13 +363,11 @@ def outline(
     labels = as_array(regions, "regions")
     if image is None or width is not None:
         plain = settings.updated(dark_level=0, alpha=False)
-        if labels.ndim == spatial_ndim or (
-            image is not None and np.ndim(image) > labels.ndim
-        ):
-            # The axes that were named are the image's.
+        # Where the regions have fewer axes, those that were named are the image's.
+        if labels.ndim == spatial_ndim:
+            plain = plain.updated(channel_axis=None, spatial_axes=None)
+        elif image is not None and np.ndim(image) > labels.ndim:
             plain = plain.updated(channel_axis=None)
-            if labels.ndim == spatial_ndim:
-                plain = plain.updated(spatial_axes=None)
         return surveys.outlines(Job(labels, labels, plain), measure=False)
     pixels = as_array(image, "image")
     if channel_axis is None and pixels.shape in (

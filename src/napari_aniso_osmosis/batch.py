@@ -84,8 +84,9 @@ class Batch:
         else:
             suffix = self.suffix or ("zarr" if source.is_dir() else "tif")
             target = target / f"{source.stem}.{suffix}"
-        if not taken.isdisjoint([target.resolve(), *target.resolve().parents]) or any(
-            path.is_relative_to(target.resolve()) for path in taken
+        real = target.resolve()
+        if not taken.isdisjoint(real.parents) or any(
+            path.is_relative_to(real) for path in taken
         ):
             raise FileExistsError(
                 f"{target} is an input or another result. Choose another output."

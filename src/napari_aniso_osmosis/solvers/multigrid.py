@@ -84,7 +84,11 @@ class Multigrid:
                 self._transfers.append(transfer)
         self._coarsest = self._levels[-1].network.matrix()
         self._shift: float | None = None
-        self._attempt, self._stretch = 0, _STRETCH
+        self._attempt = 0
+
+    @property
+    def _stretch(self) -> float:
+        return 1.0 if self._attempt else _STRETCH
 
     def solve(
         self,
@@ -110,7 +114,7 @@ class Multigrid:
             if error <= tolerance:
                 return Solution(x, len(errors), error)
             self._attempt += 1
-            self._stretch, self._shift = 1.0, None
+            self._shift = None
             if self._attempt == 2 and self._levels[0].nodes <= _MOST_ELIMINATED:
                 del self._levels[1:]
                 self._coarsest = self._levels[0].network.matrix()

@@ -137,11 +137,12 @@ class Outputs:
         **options: Any,
     ) -> Layer:
         """Update the layer of this role, or add one. `options` override `placement`."""
-        options = placement(image) | options
+        placed = placement(image)
+        options = placed | options
         layer = self.get(image, role)
         if layer is not None and _fits(layer, data, options):
             layer.data = data
-            for name in placement(image):
+            for name in placed:
                 if not np.array_equal(getattr(layer, name), options[name]):
                     setattr(layer, name, options[name])
         else:

@@ -129,7 +129,7 @@ class RemoveShadow(Panel):
                 self.need(self._result)
                 self.switches["show_original"].value = False
                 self._showing.present(self._result)
-                self._result_row.visible = self._latest(RESULT) is not None
+                self._update_result_row()
                 if not self._repaints.enabled:
                     self._showing.cover(mask, request.image)
             if report := update.picture.report:
@@ -180,7 +180,7 @@ class RemoveShadow(Panel):
         """Drop what belonged to the image before."""
         super().on_image_changed()
         self.reference.reset()
-        self._result_row.visible = self._latest(RESULT) is not None
+        self._update_result_row()
 
     def on_mask_changed(self) -> None:
         """Watch the new mask."""
@@ -192,7 +192,7 @@ class RemoveShadow(Panel):
         super().on_layer_removed(event)
         self._showing.avoid_doubles()
         if docking.is_alive(self.native):
-            self._result_row.visible = self._latest(RESULT) is not None
+            self._update_result_row()
 
     def on_closed(self) -> None:
         """Stop running after strokes, too."""
@@ -202,6 +202,9 @@ class RemoveShadow(Panel):
 
     def _latest(self, role: str) -> Layer | None:
         return self.outputs.get(self.image.value, role)
+
+    def _update_result_row(self) -> None:
+        self._result_row.visible = self._latest(RESULT) is not None
 
     def _flip(self) -> None:
         self._showing.flip(original=self.switches["show_original"].value)

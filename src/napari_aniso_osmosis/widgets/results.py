@@ -17,6 +17,7 @@ from ..settings import PACKAGE, Settings
 from .geometry import full_resolution
 from .outputs import GAIN, RESULT, Outputs, look, placement, pyramid
 from .request import Request
+from .showing import reselect
 
 FINISHED, TIMES = f"{PACKAGE}:finished", f"{PACKAGE}:times"
 _UNFINISHED = " (unfinished)"
@@ -102,10 +103,8 @@ def show(update: Update, request: Request, outputs: Outputs, viewer: Viewer) -> 
             source, GAIN, "image", update.gain, request.settings, **shown
         )
         layer.contrast_limits = limits
-    if selected and set(selected) != set(viewer.layers.selection):
-        # The brush stays in the user's hand.
-        viewer.layers.selection.clear()
-        viewer.layers.selection.update(selected)
+    if selected:
+        reselect(viewer.layers, selected)
     return result
 
 

@@ -1,9 +1,17 @@
 """Decide which of the input, its results and the mask can be seen."""
 
 from napari import Viewer
+from napari.components import LayerList
 from napari.layers import Image, Layer
 
 from .outputs import GAIN, RESULT, role_of, source_of
+
+
+def reselect(layers: LayerList, selected: list[Layer]) -> None:
+    """Put a selection back, so that the brush stays in the user's hand."""
+    if set(selected) != set(layers.selection):
+        layers.selection.clear()
+        layers.selection.update(selected)
 
 
 class Showing:
@@ -70,9 +78,7 @@ class Showing:
             if (here < there) == above:
                 selected = list(self._layers.selection)
                 self._layers.move(here, there + above)
-                if set(selected) != set(self._layers.selection):
-                    self._layers.selection.clear()
-                    self._layers.selection.update(selected)
+                reselect(self._layers, selected)
 
 
 def _is_other_channel(layer: Layer) -> bool:
