@@ -6,13 +6,13 @@ contributions:
   commands:
     - id: napari-aniso-osmosis.remove_shadow
       title: Remove shadow
-      python_name: napari_aniso_osmosis.widgets.remove:RemoveShadow
+      python_name: napari_aniso_osmosis.widgets.panels.remove_shadow:RemoveShadow
     - id: napari-aniso-osmosis.estimate_orientation
       title: Estimate orientation
-      python_name: napari_aniso_osmosis.widgets.orientation:EstimateOrientation
+      python_name: napari_aniso_osmosis.widgets.panels.estimate_orientation:EstimateOrientation
     - id: napari-aniso-osmosis.outline_shadow
       title: Outline shadow
-      python_name: napari_aniso_osmosis.widgets.outline:OutlineShadow
+      python_name: napari_aniso_osmosis.widgets.panels.outline_shadow:OutlineShadow
     - id: napari-aniso-osmosis.sample_histology
       title: Open histology with a simulated shadow
       python_name: napari_aniso_osmosis.samples:histology

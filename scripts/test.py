@@ -1,12 +1,22 @@
-"""Install the plugin into .venv, and run all tests. Arguments go to pytest."""
+"""Install the plugin into .venv, and run the tests. Arguments go to pytest.
+
+With none, all tests run on several cores. `--quick` leaves out those that need a
+viewer, build the package or are marked slow.
+"""
 
 import os
 import sys
 
 from environment import ROOT, install, prepare_display, run
 
+QUICK = ["--ignore=tests/widgets", "--ignore=tests/project", "-m", "not slow"]
+
 if __name__ == "__main__":
     os.chdir(ROOT)
     screen = prepare_display()
     install("all,test")
-    sys.exit(run(["python", "-m", "pytest", *sys.argv[1:]], screen))
+    arguments = sys.argv[1:]
+    if arguments in ([], ["--quick"]):
+        parallel = ["-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
+        arguments = parallel + QUICK * len(arguments)
+    sys.exit(run(["python", "-m", "pytest", *arguments], screen))

@@ -13,9 +13,10 @@ import numpy as np
 
 from napari_aniso_osmosis import evolve
 from napari_aniso_osmosis.compute.threads import Cancelled, stoppable
-from napari_aniso_osmosis.pipeline.job import Job
-from napari_aniso_osmosis.pipeline.streaming import Picture, stream
-from napari_aniso_osmosis.settings import Settings
+from napari_aniso_osmosis.hard.estimate import estimate_shadows
+from napari_aniso_osmosis.image.planes import Planes
+from napari_aniso_osmosis.run.run import Run
+from napari_aniso_osmosis.settings import Settings, Shadow
 
 from ..cases import Case, speed_case, texture
 from ..scores import print_table
@@ -59,8 +60,10 @@ def _calls() -> Iterator[Row]:
     yield "4096² beside 1296², paper", f"{large / small:.1f} times", "13"
 
 
-def _pictures(case: Case, preset: str) -> Iterator[Picture]:
-    return stream(Job(case.image, case.boundary, Settings(preset)), ())
+def _pictures(case: Case, preset: str) -> Iterator[np.ndarray]:
+    planes = Planes(case.image, Settings.of(Shadow, preset=preset), case.boundary)
+    run = Run(planes, estimate_shadows(planes))
+    return (run.picture() for _ in run.watch((), every_step=False))
 
 
 def _streams() -> Iterator[Row]:

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import fft
 
 from napari_aniso_osmosis import remove_shadow
+from napari_aniso_osmosis.hard.estimate import estimate_shadows
+from napari_aniso_osmosis.hard.osmosis import Osmosis
+from napari_aniso_osmosis.image.planes import Planes
 from napari_aniso_osmosis.model.equation import Equation
-from napari_aniso_osmosis.pipeline.job import Job
-from napari_aniso_osmosis.pipeline.scene import Scene
-from napari_aniso_osmosis.settings import Settings
+from napari_aniso_osmosis.settings import Settings, Shadow
 
 from ..cases import Case
 
@@ -39,5 +40,8 @@ def whole_call(case: Case, repeats: int = 5, **options: object) -> float:
 
 def equations(case: Case, **options: object) -> list[Equation]:
     """Return the equation of each window, ready to be solved."""
-    job = Job(case.image, case.boundary, Settings(mask_kind="boundary", **options))
-    return [Scene(job.load(piece), job.settings).equations()[0] for piece in job.pieces]
+    settings = Settings.of(Shadow, mask_kind="boundary", **options)
+    planes = Planes(case.image, settings, case.boundary)
+    estimate = estimate_shadows(planes)
+    blocks = (planes.read(piece, estimate.companions) for piece in estimate.pieces)
+    return [Osmosis(block, settings).equations()[0] for block in blocks]

@@ -1,45 +1,38 @@
 """The public calls."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .compute.arrays import Array, as_array
 from .compute.threads import all_cores
+from .hard.directions import direction_field
+from .hard.estimate import estimate_shadows
+from .hard.osmosis import Osmosis
+from .hard.outlines import outlines
+from .image.planes import Planes
 from .model.operator import energy
-from .pipeline import assembly, surveys, timeline
-from .pipeline.arrays import Array, as_array
-from .pipeline.job import Job
-from .pipeline.scene import Scene
-from .settings import Settings
+from .report import Report
+from .run.run import Run
+from .run.timeline import checked_times
+from .settings import Axes, Camera, Settings, Shadow, TimeSteps
+from .settings.keywords import keywords
+
+_DIRECTIONS = "method", "sigma", "rho", "scales"
+_MODEL = "preset", "epsilon", "coupling", "spatial_ndim", "spacing", *_DIRECTIONS
 
 
+@keywords(Shadow, Axes, Camera)
 def remove_shadow(
     image: ArrayLike,
     boundary: ArrayLike | None,
     *,
-    channel_axis: int | None = None,
-    preset: str = "default",
     orientation: ArrayLike | None = None,
-    keep_texture: bool = False,
-    dark_level: float | Sequence[float] = 0,
-    spatial_ndim: int = 2,
-    reference: str | Sequence[int] | None = None,
-    mask_kind: str = "auto",
-    width: float | None = None,
-    alpha: bool | None = None,
-    spatial_axes: Sequence[int] | None = None,
-    spacing: Sequence[float] | None = None,
     guide: ArrayLike | None = None,
-    method: str | None = None,
-    epsilon: float | str | None = None,
-    coupling: float | None = None,
-    robust: bool | None = None,
-    sigma: float = 0.5,
-    rho: float | None = None,
-    scales: Sequence[float] = (5, 10, 15),
+    **settings: Any,
 ) -> Array:
     """Relight the shadows that `boundary` outlines: the steady state of osmosis.
 
@@ -51,53 +44,14 @@ def remove_shadow(
     boundary : array
         Non-zero on a band that covers each shadow's edge and penumbra. It is
         broadcast over the stack and the channels. A plane with none is unchanged.
-    channel_axis : int, optional
-        The axis of the colours or channels, which share one orientation.
-    preset : {"default", "paper", "isotropic"}
-        Fills in `method`, `epsilon`, `coupling`, `robust` and `reference`.
     orientation : (*spatial, D) array, optional
         Vectors along the structures, in array axis order, or one for all pixels.
         Where a vector is zero, the direction is estimated.
-    keep_texture : bool
-        Put the measured texture back on the band, which is otherwise inpainted.
-    dark_level : float or one for each channel
-        The camera's offset: the value of a pixel that gets no light.
-    spatial_ndim : {2, 3}
-        With 3, a volume is solved as one.
-    reference : "largest", "mean" or coordinates, optional
-        The region that comes back unchanged: the largest, or the one that holds this
-        pixel. "mean" keeps the image's mean instead, as the paper does.
-    mask_kind : {"auto", "boundary", "regions"}
-        Whether `boundary` is the band, or filled regions to `outline`. "auto"
-        recognises filled regions and warns that it outlined them.
-    width : float, optional
-        The band's width when regions are outlined. By default it is measured.
-    alpha : bool, optional
-        Whether the last channel is alpha, and passes through. By default it is when
-        the last axis holds four channels.
-    spatial_axes : sequence of int, optional
-        The spatial axes, if they are not the last.
-    spacing : sequence of float, optional
-        The pixel's size along each spatial axis. Only the ratios matter.
     guide : array, optional
         A positive image v, for the paper's general model. The drift is then
         ``grad log v`` everywhere, and the result ``mean(image) / mean(v) * v``.
         `boundary` marks where W is anisotropic; None or an empty one is everywhere.
-    method : {"structure_tensor", "tensor_voting", "plain_structure_tensor"}, optional
-        How the orientation is estimated.
-    epsilon : float or "coherence", optional
-        The diffusivity across structures, from 1e-6 to 1, or taken from the image.
-    coupling : float, optional
-        The factor on the band's weights, from 1e-6 to 1. A small one keeps the gain
-        even within each region.
-    robust : bool, optional
-        Weaken the band at hot pixels, in dark noise, where its sides disagree, and
-        across oriented structures at its rim.
-    sigma, rho : float
-        The structure tensor's noise scale and integration scale, in pixels. `rho` is
-        4 by default, and more for a wide band.
-    scales : sequence of float
-        The scales of tensor voting, in pixels.
+    {settings}
 
     Returns
     -------
@@ -133,62 +87,32 @@ def remove_shadow(
     >>> float(remove_shadow(image, boundary).min().round(1))
     100.0
     """
-    settings = _settings(locals())
-    return assembly.corrected(
-        Job(image, boundary, settings, orientation=orientation, guide=guide)
-    )
+    planes = Planes(image, _shadow(settings, guide), boundary)
+    estimate = estimate_shadows(planes, orientation=orientation, guide=guide)
+    return Run(planes, estimate).result()
 
 
+@keywords(TimeSteps, Shadow, Axes, Camera)
 def evolve(
     image: ArrayLike,
     boundary: ArrayLike | None,
     times: Iterable[float] | None = None,
     *,
-    integrator: str = "krylov",
-    tau: float | Sequence[float] | None = None,
-    final_time: float | None = None,
-    stop_tolerance: float | None = None,
-    channel_axis: int | None = None,
-    preset: str = "default",
     orientation: ArrayLike | None = None,
-    keep_texture: bool = False,
-    dark_level: float | Sequence[float] = 0,
-    spatial_ndim: int = 2,
-    reference: str | Sequence[int] | None = None,
-    mask_kind: str = "auto",
-    width: float | None = None,
-    alpha: bool | None = None,
-    spatial_axes: Sequence[int] | None = None,
-    spacing: Sequence[float] | None = None,
     guide: ArrayLike | None = None,
-    method: str | None = None,
-    epsilon: float | str | None = None,
-    coupling: float | None = None,
-    robust: bool | None = None,
-    sigma: float = 0.5,
-    rho: float | None = None,
-    scales: Sequence[float] = (5, 10, 15),
+    **settings: Any,
 ) -> Iterator[tuple[float, Array]]:
     """Follow the osmosis equation in time, and yield ``(t, frame)``.
 
-    The keywords not listed here are those of `remove_shadow`. Texture is put back
-    only in the frame at infinite time.
+    The arrays are those of `remove_shadow`. Texture is put back only in the frame at
+    infinite time.
 
     Parameters
     ----------
     times : rising numbers, optional
         They may end with ``inf``. By default they are 1, 4, 16, ... until the image
         has settled, and then ``inf``, with the result of `remove_shadow`.
-    integrator : {"krylov", "leja"}
-        Rational Krylov is within 1e-3 of the image's range, at any time. Leja
-        interpolation, the paper's, is within 1e-6, and costs in proportion to t.
-    tau : float or sequence of float, optional
-        The paper's time step, or variable steps, instead of `times`.
-    final_time : float, optional
-        The paper's T. By default it is 1e5 for one `tau`, and the sum of several.
-    stop_tolerance : float, optional
-        Stop once two successive frames differ by no more than this share of the
-        largest value.
+    {settings}
 
     Examples
     --------
@@ -199,27 +123,24 @@ def evolve(
     >>> [(t, float(frame.mean().round(3))) for t, frame in steps]
     [(100.0, 70.0), (200.0, 70.0), (300.0, 70.0)]
     """
-    settings = _settings(locals())
-    if times is not None:
-        times = timeline.checked_times(times, settings)
-    job = Job(image, boundary, settings, orientation=orientation, guide=guide)
-    return assembly.evolving(job, times)
+    planes = Planes(image, _shadow(settings, guide), boundary)
+    times = None if times is None else checked_times(times, planes.settings.time)
+    run = Run(planes, estimate_shadows(planes, orientation=orientation, guide=guide))
+
+    def frames(steps: Iterator[float]) -> Iterator[tuple[float, Array]]:
+        told: set[str] = set()
+        for time in steps:
+            fresh = [it for it in run.report().findings if str(it) not in told]
+            Report(fresh).announce()
+            told.update(map(str, fresh))
+            yield time, run.picture(lasting=True)
+
+    return frames(run.follow(run.estimate.pieces, times))
 
 
+@keywords(Axes, Camera, *_DIRECTIONS, method="structure_tensor")
 def estimate_orientation(
-    image: ArrayLike,
-    boundary: ArrayLike,
-    *,
-    method: str = "structure_tensor",
-    channel_axis: int | None = None,
-    sigma: float = 0.5,
-    rho: float | None = None,
-    scales: Sequence[float] = (5, 10, 15),
-    dark_level: float | Sequence[float] = 0,
-    alpha: bool | None = None,
-    spatial_ndim: int = 2,
-    spatial_axes: Sequence[int] | None = None,
-    spacing: Sequence[float] | None = None,
+    image: ArrayLike, boundary: ArrayLike, **settings: Any
 ) -> np.ndarray:
     """Estimate the direction of the structures, blind to the shadow's edge.
 
@@ -238,27 +159,17 @@ def estimate_orientation(
     >>> abs(estimate_orientation(rows, np.eye(32))[16, 16]).round(2).tolist()
     [0.0, 1.0]
     """
-    settings = _settings(locals())
-    return surveys.direction_field(Job(image, boundary, settings, whole_planes=True))
+    return direction_field(Planes(image, _shadow(settings), boundary))
 
 
+@keywords(*_MODEL, "dark_level", "robust")
 def osmosis_operator(
     image: ArrayLike,
     boundary: ArrayLike | None,
     *,
-    preset: str = "default",
     orientation: ArrayLike | None = None,
-    dark_level: float = 0,
-    spatial_ndim: int = 2,
-    spacing: Sequence[float] | None = None,
     guide: ArrayLike | None = None,
-    method: str | None = None,
-    epsilon: float | str | None = None,
-    coupling: float | None = None,
-    robust: bool | None = None,
-    sigma: float = 0.5,
-    rho: float | None = None,
-    scales: Sequence[float] = (5, 10, 15),
+    **settings: Any,
 ) -> sparse.csr_array:
     """Return the matrix A of ``du/dt = A u``, for one channel of one plane.
 
@@ -274,40 +185,28 @@ def osmosis_operator(
            [ 1.5, -1.5,  1. ],
            [ 0. ,  1. , -1. ]])
     """
-    settings = _settings(locals())
-    job = Job(
-        image,
-        boundary,
-        settings,
-        orientation=orientation,
-        guide=guide,
-        whole_planes=True,
-    )
-    if job.image.size != np.prod(job.layout.space):
+    planes = Planes(image, _shadow(settings, guide), boundary)
+    if planes.image.size != np.prod(planes.layout.space):
         raise ValueError(
             f"The operator is for one channel of one plane, and the image has shape "
-            f"{job.layout.shape}. Pass one, or spatial_ndim=3 for a volume."
+            f"{planes.layout.shape}. Pass one, or spatial_ndim=3 for a volume."
         )
+    estimate = estimate_shadows(
+        planes, orientation=orientation, guide=guide, whole_planes=True
+    )
+    block = planes.read(estimate.pieces[0], estimate.companions)
     with all_cores():
-        (equation,) = Scene(job.load(job.pieces[0]), settings, literal=True).equations()
-        return equation.operator()
+        return Osmosis(block, planes.settings, literal=True).equations()[0].operator()
 
 
+@keywords(*_MODEL)
 def osmosis_energy(
     image: ArrayLike,
     guide: ArrayLike,
     boundary: ArrayLike | None = None,
     *,
-    preset: str = "default",
     orientation: ArrayLike | None = None,
-    spatial_ndim: int = 2,
-    spacing: Sequence[float] | None = None,
-    method: str | None = None,
-    epsilon: float | str | None = None,
-    coupling: float | None = None,
-    sigma: float = 0.5,
-    rho: float | None = None,
-    scales: Sequence[float] = (5, 10, 15),
+    **settings: Any,
 ) -> float:
     """Return the osmosis energy of an image u: the sum of ``v |grad(u / v)|²_W``.
 
@@ -319,19 +218,15 @@ def osmosis_energy(
     >>> osmosis_energy(2 * guide, guide, preset="isotropic")
     0.0
     """
-    operator = osmosis_operator(**locals())
+    operator = osmosis_operator(
+        image, boundary, orientation=orientation, guide=guide, **settings
+    )
     return energy(operator, np.asarray(image, float), np.asarray(guide, float))
 
 
+@keywords("width", "channel_axis", "dark_level", "spatial_ndim", "spatial_axes")
 def outline(
-    regions: ArrayLike,
-    image: ArrayLike | None = None,
-    *,
-    width: float | None = None,
-    channel_axis: int | None = None,
-    dark_level: float | Sequence[float] = 0,
-    spatial_ndim: int = 2,
-    spatial_axes: Sequence[int] | None = None,
+    regions: ArrayLike, image: ArrayLike | None = None, **settings: Any
 ) -> Array:
     """Turn filled regions into a boundary for `remove_shadow`.
 
@@ -359,30 +254,25 @@ def outline(
     >>> outline([[0, 0, 0, 1, 1, 1, 1, 1, 2, 2]], width=2).astype(int)
     array([[0, 0, 1, 1, 0, 0, 0, 1, 1, 0]])
     """
-    settings = _settings(locals())
-    labels = as_array(regions, "regions")
-    if image is None or width is not None:
-        plain = settings.updated(dark_level=0, alpha=False)
+    chosen, labels = _shadow(settings), as_array(regions, "regions")
+    if image is None or chosen.kind.width is not None:
+        plain = chosen.updated(dark_level=0, alpha=False)
         # Where the regions have fewer axes, those that were named are the image's.
-        if labels.ndim == spatial_ndim:
+        if labels.ndim == chosen.axes.spatial_ndim:
             plain = plain.updated(channel_axis=None, spatial_axes=None)
         elif image is not None and np.ndim(image) > labels.ndim:
             plain = plain.updated(channel_axis=None)
-        return surveys.outlines(Job(labels, labels, plain), measure=False)
+        return outlines(Planes(labels, plain, labels), measure=False)
     pixels = as_array(image, "image")
-    if channel_axis is None and pixels.shape in (
-        (*labels.shape, 3),
-        (*labels.shape, 4),
-    ):
-        settings = settings.updated(channel_axis=-1)
-    return surveys.outlines(Job(pixels, labels, settings), measure=True)
+    coloured = pixels.shape in ((*labels.shape, 3), (*labels.shape, 4))
+    if coloured and chosen.axes.channel_axis is None:
+        chosen = chosen.updated(channel_axis=-1)
+    return outlines(Planes(pixels, chosen, labels), measure=True)
 
 
-def _settings(arguments: dict[str, Any]) -> Settings:
-    if arguments.get("guide") is not None:
+def _shadow(values: dict[str, Any], guide: Any = None) -> Settings[Shadow]:
+    if guide is not None:
         # The general model has no band to weaken and no lit region to hold.
-        defaults = {"coupling": 1.0, "reference": "mean"}
-        arguments = arguments | {
-            k: v for k, v in defaults.items() if arguments.get(k) is None
-        }
-    return Settings.pick(arguments)
+        usual = {"coupling": 1.0, "reference": "mean"}
+        values = values | {k: v for k, v in usual.items() if values.get(k) is None}
+    return Settings.of(Shadow, **values)

@@ -1,22 +1,88 @@
-"""The errors and warnings that callers can catch by type, and their messages."""
+"""Errors, warnings and notes. They carry facts, which each way in words for itself."""
 
 import logging
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
 
 
-class ConvergenceError(ArithmeticError):
+class Terms:
+    """How a way in names the settings. These are the library's keywords."""
+
+    def name(self, setting: str) -> str:
+        """Return what the user knows a setting by."""
+        return setting
+
+    def value(self, setting: str, value: Any) -> str:
+        """Return a setting's value as the user would give it."""
+        return repr(value)
+
+
+KEYWORDS = Terms()
+
+
+class Message:
+    """A `text` with slots for its facts. Any other slot names a setting.
+
+    The usual facts are the `setting` at fault or to change, its `value`, and a
+    `place` in pixels. Text from a user goes in as a fact, never as part of `text`.
+    """
+
+    text = ""
+    setting: str | None = None
+    value: Any = None
+    place: tuple[int, ...] | None = None
+
+    def __init__(self, text: str = "", **facts: Any) -> None:
+        self.text, self.facts = text or self.text, facts
+        vars(self).update(facts)
+        self.args = (self.worded(KEYWORDS),)
+
+    def worded(self, terms: Terms) -> str:
+        """Return the message in the terms of one way in."""
+
+        class Slots(dict[str, Any]):
+            __missing__ = staticmethod(terms.name)
+
+        slots = Slots(self.facts)
+        if self.setting:
+            slots["setting"] = terms.name(self.setting)
+            slots["value"] = terms.value(self.setting, self.value)
+        if self.place is not None:
+            slots["place"] = coordinates(self.place)
+        return self.text.format_map(slots)
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), self.text, **self.facts), ()
+
+
+class InputError(Message, ValueError):
+    """The settings or the arrays do not fit together."""
+
+
+class ConvergenceError(Message, ArithmeticError):
     """A solver stopped before it reached its accuracy."""
 
     # Not a RuntimeError, which napari's generator workers swallow.
 
 
-class OsmosisWarning(UserWarning):
+class OsmosisWarning(Message, UserWarning):
     """The mask was repaired, or the result may not be what was meant."""
 
 
-def explain(error: Exception) -> str:
+def coordinates(point: Iterable[Any]) -> str:
+    """Write a pixel's coordinates, in array order."""
+    return f"({', '.join(str(int(at)) for at in point)})"
+
+
+def explain(error: Exception, terms: Terms) -> str:
     """Return the message to show for an error. The log gets an unforeseen one whole."""
-    foreseen = ValueError, TypeError, MemoryError, OSError, ConvergenceError
-    if isinstance(error, foreseen) and str(error):
+    if isinstance(error, Message):
+        return error.worded(terms)
+    if isinstance(error, ValueError | TypeError | MemoryError | OSError) and str(error):
         return str(error)
     logging.getLogger("napari_aniso_osmosis").debug("A run failed.", exc_info=error)
     return f"The run failed unexpectedly, and no input was changed: {error!r}"

@@ -11,7 +11,7 @@ from helpers import assert_relit, inside, scene
 from PIL import Image
 
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.settings import Settings
+from napari_aniso_osmosis.settings import Settings, Shadow
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
@@ -53,7 +53,9 @@ def test_command_examples(page, tmp_path, monkeypatch):
 @pages_with("```json")
 def test_settings_example(page):
     (text,) = blocks(PAGES[page], "json")
-    assert Settings.from_json(text) == Settings(keep_texture=True, dark_level=100)
+    assert Settings.from_json(text) == Settings.of(
+        Shadow, keep_texture=True, dark_level=100
+    )
 
 
 @pages_with("](")

@@ -15,11 +15,13 @@ from skimage import data
 
 ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "napari_aniso_osmosis"
-ORDER = [
-    "cli", "batch", "demo", "widgets", "__init__", "api", "files", "samples",
-    "pipeline", "model", "orientation", "boundary", "solvers", "compute", "settings",
-    "errors", "simulation",
+LEVELS = [
+    {"cli"}, {"widgets"}, {"__init__"}, {"api", "files", "samples"},
+    {"run", "hard"}, {"light"}, {"model"}, {"orientation"},
+    {"camera", "solvers"}, {"image"}, {"compute", "settings", "report"},
+    {"errors", "simulation"},
 ]  # fmt: skip
+DEPTH = {name: depth for depth, names in enumerate(LEVELS) for name in names}
 SOLVE = """
 import numpy as np
 import napari_aniso_osmosis as plugin
@@ -46,7 +48,8 @@ def test_imports_point_one_way():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 target = (node.module or node.names[0].name).split(".")[0]
-                assert ORDER.index(target) > ORDER.index(parts[0]), (path, target)
+                assert DEPTH[target] > DEPTH[parts[0]], (path, target)
+                assert parts[0] != "files" or DEPTH[target] > DEPTH["camera"], path
 
 
 def test_library_and_command_need_neither_napari_nor_qt():

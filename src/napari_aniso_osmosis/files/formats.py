@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
-from ..pipeline.arrays import as_array
+from ..compute.arrays import as_array
 from ..settings import Settings
 from . import pictures, tiff, zarrs
 from .rounding import Rounding
@@ -20,8 +21,7 @@ TIFF = (".tif", ".tiff", ".btf", ".tf8")
 
 def _read_npy(path: Path) -> Stored:
     data = np.load(path, mmap_mode="r")
-    axes = guess_axes(data.shape)
-    return Stored(data, axes, alpha=axes[-1] == "S" and data.shape[-1] == 4)
+    return Stored(data, guess_axes(data.shape))
 
 
 _READERS: dict[str, Callable[[Path], Stored]] = {
@@ -59,7 +59,7 @@ def read(path: Path) -> Stored:
     return stored
 
 
-def read_settings(path: Path) -> Settings:
+def read_settings(path: Path) -> Settings[Any]:
     """Read settings from a JSON file, or from a result that was saved with them."""
     is_json = path.is_file() and not is_image(path)
     text = path.read_bytes() if is_json else read(path).settings

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..pipeline.arrays import is_lazy
+from ..compute.arrays import is_lazy
 from .formats import read
 from .stored import Stored
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..pipeline.arrays import Array, is_lazy
+from ..compute.arrays import Array, is_lazy
 
 
 class Rounding:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..pipeline.arrays import Array
+from ..compute.arrays import Array
+from ..image.layout import ends_in_alpha
 
 # Micrometres in one of each unit, under the names that files and napari use.
 _MICROMETRES = {
@@ -46,7 +47,7 @@ class Stored:
     flavour : str
         "imagej", "ome", "lossy" or empty. A result keeps the first two.
     alpha : bool
-        Whether the last of the colours is alpha.
+        Whether the last of the colours is alpha. By default, the shape decides.
     extras : dict
         More of the flavour's own metadata, such as the channels' names, to pass on.
     settings : str, optional
@@ -57,10 +58,14 @@ class Stored:
     axes: str
     sizes: dict[str, tuple[float, str]] = field(default_factory=dict)
     flavour: str = ""
-    alpha: bool = False
+    alpha: Any = None
     extras: dict[str, Any] = field(default_factory=dict)
     settings: str | None = None
     notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.alpha is None:
+            self.alpha = self.axes[-1:] == "S" and ends_in_alpha(self.data.shape, -1)
 
     def micrometres(self, axis: str) -> float | None:
         """Return the pixel size along an axis, if it is known and a length."""

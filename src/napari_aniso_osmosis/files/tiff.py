@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from ..pipeline import memory
-from ..pipeline.arrays import as_lazy, is_lazy
+from ..compute import memory
+from ..compute.arrays import as_lazy, is_lazy
 from .stored import Stored
 
 _SETTINGS_TAG = 65123  # from the range that is free for private use

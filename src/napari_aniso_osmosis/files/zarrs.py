@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..pipeline.arrays import as_lazy
+from ..compute.arrays import as_lazy
 from ..settings import PACKAGE
 from .stored import Stored, guess_axes
 
@@ -50,7 +50,7 @@ def read(path: Path) -> Stored:
     if len(letters) != node.ndim or "X" not in letters:
         letters = guess_axes(node.shape)
     stored = Stored(as_lazy(node), letters, flavour="ome" if scales else "")
-    stored.extras, stored.alpha = extras, letters[-1] == "S" and node.shape[-1] == 4
+    stored.extras = extras
     for letter, axis, size in zip(
         letters, axes, () if scale is None else scale, strict=False
     ):

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..boundary.regions import Regions
-from ..solvers import vectors
+from ..camera.channel import Channel
 from ..solvers.multigrid import Multigrid
-from .channel import Channel
 from .operator import assemble
 from .pairs import Pairs
+from .regions import Regions
 from .system import Guess, System, build_system, one_gain_per_region
 from .trust import by_agreement, without_hot_pixels
 
 # A third of the promised 1e-4, because the solver can only estimate its error.
 _TOLERANCE = 3e-5
+_DARKEST = 1e-3  # darker pixels need no relative accuracy, which would cost cycles
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Equation:
         return float(np.clip(image.max() - image.min(), 1e-2, 2))
 
     def solve(self) -> SteadyState:
-        """Solve ``A u = 0``."""
+        """Solve ``A u = 0``. With no pixel held, that leaves a factor open."""
         image = (self.guide or self.channel).positive
         if self.guide:
             level = self.channel.positive.mean(dtype=float) / image.mean(dtype=float)
@@ -89,12 +89,8 @@ class Equation:
         solver = Multigrid(system.network)
         start = (mass > 0).astype(np.float32)
         x, cycles, _ = solver.solve(
-            system.source, start, tolerance=_TOLERANCE, floor=1e-3
+            system.source, start, tolerance=_TOLERANCE, floor=_DARKEST
         )
-        if self.keep_mean:
-            x *= float(
-                self.channel.positive.sum(dtype=float) / vectors.dots(mass[None], x)[0]
-            )
         return SteadyState(system, solver, x, cycles)
 
     def gain(self, system: System, x: np.ndarray) -> np.ndarray:
@@ -107,4 +103,34 @@ class Equation:
             out=gain[system.box],
             where=mass > 0,
         )
+        return self.levelled(gain)
+
+    def steady_gain(self) -> np.ndarray:
+        """Solve, and return the gain."""
+        steady = self.solve()
+        system, x = steady.system, steady.x
+        del steady  # The solver's memory is better spent on the gain.
+        return self.gain(system, x)
+
+    def levelled(self, gain: np.ndarray) -> np.ndarray:
+        """Fix the open factor, in place, so that the measured light keeps its sum.
+
+        Missing pixels have none, and those at the floor have less than it says.
+        """
+        if self.keep_mean:
+            channel, image = self.channel, self.channel.positive.reshape(-1)
+            floored = np.flatnonzero(image <= channel.floor)
+            odd = np.union1d(floored, channel.missing)
+            found = np.isin(odd, channel.missing, invert=True)
+            excess = image[odd] - found * channel.light(odd)
+            inpainted = found & (self.regions.band.take(odd) | bool(self.guide))
+            sums = (
+                image.sum(dtype=float),
+                np.einsum("i,i", image, gain.ravel(), dtype=float),
+            )
+            before = sums[0] - excess.sum()
+            after = sums[1] - (excess * ~inpainted) @ gain.take(odd).astype(float)
+            gain *= float(
+                before / after if min(before, after) > 0 else sums[0] / sums[1]
+            )
         return gain

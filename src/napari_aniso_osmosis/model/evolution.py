@@ -1,10 +1,9 @@
-"""One channel's gain over time, by either integrator."""
-
-from typing import Protocol
+"""One channel's gain ``u(t) / f`` at times that do not fall, by either integrator."""
 
 import numpy as np
 from scipy import sparse
 
+from ..solvers import vectors
 from ..solvers.krylov import Decay
 from ..solvers.leja import Leja
 from .equation import Equation
@@ -15,17 +14,6 @@ _TOLERANCE = 6e-4
 _SETTLED = 3e-3
 # Leja's cost grows with the time, so its own series stops near the paper's T.
 _LAST_LEJA_TIME = 5e4
-
-
-class Evolution(Protocol):
-    """Gives ``u(t) / f`` for times that do not decrease."""
-
-    def gain(self, time: float) -> np.ndarray:
-        """Advance to `time`, which may be infinite."""
-
-    @property
-    def settled(self) -> bool:
-        """Whether a series of frames may as well end with the steady state now."""
 
 
 class KrylovEvolution:
@@ -39,6 +27,9 @@ class KrylovEvolution:
         mass = system.view(network.mass)
         start = equation.channel.positive[system.box]
         np.divide(start, mass, out=system.view(deviation), where=mass > 0)
+        if equation.keep_mean:  # Only a deviation with no mass of its own decays.
+            masses = vectors.dots(np.stack([deviation, steady.x]), network.mass)
+            steady.x[:] *= float(masses[0] / masses[1])
         deviation -= steady.x
         self._contrast = equation.contrast()
         tolerance = _TOLERANCE * self._contrast
@@ -72,13 +63,12 @@ class LejaEvolution:
     def gain(self, time: float) -> np.ndarray:
         """Advance to `time`, which may be infinite."""
         if time == np.inf:
-            steady = self._equation.solve()
-            return self._equation.gain(steady.system, steady.x)
+            return self._equation.steady_gain()
         image = self._leja.apply(time - self._time, self._image)
         image = np.where(self._free, image, self._image)
         self._change = abs(image - self._image).max() / self._equation.contrast()
         self._time, self._image = time, image
-        return image.reshape(self._start.shape) / self._start
+        return self._equation.levelled(image.reshape(self._start.shape) / self._start)
 
     @property
     def settled(self) -> bool:

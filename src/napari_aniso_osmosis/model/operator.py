@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from . import drift
 from .pairs import Pairs
 
 
@@ -22,9 +23,9 @@ def assemble(
         )
     x, y, weight = map(np.concatenate, zip(*parts, strict=True))
 
-    # 1 - drift and 1 + drift, written so that neither cancels at high contrast.
     at_x, at_y = image.take(x), image.take(y)
-    to_x, to_y = 2 * at_x / (at_x + at_y), 2 * at_y / (at_x + at_y)
+    between = drift.conductance(at_x, at_y)
+    to_x, to_y = between / at_y, between / at_x
     if not drift_on_band:
         to_x[: len(pairs.weight)] = to_y[: len(pairs.weight)] = 1
     flows = sparse.csr_array(

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..boundary.regions import Regions
 from ..compute.graphs import components
 from ..compute.jit import kernel
 from ..compute.threads import checkpoint, split
+from .regions import Regions
 from .stencil import selling
 
 # Offsets up to this length cannot pass over anything that counts as a region.

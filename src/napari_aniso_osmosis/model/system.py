@@ -8,16 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..boundary.regions import Regions
 from ..compute.filters import Box
 from ..compute.jit import kernel
 from ..compute.threads import split
 from ..solvers.edges import GROUND, Edges, as_edges
 from ..solvers.multigrid import Multigrid
 from ..solvers.network import Grid, Network
+from . import drift
 from .pairs import Pairs
+from .regions import Regions
 
-_GUESS_TOLERANCE = 0.01
+# The guess's accuracy, down to this darkness: cycles here against cycles later.
+_GUESS_TOLERANCE, _GUESS_FLOOR = 0.01, 0.05
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def one_gain_per_region(image: np.ndarray, pairs: Pairs, held: np.ndarray) -> Gu
     start = grid.vector()
     start[grid.start : grid.stop] = 1
     solver = Multigrid(Network(grid, grid.vector(2), edges, grid.vector()))
-    x = solver.solve(source, start, tolerance=_GUESS_TOLERANCE, floor=0.05).x
+    x = solver.solve(source, start, tolerance=_GUESS_TOLERANCE, floor=_GUESS_FLOOR).x
     x[GROUND] = 1
     # A loose solve can undershoot in the dark, and the scale must stay positive.
     x = np.maximum(x, 1e-3)
@@ -104,7 +106,15 @@ def build_system(
     for links, stride, step in zip(
         conductance, grid.strides, spacing[::-1], strict=False
     ):
-        split(_link, grid.start, grid.stop, mass, stride, step**-2.0, links)
+        split(
+            drift.conductance_along,
+            grid.start,
+            grid.stop,
+            mass,
+            stride,
+            step**-2.0,
+            links,
+        )
     # The last column and the last row have no next node.
     grid.box(conductance[0])[:, :, -1] = 0
     grid.box(conductance[1])[:, -1] = 0
@@ -116,7 +126,7 @@ def build_system(
     mass[node[: pairs.band_count]] = guess.values[: pairs.band_count]
     # Rounded as the mass is, so that the flows and the mass agree.
     values = np.where(node == GROUND, guess.values, mass[node])
-    edges, source = flows(pairs, node, values, grid, drift=drift_on_band)
+    edges, source = flows(pairs, node, values, grid, drifting=drift_on_band)
     return System(box, Network(grid, conductance, edges, mass), source)
 
 
@@ -126,16 +136,16 @@ def flows(
     scale: np.ndarray,
     grid: Grid,
     *,
-    drift: bool = False,
+    drifting: bool = False,
 ) -> tuple[Edges, np.ndarray]:
     """Return the pairs as edges between nodes, and the source from held pixels.
 
-    `node` and `scale` are given at the pairs' pixels. Without `drift`, u diffuses.
-    With it, ``u / scale`` does.
+    `node` and `scale` are given at the pairs' pixels. Here u diffuses, or with
+    `drifting`, ``u / scale``.
     """
     forward, backward = scale.take(pairs.first), scale.take(pairs.second)
-    if drift:
-        forward = backward = 2 * forward * backward / (forward + backward)
+    if drifting:
+        forward = backward = drift.conductance(forward, backward)
     edges = as_edges(
         node.take(pairs.first),
         node.take(pairs.second),
@@ -166,19 +176,3 @@ def _scale_regions(
         region = labels[corner[0] + z, corner[1] + y]
         for x in range(np.uint64(len(target))):
             target[x] = values[left + x] * gains[np.uint32(region[left + x])]
-
-
-@kernel
-def _link(
-    start: int,
-    stop: int,
-    scale: np.ndarray,
-    stride: int,
-    weight: float,
-    out: np.ndarray,
-) -> None:
-    # The pairwise drift makes the conductance a harmonic mean of the two pixels.
-    twice, step = np.float32(2 * weight), np.uint64(stride)
-    for i in range(np.uint64(start), np.uint64(stop)):
-        here, there = scale[i], scale[i + step]
-        out[i] = twice * here * (there / (here + there + np.float32(1e-37)))

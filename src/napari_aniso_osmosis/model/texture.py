@@ -9,22 +9,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..boundary.regions import Regions
+from ..camera.channel import Channel
 from ..compute.filters import Box, Index, around, blur, reach
 from ..compute.threads import each
 from ..orientation.structure_tensor import structure_tensor
 from ..solvers.edges import GROUND
 from ..solvers.multigrid import Multigrid
 from ..solvers.network import Grid, Network
-from .channel import Channel
 from .pairs import Pairs, band_pairs
+from .regions import Regions
 from .system import flows
 
 # Each round has the strength of the smoothing, and the jump in log gain, as a share
 # of the whole step, that halves a pair's weight. A hard edge then stays hard.
 _ROUNDS = ((25.0, 0.4), (100.0, 0.08), (100.0, 0.08))
-_ACROSS_EDGE = 0.003
-_GRAIN = 0.8  # pixels
+_ACROSS_EDGE = 0.003  # smoothing across over that along: more leaves a line
+_EDGE_SIGMA, _EDGE_RHO = (
+    1.5,
+    5.0,
+)  # pixels that set the edge's course: calm against bends
+# Each of these trades lost texture against artefacts that stay.
+_GRAIN, _DETAIL, _LOCAL, _NEARBY = 0.8, 2, 1.5, 4  # their scales, in pixels
 _STRAIGHT = 0.005  # the incoherence below which less and less texture was lost
 _RAGGED = 0.25  # the incoherence of an edge that is too bent to smooth along
 _OUTLIER = 3.0  # mean deviations that halve a pixel's say
@@ -57,7 +62,7 @@ def restore_texture(
     for number, (strength, jump) in enumerate(_ROUNDS):
         # The edge runs first as the band does, and then as the smoothed gain does.
         if number < 2:
-            shape = smooth if number else regions.smooth(sides, 2 / spacing)
+            shape = smooth if number else regions.smooth(sides, _DETAIL / spacing)
             pairs, ragged = _along_edge(gains, shape, regions, spacing)
             outside = np.log([gain.take(pairs.pixels[len(pixels) :]) for gain in gains])
         jumps = _squared_jumps(pairs, np.hstack([smooth, outside]) / step, reliable)
@@ -70,13 +75,15 @@ def restore_texture(
     # grain is judged apart, since a smooth image has none and such artefacts do.
     coarse = regions.smooth(smooth - raw, _GRAIN / spacing)
     detail = np.stack([smooth - raw, smooth - raw - coarse])
-    energy = regions.smooth(np.vstack(detail**2), 1.5 / spacing).reshape(detail.shape)
+    energy = regions.smooth(np.vstack(detail**2), _LOCAL / spacing).reshape(
+        detail.shape
+    )
     nearby = _texture_energy(channels, gains, regions, spacing)
     nearby *= np.minimum(incoherence / _STRAIGHT, 1)
     nearby /= 1 + (ragged / _RAGGED) ** 2
     kept, grain_kept = np.minimum(_TEXTURE_ALLOWANCE * nearby / (energy + 1e-12), 1)
     texture = kept * coarse + np.minimum(kept, grain_kept) * detail[1]
-    cut_off = np.array([channel.below_floor(pixels) for channel in channels])
+    cut_off = np.minimum([it.light(pixels) - it.floor for it in channels], 0)
     return list(inpainted * np.exp(texture) + kept * np.exp(smooth) * cut_off)
 
 
@@ -94,7 +101,7 @@ def _along_edge(
     for image, logs in zip(images, on_band, strict=True):
         image.put(regions.pixels, np.exp(logs))
     structure = structure_tensor(
-        images, None, regions.pixels, sigma=1.5, rho=5.0, spacing=spacing
+        images, None, regions.pixels, _EDGE_SIGMA, _EDGE_RHO, spacing
     )
     normal = structure.vectors[:, -1]
     across = normal[:, :, None] * normal[:, None, :]
@@ -146,7 +153,7 @@ def _texture_energy(
     spacing: np.ndarray,
 ) -> np.ndarray:
     """Return the variance of detail and of grain in the relit log, near the band."""
-    fine, wide = 2 / spacing, max(4, 0.5 * regions.half_width) / spacing
+    fine, wide = _DETAIL / spacing, max(_NEARBY, regions.half_width / 2) / spacing
 
     def measure(box: Box, index: Index) -> np.ndarray:
         off = ~regions.band[box]

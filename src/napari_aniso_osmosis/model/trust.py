@@ -9,15 +9,20 @@ from itertools import product
 
 import numpy as np
 
-from ..boundary.brightness import saturated
-from ..boundary.regions import Regions
-from .channel import Channel
+from ..camera.brightness import saturated
+from ..camera.channel import Channel
 from .pairs import Pairs
+from .regions import Regions
 from .system import Guess
 
-_NEIGHBOURHOOD = 6.0  # pixels along the band over which a mismatch is averaged
-_LEAST_TRUST = 1e-4
-_LEAST_RIM_WEIGHT = 0.02
+_NEIGHBOURHOOD = 6.0  # pixels of band that share a mismatch: steady against local
+_LEAST_TRUST, _LEAST_RIM_WEIGHT = 1e-4, 0.02  # lower ones slow the solver
+# Each of these trades outliers that count against evidence that is lost.
+_HOT, _HOT_POWER = 2, 3  # times the neighbours, and how fast trust then falls
+_CLIPPED, _USUAL_TOP = 1.5, 0.9  # times this quantile of the other values
+_QUIET = 0.05  # added to the band's mean light, so that the dark has no mismatch
+_NOISE, _NOISE_POWER = 2, 4  # times the noise that halves trust, and how fast
+_BACKGROUND, _OVER_BACKGROUND = 0.25, 10  # its quantile, and the band's limit over it
 
 
 def rim_weights(epsilon: np.ndarray) -> np.ndarray:
@@ -32,10 +37,12 @@ def without_hot_pixels(pairs: Pairs, image: np.ndarray) -> Pairs:
     values = image.take(partners)
     # Clipped values are alike on both sides, whatever the shadow.
     top = saturated(values)
-    ceiling = np.quantile(values[~top], 0.9)
+    ceiling = np.quantile(values[~top], _USUAL_TOP)
     trust = np.ones(len(pairs.pixels))
-    bound = np.minimum(2 * second_brightest, np.where(top, 1.5 * ceiling, np.inf))
-    trust[pairs.band_count :] = np.minimum(bound / values, 1) ** 3
+    bound = np.minimum(
+        _HOT * second_brightest, np.where(top, _CLIPPED * ceiling, np.inf)
+    )
+    trust[pairs.band_count :] = np.minimum(bound / values, 1) ** _HOT_POWER
     return pairs.scaled(np.maximum(trust, 1e-12).take(pairs.second))
 
 
@@ -44,12 +51,12 @@ def by_agreement(
 ) -> Pairs:
     """Weaken pairs where the relit sides disagree, or hold nothing but noise."""
     count = pairs.band_count
-    logs = np.log(guess.values + 0.05 * guess.values[:count].mean())
+    logs = np.log(guess.values + _QUIET * guess.values[:count].mean())
     jumps = (logs.take(pairs.first) - logs.take(pairs.second)) ** 2
     mismatch = np.bincount(pairs.first, pairs.weight * jumps, count)
     mismatch = mismatch / (np.bincount(pairs.first, pairs.weight, count) + 1e-300)
     light = guess.values[:count]
-    signal = 1 / (1 + (2 * _dark_noise(channel, pairs) / light) ** 4)
+    signal = 1 / (1 + (_NOISE * _dark_noise(channel, pairs) / light) ** _NOISE_POWER)
     mismatch, signal = regions.smooth(
         np.stack([mismatch, signal]), _NEIGHBOURHOOD / spacing
     )
@@ -60,8 +67,8 @@ def by_agreement(
     trust = np.maximum(trust / np.average(trust, weights=flow), _LEAST_TRUST)
     # A dark background conducts badly. The band must conduct worse still, or each
     # bright object that touches it would take a gain of its own.
-    background = np.quantile(guess.values[count:], 0.25)
-    trust *= min(1, 10 * background / np.average(light, weights=flow))
+    background = np.quantile(guess.values[count:], _BACKGROUND)
+    trust *= min(1, _OVER_BACKGROUND * background / np.average(light, weights=flow))
     at_pixels = np.concatenate([trust, np.full(len(pairs.pixels) - count, np.inf)])
     return pairs.scaled(
         np.minimum(at_pixels.take(pairs.first), at_pixels.take(pairs.second))

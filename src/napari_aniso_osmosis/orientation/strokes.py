@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-_AGREEMENT = np.cos(np.radians(0.5))
+_AGREEMENT = np.cos(np.radians(0.5))  # closer strokes only repeat the estimate
+_REACH, _REACH_OF_BAND = 16, 3  # pixels, and half widths: fewer strokes against finer
 
 
 def thin_out(
@@ -45,6 +46,8 @@ def steering_from(
     samples = start[:, None] + shares[:, None] * projection[:, None]
     distance, sample = KDTree(samples.reshape(-1, points.shape[1])).query(points)
     stroke = sample // len(shares)
-    near = distance <= np.maximum(max(16, 3 * half_width), length[stroke] / 2)
+    near = distance <= np.maximum(
+        max(_REACH, _REACH_OF_BAND * half_width), length[stroke] / 2
+    )
     steering[near] = direction[stroke[near]]
     return steering

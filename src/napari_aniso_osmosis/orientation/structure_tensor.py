@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..boundary.brightness import DARK
+from ..camera.brightness import DARK
 from ..compute.filters import Box, Index, around, blur, gradient, grow, reach
 from .tensors import Structure, decompose
 
@@ -17,7 +17,6 @@ def structure_tensor(
     channels: Sequence[np.ndarray],
     band: np.ndarray | None,
     pixels: np.ndarray,
-    *,
     sigma: float,
     rho: float,
     spacing: np.ndarray,

@@ -8,11 +8,11 @@ from ..compute.threads import split
 
 # Below this ratio, stencils grow longer than structures stay straight.
 _SMALLEST_RATIO = 0.005
-_SHARPNESS = 1.5
+_SHARPNESS = 1.5  # higher carries faint structures across, and streaks plain texture
 _SHEET = 0.01  # a change this much weaker than the strongest counts as none
 # A given direction this far from the estimate, in radians, overrules it in full.
 _FULL_DISAGREEMENT = 0.1
-_STEERED_EPSILON = 0.005
+_STEERED_EPSILON = 0.005  # lower obeys a drawn direction more, with longer stencils
 
 
 class Structure(NamedTuple):

@@ -15,7 +15,6 @@ def tensor_voting(
     channels: Sequence[np.ndarray],
     band: np.ndarray,
     pixels: np.ndarray,
-    *,
     sigma: float,
     scales: Sequence[float],
     spacing: np.ndarray,

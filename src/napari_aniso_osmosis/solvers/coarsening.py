@@ -20,7 +20,8 @@ from .network import Grid, Network
 
 # The largest ratio of an aggregate's weight to its weakest cut. An even grid has 2.
 _QUALITY_LIMIT = 5.0
-_MATCHING_ROUNDS = 2
+_MATCHING_ROUNDS = 2  # more make fewer levels, and more cycles
+_STRONG_AXIS = 0.3  # of the strongest: halving a weaker one would cost cycles
 
 
 @dataclass
@@ -110,7 +111,9 @@ def _strong_axes(network: Network) -> tuple[int, int, int]:
     for axis, links in enumerate(network.conductance[:, ::stride]):
         if links.any():
             strength[axis] = links.sum() / np.count_nonzero(links)
-    by_x, by_y, by_z = (1 + int(each >= 0.3 * strength.max()) for each in strength)
+    by_x, by_y, by_z = (
+        1 + int(each >= _STRONG_AXIS * strength.max()) for each in strength
+    )
     return by_z, by_y, by_x
 
 

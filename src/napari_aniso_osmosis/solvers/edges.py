@@ -21,13 +21,8 @@ class Edges(NamedTuple):
     def merged(self, size: int) -> "Edges":
         """Sum parallel edges, drop loops, and make `first` the larger node."""
         merged = Edges(*(np.empty_like(part) for part in self))
-        count = _merge(
-            *self,
-            np.zeros(size + 1, np.int32),
-            np.zeros(size, np.int32),
-            np.empty(len(self.first), np.int32),
-            *merged,
-        )
+        ends, slots = np.zeros((2, size + 1), np.int32)
+        count = _merge(self, ends, slots, np.empty(len(self.first), np.int32), merged)
         return Edges(*(part[:count].copy() for part in merged))
 
     def renumbered(self, number: np.ndarray) -> "Edges":
@@ -51,18 +46,10 @@ def as_edges(
 
 @kernel
 def _merge(
-    first: np.ndarray,
-    second: np.ndarray,
-    forward: np.ndarray,
-    backward: np.ndarray,
-    ends: np.ndarray,
-    slots: np.ndarray,
-    order: np.ndarray,
-    new_first: np.ndarray,
-    new_second: np.ndarray,
-    new_forward: np.ndarray,
-    new_backward: np.ndarray,
+    edges: Edges, ends: np.ndarray, slots: np.ndarray, order: np.ndarray, out: Edges
 ) -> int:
+    first, second, forward, backward = edges
+    new_first, new_second, new_forward, new_backward = out
     # A counting sort by the larger node brings parallel edges close together.
     for edge in range(len(first)):
         if first[edge] != second[edge]:

@@ -10,14 +10,14 @@ from . import vectors
 from .multigrid import Multigrid
 from .network import Network
 
-BASIS_SIZE = 24
+BASIS_SIZE = 24  # memory against restarts
 # Two complex implicit steps, at these nodes, give the exponential to 1e-4 (Cody,
 # Meinardus and Varga 1969). Their weighted real and imaginary parts are probed.
 _FAR, _NEAR = -0.37 + 3.66j, 1.55 + 1.19j
 _PROBES = ((_FAR, 2), (_NEAR, 3), (_FAR, 2j), (_NEAR, 3j))
 _SHIFT = 4.0  # over the time span: the real step that stands in for the complex ones
-_SOLVE_TOLERANCE = 0.3
-_CALM_STEPS = 3
+_SOLVE_TOLERANCE = 0.3  # looser solves are quicker, and need more of them
+_CALM_STEPS = 3  # that end a search: safety against time
 # Later times are approached in stages, so that no shift vanishes in rounding.
 _FIRST_HORIZON = 1e6
 
@@ -64,7 +64,9 @@ class Decay:
                 if stage - self._time < 1e-3 * max(self._time, 1):
                     raise ConvergenceError(
                         f"The time step after t = {self._time:g} did not converge. "
-                        "Ask for the steady state alone, or use integrator='leja'."
+                        "Ask for the end alone, or set {setting} to {value}.",
+                        setting="integrator",
+                        value="leja",
                     )
                 self._restart()
         return self._latest

@@ -14,8 +14,8 @@ from ..compute.jit import kernel
 from ..compute.threads import checkpoint, split
 from ..errors import ConvergenceError
 
-_DEGREE = 256
-_TOLERANCE = 1e-12
+_DEGREE = 256  # more allows longer substeps, and loses digits
+_TOLERANCE = 1e-12  # of a substep: accuracy against terms
 # A substep times a quarter of the spectrum's width. It needs a degree of about 200.
 _LONGEST_SUBSTEP = 400.0
 # Terms this much larger than the result would cancel away too many digits.
@@ -53,7 +53,9 @@ class Leja:
                 self._longest = substep / 2
             else:
                 raise ConvergenceError(
-                    "The Leja interpolation did not converge. Use integrator='krylov'."
+                    "Leja's steps did not converge. Set {setting} to {value}.",
+                    setting="integrator",
+                    value="krylov",
                 )
         return vector
 

@@ -5,6 +5,9 @@ import numpy as np
 from ..compute.jit import kernel
 from .edges import GROUND, Edges
 
+# Higher values coarsen faster, and leave more for the smoother.
+_LOPSIDED, _PREFER_PAIRS = 3, 2
+
 
 def match(
     edges: Edges, first_free: int, weights: np.ndarray, limit: float
@@ -17,24 +20,15 @@ def match(
     Returns each free node's new number, and the number of groups.
     """
     group = np.full(len(weights), -1, np.int64)
-    count = _match(
-        *edges,
-        first_free,
-        weights,
-        limit,
-        np.zeros(len(weights) + 2, np.int64),
-        np.empty(2 * len(edges.first), np.int32),
-        group,
-    )
+    starts = np.zeros(len(weights) + 2, np.int64)
+    incident = np.empty(2 * len(edges.first), np.int32)
+    count = _match(edges, first_free, weights, limit, starts, incident, group)
     return group.astype(np.uint32), count
 
 
 @kernel
 def _match(
-    first: np.ndarray,
-    second: np.ndarray,
-    forward: np.ndarray,
-    backward: np.ndarray,
+    edges: Edges,
     first_free: int,
     weights: np.ndarray,
     limit: float,
@@ -42,6 +36,7 @@ def _match(
     incident: np.ndarray,
     group: np.ndarray,
 ) -> int:
+    first, second, forward, backward = edges
     for edge in range(len(first)):
         for end in (first[edge], second[edge]):
             if end >= first_free:
@@ -66,7 +61,7 @@ def _match(
             # Where the flow is lopsided, the two ends' values differ as much.
             low = np.float64(min(forward[edge], backward[edge]))
             high = np.float64(max(forward[edge], backward[edge]))
-            link = min(0.5 * (low + high), 3 * low * low / high) + 1e-300
+            link = min(0.5 * (low + high), _LOPSIDED * low * low / high) + 1e-300
             if other == GROUND:
                 link = 0.5 * forward[edge]
             cost = weights[node] / link
@@ -78,7 +73,7 @@ def _match(
             elif cost < host_cost:
                 host = other if other < first_free else group[other - first_free]
                 host_cost = cost
-        if host >= 0 and (partner < 0 or 2 * host_cost < partner_cost):
+        if host >= 0 and (partner < 0 or _PREFER_PAIRS * host_cost < partner_cost):
             group[node] = host
         else:
             group[node] = first_free + count

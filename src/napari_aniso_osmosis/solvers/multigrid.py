@@ -16,13 +16,13 @@ from .network import Network
 # A solve that stalls is tried again without the stretch, and then, if it is small
 # enough, by elimination. These are the cycles allowed for each.
 MAX_CYCLES = (25, 150, 10)
-_MOST_ELIMINATED = 1_500_000
-_COARSEST_NODES = 2500
+_MOST_ELIMINATED = 1_500_000  # nodes: a last resort against minutes and gigabytes
+_COARSEST_NODES = 2500  # more save cycles, and slow the elimination
 # Two Jacobi steps with these weights make Chebyshev's smoother of degree two.
 _SMOOTHING = (0.56, 1.39)
 # Constant aggregates are too stiff by up to two, so their correction is stretched.
 _STRETCH = 1.6
-_HISTORY = 4
+_HISTORY = 4  # cycles that are mixed: memory against convergence
 _ROUNDING = 1e-6  # changes this small are single precision's noise
 
 
@@ -122,7 +122,7 @@ class Multigrid:
                 raise ConvergenceError(
                     f"The solver did not converge: after {len(errors)} cycles the "
                     f"result still changed by {errors[-1]:.1e}. Use the default "
-                    "preset, raise epsilon, or check that the image is not black "
+                    "preset, raise {epsilon}, or check that the image is not black "
                     "along the boundary."
                 )
 
@@ -209,7 +209,7 @@ class _DirectSolver:
         except RuntimeError as error:
             raise ConvergenceError(
                 "The solver did not converge: part of the image is linked too weakly "
-                "to the rest. Raise epsilon or the coupling."
+                "to the rest. Raise {epsilon} or {coupling}."
             ) from error
 
     def solve(

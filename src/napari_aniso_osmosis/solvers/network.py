@@ -12,7 +12,6 @@ from ..compute.threads import checkpoint, split
 from .edges import GROUND, Edges
 
 
-@dataclass(frozen=True)
 class Grid:
     """Where a box of nodes, and some extra nodes, lie in a flat vector.
 
@@ -20,34 +19,14 @@ class Grid:
     first node of the margin is the ground.
     """
 
-    shape: tuple[int, int, int]
-    extras: int = 0
-
-    @cached_property
-    def strides(self) -> tuple[int, ...]:
-        """The distance to the next node along x, y and, in a volume, z."""
-        depth, height, width = self.shape
-        return (1, width, width * height) if depth > 1 else (1, width)
-
-    @cached_property
-    def start(self) -> int:
-        """The first node of the box."""
-        return max(self.strides)
-
-    @cached_property
-    def first_extra(self) -> int:
-        """The first node after the box."""
-        return self.start + prod(self.shape)
-
-    @cached_property
-    def stop(self) -> int:
-        """The end of all nodes."""
-        return self.first_extra + self.extras
-
-    @cached_property
-    def size(self) -> int:
-        """The length of a vector."""
-        return self.stop + self.start
+    def __init__(self, shape: tuple[int, int, int], extras: int = 0) -> None:
+        depth, height, width = self.shape = shape
+        # The distance to the next node along x, y and, in a volume, z.
+        self.strides = (1, width, width * height) if depth > 1 else (1, width)
+        self.start = max(self.strides)
+        self.first_extra = self.start + prod(shape)
+        self.stop = self.first_extra + extras
+        self.size = self.stop + self.start
 
     def vector(self, *rows: int) -> np.ndarray:
         """Return a vector of zeros, or several."""
@@ -79,7 +58,7 @@ class Network:
         diagonal = grid.vector()
         strides = np.array(grid.strides)
         split(_sum_links, grid.start, grid.stop, self.conductance, strides, diagonal)
-        _sum_edges(*self.edges, diagonal)
+        _sum_edges(self.edges, diagonal)
         diagonal[GROUND] = 0
         return diagonal
 
@@ -107,22 +86,10 @@ class Network:
         """Write ``x + weight * scale * residual``, or for weight 0 the residual."""
         grid = self.grid
         checkpoint()
-        split(
-            _relax_grid,
-            grid.start,
-            grid.stop,
-            self.conductance,
-            grid.strides[1],
-            grid.strides[-1],
-            self.mass,
-            shift,
-            x,
-            source,
-            weight,
-            scale,
-            out,
-        )
-        _relax_edges(*self.edges, x, weight, scale, out)
+        links = self.conductance, grid.strides[1], grid.strides[-1]
+        step = self.mass, shift, x, source, weight, scale, out
+        split(_relax_grid, grid.start, grid.stop, *links, *step)
+        _relax_edges(self.edges, x, weight, scale, out)
 
     def transposed_product(
         self, x: np.ndarray, zeros: np.ndarray, out: np.ndarray
@@ -131,7 +98,7 @@ class Network:
         no_edges = Edges(*(part[:0] for part in self.edges))
         grid_only = Network(self.grid, self.conductance, no_edges, self.mass)
         grid_only.residual(x, zeros, 0.0, out)
-        _transpose_edges(*self.edges, x, out)
+        _transpose_edges(self.edges, x, out)
         out[GROUND] = 0
 
     def links(self, nodes: np.ndarray, axis: int) -> Edges:
@@ -173,13 +140,8 @@ def _sum_links(
 
 
 @kernel
-def _sum_edges(
-    first: np.ndarray,
-    second: np.ndarray,
-    forward: np.ndarray,
-    backward: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def _sum_edges(edges: Edges, out: np.ndarray) -> None:
+    first, second, forward, backward = edges
     for edge in range(len(first)):
         out[first[edge]] += forward[edge]
         out[second[edge]] += backward[edge]
@@ -228,15 +190,9 @@ def _relax_grid(
 
 @kernel
 def _relax_edges(
-    first: np.ndarray,
-    second: np.ndarray,
-    forward: np.ndarray,
-    backward: np.ndarray,
-    x: np.ndarray,
-    weight: float,
-    scale: np.ndarray,
-    out: np.ndarray,
+    edges: Edges, x: np.ndarray, weight: float, scale: np.ndarray, out: np.ndarray
 ) -> None:
+    first, second, forward, backward = edges
     for edge in range(len(first)):
         i, j = first[edge], second[edge]
         flow = np.float64(forward[edge]) * x[i] - np.float64(backward[edge]) * x[j]
@@ -250,14 +206,8 @@ def _relax_edges(
 
 
 @kernel
-def _transpose_edges(
-    first: np.ndarray,
-    second: np.ndarray,
-    forward: np.ndarray,
-    backward: np.ndarray,
-    x: np.ndarray,
-    out: np.ndarray,
-) -> None:
+def _transpose_edges(edges: Edges, x: np.ndarray, out: np.ndarray) -> None:
+    first, second, forward, backward = edges
     for edge in range(len(first)):
         rise = x[second[edge]] - x[first[edge]]
         out[first[edge]] += forward[edge] * rise

@@ -1,0 +1,1 @@
+"""What a pixel value says about the light."""

@@ -1,0 +1,198 @@
+"""Correct files, one after another, whatever becomes of each."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ..compute.arrays import Array
+from ..errors import coordinates, explain
+from ..files import formats, zarrs
+from ..files.masks import read_mask
+from ..files.stored import Stored
+from ..hard.estimate import estimate_shadows
+from ..image.planes import Planes
+from ..run.run import Run
+from ..settings import Settings, Shadow
+from .flags import FLAGS
+
+_OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii", ".czi"
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What the command line asked for. `saved` and `flags` make the settings."""
+
+    inputs: Sequence[Path]
+    mask: Path
+    output: Path
+    saved: Settings[Any] | None
+    flags: dict[str, Any]
+    suffix: str | None
+    dtype: str | None
+    overwrite: bool
+
+    def run(self) -> int:
+        """Correct every image, and return how many failed."""
+        sources = list(self._sources())
+        masks = _images_in(self.mask) if _is_folder(self.mask) else [self.mask]
+        taken = {path.resolve() for path in [*sources, *masks]}
+        load_mask = lru_cache(maxsize=1)(read_mask)
+        if not _is_folder(self.mask):
+            load_mask(self.mask)  # If it is bad, once is enough to say so.
+        failed = 0
+        style = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
+        with tqdm(total=len(sources), bar_format=style) as bar:
+            for done, source in enumerate(sources):
+                try:
+                    target = self._target(source, taken)
+                    mask = load_mask(self._mask_for(source, masks))
+                    news = self._correct(source, mask, target, bar)
+                    taken.add(target.resolve())
+                    bar.write(f"{source} -> {target}: {news}")
+                except Exception as error:
+                    failed += 1
+                    text = explain(error, FLAGS)
+                    bar.write(f"error: {source}: {text}", file=sys.stderr)
+                bar.update(done + 1 - bar.n)
+        if failed:
+            print(f"{failed} of {len(sources)} files failed.", file=sys.stderr)
+        return failed
+
+    def _sources(self) -> Iterator[Path]:
+        for path in self.inputs:
+            if not _is_folder(path):
+                yield path
+                continue
+            found = [
+                it for it in _images_in(path) if it.resolve() != self.mask.resolve()
+            ]
+            yield from found or [path]
+
+    def _target(self, source: Path, taken: set[Path]) -> Path:
+        if _is_folder(source):
+            raise ValueError("The folder holds no image. Subfolders are not searched.")
+        target = self.output
+        is_file = formats.is_image(target) or target.suffix.lower() in _OTHER_IMAGES
+        if is_file and not _is_folder(target):
+            if len(self.inputs) > 1 or _is_folder(self.inputs[0]):
+                raise ValueError(f"{target} is one file. For several, give a folder.")
+        else:
+            suffix = self.suffix or ("zarr" if source.is_dir() else "tif")
+            target = target / f"{source.stem}.{suffix}"
+        real = target.resolve()
+        if not taken.isdisjoint(real.parents) or any(
+            path.is_relative_to(real) for path in taken
+        ):
+            raise FileExistsError(
+                f"{target} is an input or another result. Choose another output."
+            )
+        if target.exists() and not self.overwrite:
+            raise FileExistsError(f"{target} exists. Pass --overwrite to replace it.")
+        return target
+
+    def _mask_for(self, source: Path, masks: Sequence[Path]) -> Path:
+        if not _is_folder(self.mask):
+            return self.mask
+        named = [mask for mask in masks if _name(mask) == _name(source)]
+        if len(named) != 1:
+            raise ValueError(
+                f"{self.mask} needs one mask named {source.stem}, and has {len(named)}."
+            )
+        return named[0]
+
+    def _correct(self, source: Path, mask: Stored, target: Path, bar: tqdm) -> str:
+        image = formats.read(source)
+        dtype = formats.output_type(target, image, self.dtype)
+        settings = self._settings(image)
+        planes, before = Planes(image.data, settings, _aligned(mask, image)), bar.n
+        run = Run(planes, estimate_shadows(planes))
+        for share in run.finish():
+            bar.update(before + 0.9 * share - bar.n)
+        result = replace(image, data=run.picture(), settings=settings.to_json())
+        result.alpha = bool(settings.axes.alpha)
+        result.axes = _named_channels(image, settings.axes.channel_axis)
+        if result.alpha:
+            image.notes.append("The last channel was passed through as alpha.")
+        notes = [*image.notes, *mask.notes, *formats.write(target, result, dtype)]
+        if plane := settings.axes.plane:
+            notes.append(f"As saved, only plane {coordinates(plane)} changed.")
+        return " ".join([run.report().summary(FLAGS), *notes])
+
+    def _settings(self, image: Stored) -> Settings[Any]:
+        """Return the saved settings with the flags. A file's own axes prevail."""
+        saved = self.saved or Settings.of(Shadow)
+        axes, flags = image.axes, dict(self.flags)
+        if "channel_axis" not in flags:
+            flags["channel_axis"] = self._channel_axis(axes)
+        flags.setdefault("alpha", image.alpha)
+        letters = "ZYX"[-flags.get("spatial_ndim", saved.axes.spatial_ndim) :]
+        if len(letters) != saved.axes.spatial_ndim:
+            flags |= {"spacing": None, "spatial_axes": None}
+        named = set(letters) <= set(axes) and "Q" not in axes
+        if (
+            named
+            and not saved.axes.spatial_axes
+            and not axes.rstrip("SC").endswith(letters)
+        ):
+            flags["spatial_axes"] = [axes.index(letter) for letter in letters]
+        order = sorted(letters, key=axes.find)
+        if len(letters) == 3 and set(letters) <= set(image.sizes):
+            flags["spacing"] = [
+                image.micrometres(a) or image.sizes[a][0] for a in order
+            ]
+        return saved.updated(**flags)
+
+    def _channel_axis(self, axes: str) -> int | None:
+        saved = self.saved
+        if "S" in axes:
+            return -1 if axes[-1] == "S" else axes.index("S")
+        if "C" in axes:
+            # Channels that were tuned as separate planes stay so.
+            levels = self.flags.get("dark_level", saved and saved.camera.dark_level)
+            apart = (
+                saved
+                and saved.axes.channel_axis is None
+                and not isinstance(levels, tuple)
+            )
+            return None if apart else axes.index("C")
+        axis = saved.axes.channel_axis if saved and "Q" in axes else None
+        return None if axis == -1 else axis
+
+
+def _named_channels(image: Stored, axis: int | None) -> str:
+    """Return the axes, with the channels where the user says, if they were guessed."""
+    axes = image.axes
+    if axis is None or "Q" not in axes or "S" in axes or "C" in axes:
+        return axes
+    letters = list("YX".rjust(len(axes) - 1, "Q"))
+    letters.insert(axis % len(axes), "S" if axis % len(axes) == len(letters) else "C")
+    return "".join(letters)
+
+
+def _aligned(mask: Stored, image: Stored) -> Array:
+    """Give a mask the image's axes, where both name theirs."""
+    shared = "".join(axis for axis in image.axes if axis in mask.axes)
+    if len(mask.axes) == 2 or "Q" in mask.axes or shared != mask.axes:
+        return mask.data
+    return mask.data[tuple(slice(None) if a in shared else None for a in image.axes)]
+
+
+def _name(path: Path) -> str:
+    return path.stem.removesuffix(".ome")
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not zarrs.is_zarr(path)
+
+
+def _images_in(folder: Path) -> list[Path]:
+    return [
+        path
+        for path in sorted(folder.iterdir())
+        if formats.is_image(path) and not path.name.startswith(".")
+    ]

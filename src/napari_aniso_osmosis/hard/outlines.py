@@ -1,0 +1,39 @@
+"""Outline filled regions on every plane, and correct nothing."""
+
+import numpy as np
+
+from ..camera.brightness import log_brightness
+from ..compute.arrays import Array, is_lazy
+from ..compute.threads import all_cores
+from ..image.canvas import Canvas
+from ..image.planes import Planes
+from .boundary.outline import outline_labels
+from .estimate import estimate_shadows
+from .osmosis import Osmosis
+
+
+def outlines(planes: Planes, *, measure: bool) -> Array:
+    """Return the band around the mask's labels, with the image's axes but channels."""
+    layout, settings, estimate = (
+        planes.layout,
+        planes.settings,
+        estimate_shadows(planes),
+    )
+    shape = (*layout.stack, 1, *layout.space)
+    if is_lazy(planes.mask) or is_lazy(planes.image):
+        import dask.array as da
+
+        chunks = [1] * (len(layout.stack) + 1) + ["auto"] * len(layout.space)
+        canvas = Canvas(layout, da.zeros(shape, dtype=bool, chunks=chunks))
+    else:
+        canvas = Canvas(layout, np.zeros(shape, bool))
+    with all_cores():
+        for piece in estimate.pieces:
+            osmosis = Osmosis(planes.read(piece, estimate.companions), settings)
+            images = [channel.positive for channel in osmosis.channels]
+            brightness = log_brightness(images) if measure else None
+            canvas.put(
+                piece, outline_labels(osmosis.mask, brightness, settings.kind.width)
+            )
+    band = canvas.image()
+    return band if layout.channel_axis is None else band.squeeze(layout.channel_axis)

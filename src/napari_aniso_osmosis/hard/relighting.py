@@ -1,0 +1,101 @@
+"""Solve one block, at the steady state or over time."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..compute import memory
+from ..compute.threads import each
+from ..errors import Message
+from ..image.planes import Block
+from ..light import Footprint, Relighting
+from ..model.equation import Equation
+from ..model.evolution import KrylovEvolution, LejaEvolution
+from ..model.operator import energy
+from ..model.texture import restore_texture
+from ..settings import Settings, Shadow
+from ..solvers.krylov import BASIS_SIZE
+from .judge_gains import judge_gains
+from .osmosis import Osmosis
+
+# Rounded up from what the speed benchmark measures.
+FOOTPRINT = Footprint(
+    per_pixel=100,
+    per_value=20,
+    per_evolving_value=160 + 4 * BASIS_SIZE,
+    remedy="Keep a reference region rather than the mean, so that only the shadows are "
+    "solved, or crop or bin the image.",
+)
+
+
+class ShadowRelighting(Relighting):
+    """Relights the regions of a block, and inpaints its band."""
+
+    def __init__(
+        self, block: Block, settings: Settings[Shadow], tell_energy: bool
+    ) -> None:
+        self._osmosis, self._time = Osmosis(block, settings), settings.time
+        self._equations = self._osmosis.equations()
+        self._evolutions: list[KrylovEvolution | LejaEvolution] = []
+        self._tell_energy = tell_energy and self._osmosis.guides
+        self.report = self._osmosis.report
+
+    @property
+    def settled(self) -> bool:
+        """Whether later frames would all look like the steady state."""
+        return all(evolution.settled for evolution in self._evolutions)
+
+    def start(self) -> None:
+        """Set up the time steps."""
+        if not self._evolutions:
+            leja = self._time.integrator == "leja"
+            self._evolutions = each(
+                lambda it: LejaEvolution(it) if leja else KrylovEvolution(it),
+                self._equations,
+                spare=1,
+            )
+
+    def frame(self, time: float) -> np.ndarray:
+        """Return the block at `time`. Only the steady state has texture."""
+        osmosis, gains = self._osmosis, self._gains(time)
+        channels, regions = osmosis.channels, osmosis.regions
+        pixels = np.arange(gains[0].size) if osmosis.guides else regions.pixels
+        if steady := time == np.inf and not osmosis.guides:
+            judge_gains(osmosis, gains)
+        if steady and osmosis.settings.keep_texture:
+            textured = restore_texture(
+                channels, gains, regions, osmosis.spacing, osmosis.incoherence
+            )
+            for channel, gain, values in zip(channels, gains, textured, strict=True):
+                gain.put(pixels, values / channel.positive.take(pixels))
+        relit = each(
+            lambda at: channels[at].relight(gains[at], pixels), range(len(gains))
+        )
+        frame = relit[0][None] if len(relit) == 1 else np.array(relit)
+        if self._tell_energy and (
+            time == np.inf or not self._time.ends_at_steady_state
+        ):
+            before, after = map(self._energy, (osmosis.block.values, frame))
+            note = Message(f"The energy fell from {before:.4g} to {after:.4g}.")
+            self.report.findings[:] = [note]  # A guided run has no other findings.
+        return frame
+
+    @cached_property
+    def _operators(self) -> list[sparse.csr_array]:
+        return [equation.operator() for equation in self._equations]
+
+    def _energy(self, frame: np.ndarray) -> float:
+        guides = (guide.measured for guide in self._osmosis.guides)
+        return sum(map(energy, self._operators, frame, guides))
+
+    def _gains(self, time: float) -> list[np.ndarray]:
+        if time < np.inf:
+            self.start()
+        if self._evolutions:
+            return each(lambda it: it.gain(time), self._evolutions, spare=1)
+        # Side by side, one channel's serial steps overlap another's.
+        needed = FOOTPRINT.to_solve(self._osmosis.window.pixels, 1)
+        if memory.is_plentiful(needed * len(self._equations)):
+            return each(Equation.steady_gain, self._equations, spare=1)
+        return [equation.steady_gain() for equation in self._equations]

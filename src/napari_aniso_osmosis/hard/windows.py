@@ -1,0 +1,91 @@
+"""Find the boxes around the shadows, so that the rest of a plane is never touched.
+
+The mask is reduced to tiles. Where the tiles far from it form a piece larger than
+anything that it encloses, that piece lies in the reference region.
+"""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from ..compute.arrays import Array, is_lazy
+from ..compute.filters import grow
+from ..compute.graphs import label
+from ..compute.threads import checkpoint
+from ..image.planes import Window
+
+# One tile beyond the mask bridges gaps and holds its outline. A second feeds filters.
+_TILE = 32
+# A window costs as much to set up as this many tiles cost to solve.
+_WINDOW_OVERHEAD = 100
+
+
+def painted_tiles(mask: Array) -> np.ndarray:
+    """Return whether each tile of a plane holds a non-zero pixel."""
+    if not is_lazy(mask):
+        return _any_in_tiles(mask)
+    mask = mask.rechunk([-(-length // _TILE) * _TILE for length in mask.chunksize])
+    chunks = tuple(
+        tuple(-(-length // _TILE) for length in axis) for axis in mask.chunks
+    )
+    return mask.map_blocks(
+        _any_in_tiles, chunks=chunks, meta=np.empty((0,) * mask.ndim, bool)
+    ).compute()
+
+
+def find_windows(
+    tiles: np.ndarray, space: tuple[int, ...], lit: Sequence[int] | None
+) -> list[Window]:
+    """Return windows that hold all but the reference region.
+
+    That region has the pixel `lit`, or else is the largest. Wherever a window ends
+    short of the border, it ends in that region.
+    """
+    pieces, sizes, _ = label(~grow(tiles))
+    if len(sizes) == 1:
+        return [Window.whole(space)]
+    outside = (
+        1 + sizes[1:].argmax() if lit is None else pieces[tuple(np.array(lit) // _TILE)]
+    )
+    _, enclosed, extents = label(grow(pieces != outside))
+    # Tiles at the far border may hold a single pixel.
+    whole_tiles = pieces[tuple(slice(length // _TILE) for length in space)] == outside
+    if not outside or (lit is None and whole_tiles.sum() <= enclosed[1:].max()):
+        return [Window.whole(space)]
+    boxes = _merged(extents[1:], tiles.shape)
+    corners = _TILE * boxes[:, 0]
+    shapes = np.minimum(_TILE * (boxes[:, 1] + 1), space) - corners
+    return [
+        Window(tuple(corner), tuple(shape), space)
+        for corner, shape in zip(corners.tolist(), shapes.tolist(), strict=True)
+    ]
+
+
+def _any_in_tiles(mask: np.ndarray) -> np.ndarray:
+    rows = []
+    for start in range(0, len(mask), _TILE):
+        checkpoint()
+        rows.append(mask[start : start + _TILE].any(axis=0))
+    tiles = np.array(rows)
+    for axis in range(1, mask.ndim):
+        tiles = np.logical_or.reduceat(tiles, range(0, mask.shape[axis], _TILE), axis)
+    return tiles
+
+
+def _merged(extents: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Join boxes until none overlap, and join them all if that is cheaper."""
+    while True:
+        covered = np.zeros(shape, bool)
+        for low, high in extents:
+            covered[tuple(map(slice, low, high + 1))] = True
+        joined = label(covered)[2][1:]
+        if len(joined) == len(extents):
+            break
+        extents = joined
+    hull = np.array([extents[:, 0].min(axis=0), extents[:, 1].max(axis=0)])
+    apart = covered.sum() + _WINDOW_OVERHEAD * (len(extents) - 1)
+    # Windows only grow if the region that surrounds them stays known.
+    if prod(hull[1] - hull[0] + 1) < min(apart, covered.size):
+        return hull[None]
+    return extents

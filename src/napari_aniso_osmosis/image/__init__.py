@@ -1,0 +1,1 @@
+"""An image as planes and channels, read and written block by block."""

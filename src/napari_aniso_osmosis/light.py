@@ -1,0 +1,62 @@
+"""What a kind of shadow gives to a run: an estimate of the light, and its use."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .compute import memory
+from .compute.arrays import Array
+from .image.planes import Block, Piece, Window
+from .report import Report
+
+
+class Relighting(ABC):
+    """Takes the light out of one block. With no time steps, `frame` is all it needs."""
+
+    report: Report
+
+    @abstractmethod
+    def frame(self, time: float) -> np.ndarray:
+        """Return the block's values at a time above 0, and no earlier than the last.
+
+        The infinite time gives the result, and completes the report.
+        """
+
+    def start(self) -> None:  # noqa: B027
+        """Set up the time steps, which the first of them would otherwise do."""
+
+    @property
+    def settled(self) -> bool:
+        """Whether later frames would all look like the result."""
+        return True
+
+
+class Footprint(NamedTuple):
+    """The peak bytes of relighting, and what to do if they are too many."""
+
+    per_pixel: int
+    per_value: int  # for each pixel and channel
+    per_evolving_value: int
+    remedy: str
+
+    def to_solve(self, pixels: int, channels: int) -> int:
+        """Return the bytes to get the result alone."""
+        return pixels * (self.per_pixel + self.per_value * channels)
+
+    def require(self, window: Window, channels: int) -> None:
+        """Refuse a window that is too large to solve."""
+        task = f"Solving {' x '.join(map(str, window.shape))} pixels at once"
+        memory.require(self.to_solve(window.pixels, channels), task, self.remedy)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Where the light is uneven, and how to take it out. It holds no pixels."""
+
+    pieces: list[Piece]  # all other pixels stay as they are
+    apply: Callable[[Block], Relighting]  # Dask pickles it
+    footprint: Footprint
+    companions: dict[str, Array] = field(default_factory=dict)  # cut with each block

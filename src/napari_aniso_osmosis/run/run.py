@@ -1,0 +1,168 @@
+"""Apply an estimate to an image. Who listens decides which frames are made."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from time import monotonic
+
+import numpy as np
+
+from ..compute import memory
+from ..compute.arrays import Array, as_lazy, is_lazy
+from ..compute.threads import all_cores, core_count, each
+from ..errors import Message
+from ..image.canvas import Canvas
+from ..image.layout import Plane
+from ..image.planes import Block, Piece, Planes
+from ..light import Estimate, Relighting
+from ..report import Report
+from ..settings import TimeSteps
+from . import timeline
+from .timeline import Steps
+
+# A smaller image is copied for each picture. A larger one is updated in place.
+_COPIED_BYTES = 2**26
+_PIECES_PER_CORE = 4  # in a batch: more keep the cores busier, and progress coarser
+
+
+class Run:
+    """One correction of one image. `follow` or `watch` may come before `finish`."""
+
+    def __init__(self, planes: Planes, estimate: Estimate) -> None:
+        self.planes, self.estimate = planes, estimate
+        self._colours, self._time = planes.layout.colours, planes.settings.time
+        self._largest = max(
+            (it.window for it in estimate.pieces), key=lambda it: it.pixels
+        )
+        estimate.footprint.require(self._largest, self._colours)
+        self._canvas = Canvas.over(planes)
+        self._reports: dict[Piece, Report] = {}
+
+    def result(self) -> Array:
+        """Return the final image, lazy for a lazy one, and warn of the findings."""
+        for _ in self.finish(lazily=True):
+            pass
+        self.report().announce()
+        return self._canvas.image()
+
+    def picture(self, *, lasting: bool = False) -> Array:
+        """Return the image so far. A large one changes later, unless `lasting`."""
+        image = self._canvas.image()
+        return image.copy() if lasting or image.nbytes <= _COPIED_BYTES else image
+
+    def report(self) -> Report:
+        """Return the findings so far, and the gains of the first plane done."""
+        first = next(iter(self._reports), None)
+        return Report.joined(
+            report if first and piece.plane == first.plane else Report(report.findings)
+            for piece, report in self._reports.items()
+        )
+
+    def follow(
+        self, pieces: list[Piece], times: Iterable[float] | None
+    ) -> Iterator[float]:
+        """Step pieces through `times`, or through the settings' own, and yield each."""
+        footprint = self.estimate.footprint
+        memory.require(
+            self._to_evolve(pieces),
+            "Following the time steps",
+            f"Evolve one plane at a time, or ask for the end alone. {footprint.remedy}",
+        )
+        return self._frames(pieces, times, timeline.geometric)
+
+    def watch(self, plane: Plane, *, every_step: bool) -> Iterator[float]:
+        """Step one plane to its end, or else the first that has work, and yield times.
+
+        With `every_step` they start at 0 and have no gaps. Otherwise steps are left
+        out, so that they add little waiting.
+        """
+        pieces = self.estimate.pieces
+        plane = plane if any(it.plane == plane for it in pieces) else pieces[0].plane
+        pieces = [piece for piece in pieces if piece.plane == plane]
+        if every_step:
+            if self._canvas.base.nbytes > _COPIED_BYTES:  # Steps then share the rest.
+                self._canvas.base = as_lazy(self._canvas.base)
+            yield 0
+        if every_step or not self._time.ends_at_steady_state:
+            yield from self.follow(pieces, None)
+        elif memory.is_plentiful(self._to_evolve(pieces)):
+            series = partial(timeline.affordable, _pixels(pieces), monotonic())
+            yield from self._frames(pieces, None, series)
+        else:
+            yield from self._frames(pieces, [np.inf], timeline.geometric)
+
+    def finish(self, *, lazily: bool = False) -> Iterator[float]:
+        """Relight the pieces that are left, and yield the share of all that is done.
+
+        Those of a lazy image wait until they are read, if asked or if they are large.
+        """
+        estimate, total = self.estimate, len(self.estimate.pieces)
+        left = [piece for piece in estimate.pieces if piece not in self._reports]
+        fit = not lazily and memory.is_plentiful(8 * _pixels(left) * self._colours)
+        if is_lazy(self.planes.image) and not fit:
+            yield from self._defer(left, at_once=lazily or bool(self._reports))
+            return
+        together = estimate.footprint.to_solve(self._largest.pixels, self._colours)
+        threaded = len(left) > core_count() and memory.is_plentiful(
+            together * core_count()
+        )
+        size = _PIECES_PER_CORE * core_count() if threaded else 1
+        for start in range(0, len(left), size):
+            yield len(self._reports) / total
+            self._solve(left[start : start + size])
+
+    def _defer(self, pieces: list[Piece], *, at_once: bool) -> Iterator[float]:
+        solve = partial(_announced, self.estimate.apply, self._time)
+        for piece in pieces:
+            if at_once or piece.plane != pieces[0].plane:
+                deferred = self.planes.deferred(piece, self.estimate.companions, solve)
+                self._canvas.put(piece, deferred)
+            else:  # So that there is something to report.
+                yield 0
+                self._solve([piece])
+        if 0 < len(self._reports) < len(self.estimate.pieces):
+            note = Message("The other planes are corrected as they are read.")
+            next(iter(self._reports.values())).findings.append(note)
+
+    def _solve(self, pieces: list[Piece]) -> None:
+        def solve(piece: Piece) -> Report:
+            steps = self._start([piece])
+            self._canvas.put(piece, steps.last())
+            return steps.relightings[0].report
+
+        with all_cores():
+            self._reports.update(zip(pieces, each(solve, pieces), strict=True))
+
+    def _frames(
+        self,
+        pieces: list[Piece],
+        times: Iterable[float] | None,
+        series: timeline.Series,
+    ) -> Iterator[float]:
+        steps = self._start(pieces)
+        for piece, relighting in zip(pieces, steps.relightings, strict=True):
+            self._reports[piece] = relighting.report
+        for time, frames in steps.frames(times, series):
+            for piece, frame in zip(pieces, frames, strict=True):
+                self._canvas.put(piece, frame)
+            yield time
+
+    def _start(self, pieces: list[Piece]) -> Steps:
+        blocks = [self.planes.read(it, self.estimate.companions) for it in pieces]
+        return Steps(blocks, self.estimate.apply, self._time)
+
+    def _to_evolve(self, pieces: list[Piece]) -> int:
+        each_value = self.estimate.footprint.per_evolving_value
+        return _pixels(pieces) * self._colours * each_value
+
+
+def _pixels(pieces: list[Piece]) -> int:
+    return sum(piece.window.pixels for piece in pieces)
+
+
+def _announced(
+    apply: Callable[[Block], Relighting], time: TimeSteps, block: Block
+) -> np.ndarray:
+    steps = Steps([block], apply, time)
+    result = steps.last()
+    steps.relightings[0].report.announce()
+    return result

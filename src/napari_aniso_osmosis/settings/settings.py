@@ -1,0 +1,94 @@
+"""All the settings of one correction, and the JSON that stores them."""
+
+import json
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
+from typing import Any, Generic, TypeVar
+
+from .common import Axes, Camera, TimeSteps
+from .section import Section, number, refusal
+from .shadow import PRESETS, Shadow
+
+PACKAGE = "napari-aniso-osmosis"
+FORMAT_VERSION = 1
+
+Kind = TypeVar("Kind", bound=Section)
+
+
+@dataclass(frozen=True)
+class Settings(Generic[Kind]):
+    """Those of one kind of correction, and those that all kinds have."""
+
+    kind: Kind
+    axes: Axes
+    camera: Camera
+    time: TimeSteps
+
+    @classmethod
+    def of(cls, kind: type[Kind], /, **values: Any) -> "Settings[Kind]":
+        """Sort values into their sections, and check them."""
+        sections: list[Any] = [kind, Axes, Camera, TimeSteps]
+        known = [name for section in sections for name in section.defaults()]
+        if unknown := sorted(set(values) - set(known)):
+            raise ValueError(
+                f"Unknown settings {unknown}. The known ones are {', '.join(known)}."
+            )
+        shares = (
+            {k: values[k] for k in it.defaults() if k in values} for it in sections
+        )
+        return cls(*(it(**share) for it, share in zip(sections, shares, strict=True)))
+
+    def values(self) -> dict[str, Any]:
+        """Return every setting, by name."""
+        return {k: v for section in asdict(self).values() for k, v in section.items()}
+
+    def updated(self, **changes: Any) -> "Settings[Kind]":
+        """Return a changed copy. A new preset fills in its own settings again."""
+        cleared = dict.fromkeys(PRESETS["default"]) if "preset" in changes else {}
+        return self.of(type(self.kind), **self.values() | cleared | changes)
+
+    def to_json(self) -> str:
+        """Return the settings with the versions of the format and the package."""
+        return json.dumps(
+            {
+                "format": PACKAGE,
+                "format_version": FORMAT_VERSION,
+                "package_version": version(PACKAGE),
+                "settings": self.values(),
+            }
+        )
+
+    @staticmethod
+    def from_json(text: str | bytes) -> "Settings[Any]":
+        """Read what `to_json` wrote. Bytes may be UTF-8, UTF-16 or UTF-32."""
+        try:
+            record = json.loads(text, object_pairs_hook=_without_repeats)
+        except ValueError as error:
+            raise ValueError(
+                f"The settings are not valid JSON ({error}). Mend them, or save them "
+                "again from the widget."
+            ) from None
+        if not (
+            isinstance(record, dict)
+            and record.get("format") == PACKAGE
+            and isinstance(record.get("settings"), dict)
+        ):
+            raise ValueError(
+                f'The settings need the keys "format": "{PACKAGE}", "format_version" '
+                'and "settings". Save them from the widget, or use a result file.'
+            )
+        if not number(1, 1e6).accepts(found := record.get("format_version")):
+            raise refusal("format_version", found, "a number from 1 up")
+        if found != FORMAT_VERSION:
+            raise ValueError(
+                f"The settings have format_version {found!r}, and this release reads "
+                f"{FORMAT_VERSION}. Upgrade {PACKAGE}."
+            )
+        return Settings.of(Shadow, **record["settings"])
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if repeated := {key for key in keys if keys.count(key) > 1}:
+        raise ValueError(f"{sorted(repeated)} given twice")
+    return dict(pairs)

@@ -1,0 +1,100 @@
+"""The layers that the widgets add: where they sit, and how they are known again."""
+
+from collections.abc import Sequence
+from typing import Any
+from weakref import WeakKeyDictionary, ref
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+
+from ...compute.arrays import is_lazy
+from ...settings import PACKAGE, Settings
+from .transforms import copy_transform
+
+# The settings are under PACKAGE, as JSON. This key says what the layer is.
+ROLE = f"{PACKAGE}:role"
+RESULT, GAIN = "corrected", "gain"
+_LOOK = (
+    "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",
+    "rendering",
+)  # fmt: skip
+
+
+_SOURCES: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()
+
+
+def source_of(layer: Layer) -> Image | None:
+    """Return the image that an output was made from, if that still exists."""
+    return _SOURCES[layer]() if layer in _SOURCES else None
+
+
+def role_of(layer: Layer) -> str | None:
+    """Return what kind of output a layer is, if it is one."""
+    return layer.metadata.get(ROLE)
+
+
+def look(image: Image) -> dict[str, Any]:
+    """Return the keywords that show an image as `image` is shown."""
+    return {name: getattr(image, name) for name in _LOOK}
+
+
+class Outputs:
+    """A panel's latest layer of each role for each image, which a new run updates."""
+
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer = viewer
+        self._layers: WeakKeyDictionary[Image, dict[str, Layer]] = WeakKeyDictionary()
+
+    def adopt(self, roles: Sequence[str]) -> None:
+        """Take over the open outputs of these roles, as when a dock is opened again."""
+        for layer in self._viewer.layers:
+            if (role := role_of(layer)) in roles and (image := source_of(layer)):
+                self._layers.setdefault(image, {})[str(role)] = layer
+
+    def get(self, image: Image | None, role: str) -> Layer | None:
+        """Return the latest such layer, if it is still open."""
+        layer = None if image is None else self._layers.get(image, {}).get(role)
+        return layer if layer in self._viewer.layers else None
+
+    def forget(self, layer: Layer) -> None:
+        """Leave a layer alone from now on, and also the outputs made from it."""
+        self._layers.pop(layer, None)
+        for layers in self._layers.values():
+            for role in [role for role, known in layers.items() if known is layer]:
+                del layers[role]
+
+    def put(
+        self,
+        image: Image,
+        role: str,
+        kind: str,
+        data: Any,
+        settings: Settings[Any],
+        **options: Any,
+    ) -> Layer:
+        """Update the layer of this role, or add one, by default right on `image`."""
+        placed = copy_transform(image)
+        options = placed | options
+        layer = self.get(image, role)
+        if layer is not None and _fits(layer, data, options):
+            layer.data = data
+            for name in placed:
+                if not np.array_equal(getattr(layer, name), options[name]):
+                    setattr(layer, name, options[name])
+        else:
+            options |= {"name": f"{image.name} {role}", "metadata": {ROLE: role}}
+            layer = self._viewer.add_layer(Layer.create(data, options, kind))
+            self._layers.setdefault(image, {})[role] = layer
+            _SOURCES[layer] = ref(image)
+        layer.metadata[PACKAGE] = settings.to_json()
+        return layer
+
+
+def _fits(layer: Layer, data: Any, options: dict[str, Any]) -> bool:
+    """Whether napari can take `data` in place of a layer's own."""
+    return (
+        layer.ndim == len(options["scale"])
+        and layer.multiscale == isinstance(data, list)
+        and is_lazy(layer.data) == is_lazy(data)
+    )

@@ -1,0 +1,124 @@
+"""Read a job from the viewer, so that nothing done there later can change it."""
+
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image, Labels, Shapes, Vectors
+
+from ...image.layout import Layout
+from ...image.planes import Planes
+from ...settings import Section, Settings
+from . import masks, transforms
+
+SCOPES = {
+    "All planes": "all",
+    "This plane": "plane",
+    "All, with this plane's paint": "shared",
+    "One 3-D volume": "volume",
+}
+
+
+def shown_axes(viewer: Viewer, image: Image, count: int, skip: int | None) -> list[int]:
+    """Return the image's `count` axes that are on display, or next in line."""
+    order = np.array(viewer.dims.order) - (viewer.dims.ndim - image.ndim)
+    return sorted([int(axis) for axis in order if axis >= 0 and axis != skip][-count:])
+
+
+def shown_position(viewer: Viewer, image: Image) -> np.ndarray:
+    """Return the image's index at the sliders' positions."""
+    position = np.rint(image.world_to_data(viewer.dims.point)).astype(int)
+    return np.clip(position, 0, np.array(transforms.grid_shape(image)) - 1)
+
+
+class Request:
+    """The layers' data and the settings. `planes` does the slow part, on any thread.
+
+    Attributes
+    ----------
+    shown : tuple of int
+        The plane on display.
+    notes : list of str
+        What to tell the user besides the outcome.
+    """
+
+    def __init__(
+        self,
+        viewer: Viewer,
+        image: Image,
+        mask: Labels | Shapes | Image,
+        scope: str,
+        kind: type[Section],
+        choices: dict[str, Any],
+    ) -> None:
+        self.image, self._scope = image, scope
+        self.notes: list[str] = []
+        if isinstance(mask, Labels) and masks.seems_left_behind(mask, image):
+            self.notes.append(
+                "The mask has the image's shape, but another scale or position. It was "
+                "used where it is shown."
+            )
+        self.data = transforms.full_resolution(image)
+        self.position = shown_position(viewer, image)
+        self._mask = masks.capture_mask(mask, image, viewer.dims.point)
+
+        count = 3 if scope == "volume" else 2
+        channel_axis = -1 if image.rgb else choices.get("channel_axis")
+        axes = shown_axes(viewer, image, count, channel_axis)
+        if len(axes) < count:
+            raise ValueError(
+                f"The image has {len(axes)} axes besides its channels, and {count} are "
+                'needed. Change "Planes" or "Channels along".'
+            )
+        if axes[-2] < image.ndim - mask.ndim:
+            raise ValueError(
+                "The mask lacks an axis that is on display. Show the axes that it was "
+                'painted on, or press "Add a boundary layer".'
+            )
+        choices = choices | {"channel_axis": channel_axis, "spatial_ndim": count}
+        choices["alpha"] = None if image.rgb else False
+        if count == 3:
+            lengths = np.linalg.norm(transforms.to_world(image)[:-1, axes], axis=0)
+            choices["spacing"] = lengths.round(12)
+        if axes != list(range(image.ndim))[-count:]:
+            choices["spatial_axes"] = [axis - self.data.ndim for axis in axes]
+        filled = isinstance(mask, Shapes) and not any(
+            map(masks.is_open, mask.shape_type)
+        )
+        if filled and choices.get("mask_kind") == "auto":
+            choices["mask_kind"] = "regions"
+
+        self.settings = Settings.of(kind, **choices)
+        self.layout = Layout(self.data.shape, self.data.shape, self.settings.axes)
+        self.shown = tuple(self.position[self.layout.stack_axes].tolist())
+        if scope == "plane" and self.shown:
+            self.settings = self.settings.updated(plane=self.shown)
+
+    def planes(self) -> Planes:
+        """Fit the mask to the image, and check the whole."""
+        mask = self._mask()
+        mask = mask[(None,) * (len(self.position) - mask.ndim)]
+        if self._scope == "shared":
+            cut = [slice(None)] * mask.ndim
+            for axis, at in zip(self.layout.stack_axes, self.shown, strict=True):
+                cut[axis] = slice(at % mask.shape[axis], at % mask.shape[axis] + 1)
+            mask = mask[tuple(cut)]
+        if self.data.ndim > mask.ndim:
+            mask = mask[..., None]
+        return Planes(self.data, self.settings, mask)
+
+    def strokes(self, directions: Vectors | Shapes) -> np.ndarray:
+        """Return a layer's lines as vectors over the stack and space, or space."""
+        strokes, layout = masks.strokes_of(directions, self.image), self.layout
+        if not len(strokes):
+            raise ValueError(
+                'The "Directions" layer holds no line. Draw one, or choose "Estimated".'
+            )
+        lacking = self.image.ndim - strokes.shape[-1]
+        for axes in ([*layout.stack_axes, *layout.spatial_axes], layout.spatial_axes):
+            if min(axes) >= lacking:
+                return strokes[..., np.array(axes) - lacking]
+        raise ValueError(
+            "The directions lack an axis that is being corrected. Estimate them again, "
+            'or set "Directions" to "Estimated".'
+        )

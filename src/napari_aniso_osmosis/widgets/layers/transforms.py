@@ -1,0 +1,71 @@
+"""Where a layer lies in the world, and how to put another exactly on it."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+
+from ...compute.arrays import Array, as_array
+
+
+def full_resolution(layer: Image | Labels) -> Array:
+    """Return a layer's data, or the finest level of it."""
+    return as_array(layer.data[0] if layer.multiscale else layer.data, "layer")
+
+
+def grid_shape(image: Image) -> tuple[int, ...]:
+    """Return an image's shape without its RGB axis."""
+    return tuple(map(int, image.level_shapes[0][: image.ndim]))
+
+
+def to_world(layer: Layer, ndim: int | None = None) -> np.ndarray:
+    """Return the affine matrix from pixels to the world, with leading axes added."""
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    steps = [layer.data_to_world(step) - origin for step in np.eye(layer.ndim)]
+    matrix = np.eye(max(ndim or 0, layer.ndim) + 1)
+    matrix[-layer.ndim - 1 : -1, -layer.ndim - 1 :] = np.transpose([*steps, origin])
+    return matrix
+
+
+def in_units_of(image: Image, layer: Layer, ndim: int | None = None) -> np.ndarray:
+    """Return `to_world` of a layer, in the image's units where they convert."""
+    matrix = to_world(layer, ndim)
+    pairs = zip(reversed(layer.units), reversed(image.units), strict=False)
+    for row, (own, wanted) in enumerate(pairs, 2):
+        if own != wanted and own.is_compatible_with(wanted):
+            matrix[-row] *= (1.0 * own).to(wanted).magnitude
+    return matrix
+
+
+def to_pixels(points: np.ndarray, layer: Layer, image: Image) -> np.ndarray:
+    """Map a layer's points to the image's grid, over the axes that both have."""
+    ndim = max(layer.ndim, image.ndim)
+    matrix = np.linalg.solve(to_world(image, ndim), in_units_of(image, layer, ndim))
+    rows = matrix[-min(layer.ndim, image.ndim) - 1 : -1, -layer.ndim - 1 :]
+    return points @ rows[:, :-1].T + rows[:, -1]
+
+
+def copy_transform(image: Image, *, steps: bool = False) -> dict[str, Any]:
+    """Return the keywords that put a layer exactly on `image`.
+
+    With `steps`, the layer has one more axis in front.
+    """
+
+    def widened(matrix: np.ndarray) -> np.ndarray:
+        wide = np.eye(len(matrix) + steps)
+        wide[int(steps) :, int(steps) :] = matrix
+        return wide
+
+    # napari keeps a shear as a matrix, or as its entries above the diagonal.
+    shear = np.array(image.shear)
+    if steps and shear.ndim == 1:
+        shear = np.concatenate([np.zeros(image.ndim), shear])
+    return {
+        "scale": [*[1] * steps, *image.scale],
+        "translate": [*[0] * steps, *image.translate],
+        "rotate": widened(image.rotate),
+        "shear": shear if shear.ndim == 1 else widened(shear),
+        "affine": widened(image.affine.affine_matrix),
+        "units": [*["pixel"] * steps, *image.units],
+        "axis_labels": [*["step"] * steps, *image.axis_labels],
+    }

@@ -1,0 +1,143 @@
+"""What the panels that correct an image share: the result layer, and saving it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import CheckBox, PushButton
+from napari import Viewer
+from napari.layers import Image, Layer
+
+from ...image.planes import Planes
+from ...light import Estimate
+from ...report import Report
+from ..layers import results, saving
+from ..layers.outputs import GAIN, RESULT
+from ..layers.request import Request
+from ..layers.visibility import Visibility
+from ..qt import docking
+from .panel import Panel, Work
+from .setting_controls import LABELS
+
+_SWITCHES = {
+    "show_original": ("Show the original", "Flip between before and after."),
+    "new_layer": (
+        "New layer for each run",
+        "Keep earlier results, instead of updating the last one.",
+    ),
+    "add_gain": (
+        "Add a gain layer",
+        "Result over input: red is brighter, white unchanged and blue darker.",
+    ),
+    "keep_steps": (
+        "Keep the time steps as a stack",
+        "Give the result a slider that runs from the input to the last step.",
+    ),
+}
+
+
+class CorrectionPanel(Panel):
+    """Streams a run into a result layer. A subclass's `prepare` calls `correct`."""
+
+    def __init__(self, viewer: Viewer | None) -> None:
+        super().__init__(viewer)
+        self.switches = {
+            name: CheckBox(name=name, text=text, tooltip=tooltip)
+            for name, (text, tooltip) in _SWITCHES.items()
+        }
+        self.save_button = PushButton(
+            text="Save…",
+            name="save",
+            tooltip="Save the result with its settings, or the settings alone.\n"
+            "The command line repeats the correction from either file.",
+        )
+        self.result_row = docking.row(self.switches["show_original"], self.save_button)
+        self.visibility = Visibility(self.viewer)
+        self._restarting = False
+        self._result: Image | None = None
+        self.outputs.adopt([RESULT, GAIN])
+        self.switches["show_original"].changed.connect(self.visibility.flip)
+        self.save_button.clicked.connect(self._save)
+
+    def correct(self, request: Request, estimate: Callable[[Planes], Estimate]) -> Work:
+        """Return a run's updates, and the function that shows each."""
+        if self.switches["new_layer"].value:
+            self.outputs.forget(request.image)
+        first = True
+
+        def show(update: results.Update) -> None:
+            nonlocal first
+            self._result = results.show(update, request, self.outputs, self.viewer)
+            if first:
+                first = False
+                self.need(self._result)
+                self.switches["show_original"].value = False
+                self.visibility.present(self._result)
+                self._update_result_row()
+                self.on_first_picture(request)
+            if update.report:
+                self.on_report(request, update.report)
+            else:
+                self.report_progress(update.doing, update.share)
+
+        # A gain layer that is open must not be left to describe an earlier run.
+        gain = self._latest(GAIN) is not None or self.switches["add_gain"].value
+        keep_steps, earlier = self.switches["keep_steps"].value, self._latest(RESULT)
+        return results.updates(request, estimate, earlier, keep_steps, gain), show
+
+    def on_first_picture(self, request: Request) -> None:
+        """Make room for the result, which has just appeared."""
+
+    def on_report(self, request: Request, report: Report) -> None:
+        """Give the outcome of a run."""
+        text = " ".join([report.summary(LABELS), *request.notes])
+        self.conclude(text, warning=bool(report.warnings))
+
+    def restart(self) -> None:
+        """Run again, after cancelling the job that is under way."""
+        self._restarting = self.task is not None
+        if self._restarting:
+            self.cancel()
+        else:
+            self.run()
+
+    def on_ended(self) -> None:
+        """Mark a result that is unfinished, and run again if that was asked for."""
+        result, self._result = self._result, None
+        if self._restarting:
+            self._result = result
+            self.restart()
+        if self.task is None and result is not None:
+            results.mark(result)
+
+    def on_image_changed(self) -> None:
+        """Offer the result of the new image."""
+        super().on_image_changed()
+        self._update_result_row()
+
+    def on_layer_removed(self, event: Any) -> None:
+        """Bring back an input that was hidden for the sake of a deleted result."""
+        super().on_layer_removed(event)
+        self.visibility.avoid_doubles()
+        if docking.is_alive(self.native):
+            self._update_result_row()
+
+    def on_closed(self) -> None:
+        """Stop for good."""
+        self._restarting = False
+        super().on_closed()
+
+    def _latest(self, role: str) -> Layer | None:
+        return self.outputs.get(self.image.value, role)
+
+    def _update_result_row(self) -> None:
+        self.result_row.visible = self._latest(RESULT) is not None
+
+    def _save(self) -> None:
+        result = self._latest(RESULT)
+        if self.task is not None or result is None:
+            return
+        if not result.metadata.get(results.FINISHED):
+            self.fail(ValueError("This result is unfinished. Run again, then save it."))
+        elif path := saving.ask_for_path(self.native, result):
+            work = saving.save(path, result, self.image.value)
+            self.start((work, self.conclude), "Saving", result)

@@ -1,0 +1,62 @@
+"""The "Outline shadow" widget."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Layer
+
+from ...compute.arrays import Array, is_lazy
+from ...hard.outlines import outlines
+from ..layers.outputs import role_of
+from ..layers.request import Request
+from .panel import Panel, Work
+
+
+class OutlineShadow(Panel):
+    """Turns filled regions into a boundary."""
+
+    mask_label = "Regions"
+    mask_tooltip = (
+        "Labels or Shapes that fill each shadow or tile.\n"
+        "The boundary runs wherever two labels touch."
+    )
+    add_text = "Add a regions layer"
+    instruction = "Fill each shadow roughly, or threshold it. Then press Run."
+
+    def __init__(self, napari_viewer: Viewer | None = None) -> None:
+        super().__init__(napari_viewer)
+        self.lay_out([], [self.controls["width"], self.controls["dark_level"]])
+
+    def suits_as_mask(self, layer: Layer) -> bool:
+        """Take Shapes as readily as Labels, but never an outline."""
+        return role_of(layer) is None
+
+    def prepare(self) -> Work:
+        """Return the boundary, and the function that shows it."""
+        request = self.request()
+
+        def show(band: Array) -> None:
+            layer = self.outputs.put(
+                request.image, "outline", "labels", band, request.settings, opacity=0.5
+            )
+            layer.events.paint.connect(self._spare)
+            self.conclude('Use the outline as the boundary in "Remove shadow".')
+
+        return _outline(request), show
+
+    def _spare(self, event: Any) -> None:
+        """Leave an outline that the user has edited, and add a new one next time."""
+        self.outputs.forget(event.source)
+
+
+def _outline(request: Request) -> Iterator[Array]:
+    band = outlines(
+        request.planes(), measure=not request.settings.values()["width"]
+    ).astype(np.uint8)
+    if band.ndim < len(request.position):
+        axis = request.layout.channel_axis or 0
+        band = np.repeat(np.expand_dims(band, axis), request.data.shape[axis], axis)
+    # In memory, the user can paint on it.
+    yield np.asarray(band) if is_lazy(band) and band.size <= 2**30 else band

@@ -1,0 +1,300 @@
+"""What all panels share: the layers to use, Run and Cancel, and the status."""
+
+from collections.abc import Callable, Iterator, Sequence
+from time import monotonic
+from typing import Any
+
+from magicgui.widgets import Container, ProgressBar, PushButton, Widget
+from napari import Viewer, current_viewer
+from napari.layers import Image, Labels, Layer, Shapes
+from napari.utils.notifications import show_error
+from qtpy.QtCore import QCoreApplication, QTimer
+
+from ...compute.jit import is_compiling
+from ...errors import explain
+from ...settings import Section, Shadow
+from ..layers.masks import add_boundary_layer, looks_like_a_mask
+from ..layers.outputs import GAIN, Outputs, role_of
+from ..layers.request import SCOPES, Request
+from ..qt import docking
+from ..qt.controls import LayerPicker, Menu, Message
+from ..qt.task import Task
+from .setting_controls import LABELS, SettingControls
+
+_RED, _AMBER = "#e5484d", "#e3a008"
+# A worker that is compiling cannot stop at once. It is then left to end by itself.
+_PATIENCE_MS = 300
+
+Work = tuple[Iterator[Any], Callable[[Any], None]]
+
+
+class Panel(Container):
+    """A widget that runs one job at a time on an image and a mask.
+
+    A subclass calls `lay_out`, and gives its work in `prepare`.
+    """
+
+    kind: type[Section] = Shadow
+    mask_label = "Boundary"
+    mask_tooltip = "A Labels layer painted over the shadow's edge, or filled regions."
+    add_text = "Add a boundary layer"
+    instruction = "Paint over the shadow's edge, all the way round. Then press Run."
+
+    def __init__(self, viewer: Viewer | None) -> None:
+        super().__init__(labels=False)
+        viewer = viewer or current_viewer()
+        if viewer is None:
+            raise ValueError("This widget needs a viewer. Open napari first.")
+        # napari's proxy would wrap each layer anew, and layers are told by identity.
+        self.viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
+        self.controls, self.outputs = SettingControls(), Outputs(self.viewer)
+        self.task: Task | None = None
+        self._needed: list[Layer] = []
+        self._doing = ""
+        self._make_inputs()
+        self._make_buttons()
+        self._ticker, self._patience = QTimer(self.native), QTimer(self.native)
+        self._ticker.timeout.connect(self._tick)
+        self._patience.setSingleShot(True)
+        self._patience.timeout.connect(lambda: self._end(self.task))
+
+    def _make_inputs(self) -> None:
+        self.image = LayerPicker(
+            lambda: [it for it in self.layers_of(Image) if role_of(it) != GAIN],
+            lambda layer: role_of(layer) is None and not looks_like_a_mask(layer),
+            name="image",
+            label="Image",
+            tooltip="The image with the shadow. It is never changed.",
+        )
+        self.mask = LayerPicker(
+            lambda: [
+                it
+                for it in self.viewer.layers
+                if isinstance(it, Labels | Shapes) or looks_like_a_mask(it)
+            ],
+            self.suits_as_mask,
+            name=self.mask_label.lower(),
+            label=self.mask_label,
+            tooltip=self.mask_tooltip,
+        )
+        self.scope = Menu(
+            choices=list(SCOPES.items()),
+            name="planes",
+            label="Planes",
+            tooltip="Planes follow the axes on display, and one with no paint is left\n"
+            "as it is. A volume takes its voxel size from the layer's scale.",
+        )
+        self.channel_axis = self.controls.add_menu("channel_axis", [("No axis", None)])
+        self.image.changed.connect(self.on_image_changed)
+        self.mask.changed.connect(self.on_mask_changed)
+
+    def _make_buttons(self) -> None:
+        self.hint, self.status = Message("hint"), Message("status")
+        self.add_button = PushButton(
+            text=self.add_text,
+            name="add_mask",
+            tooltip="Add a Labels layer that matches the image, with the brush ready.",
+        )
+        self.run_button = PushButton(text="Run", name="run")
+        self.cancel_button = PushButton(text="Cancel", name="cancel", enabled=False)
+        self.progress = ProgressBar(name="progress", max=100, visible=False)
+        self.progress.native.setTextVisible(False)
+        self.add_button.clicked.connect(self._add_mask)
+        self.run_button.clicked.connect(self.run)
+        self.cancel_button.clicked.connect(self.cancel)
+
+    def lay_out(
+        self,
+        basic: Sequence[Widget],
+        advanced: Sequence[Widget],
+        afterwards: Sequence[Widget] = (),
+    ) -> None:
+        """Arrange the controls, and start to follow the viewer."""
+        buttons = docking.row(self.run_button, self.cancel_button)
+        docking.fill(
+            self,
+            [
+                self.hint,
+                docking.form(self.image, self.mask, self.scope),
+                self.add_button,
+                *basic,
+                buttons,
+                self.progress,
+                self.status,
+                *afterwards,
+                *docking.folded("Advanced", [*advanced, self.channel_axis]),
+            ],
+        )
+        self._watcher = docking.Watcher(self.native, self.on_closed)
+        events = self.viewer.layers.events
+        events.removed.connect(self.on_layer_removed)
+        events.inserted.connect(self._follow_opened)
+        events.removed.connect(self._refresh)
+        self.on_image_changed()
+
+    def layers_of(self, *kinds: type[Layer]) -> list[Layer]:
+        """Return the viewer's layers of some kinds."""
+        return [layer for layer in self.viewer.layers if isinstance(layer, kinds)]
+
+    def suits_as_mask(self, layer: Layer) -> bool:
+        """Whether a layer may become the mask without being chosen."""
+        return isinstance(layer, Labels) or not self.layers_of(Labels)
+
+    def prepare(self) -> Work:
+        """Return the items that a worker will compute, and what to do with each."""
+        raise NotImplementedError
+
+    def request(self, **extra: Any) -> Request:
+        """Read the job from the controls and the viewer."""
+        if self.image.value is None or self.mask.value is None:
+            raise ValueError(self._next_step())
+        layers, choices = (self.image.value, self.mask.value), self.controls.read()
+        return Request(
+            self.viewer, *layers, self.scope.value, self.kind, choices | extra
+        )
+
+    def run(self) -> None:
+        """Start the job, unless one is running."""
+        if self.task is not None:
+            return
+        try:
+            work = self.prepare()
+        except Exception as error:
+            self.fail(error)
+            return
+        self.image.settle()
+        self.mask.settle()
+        self.start(work, "Preparing", self.image.value)
+
+    def start(self, work: Work, doing: str, layer: Layer) -> None:
+        """Hand work to a thread. It ends early if `layer` is deleted."""
+        self._needed = [layer]
+        self.task = task = Task(*work, self._end)
+        self._farewells = [
+            (signal, signal.connect(lambda *_: task.stop()))
+            for signal in (
+                self.native.destroyed,
+                QCoreApplication.instance().aboutToQuit,
+            )
+        ]
+        self._set_running(True)
+        self.report_progress(doing, 0.05)
+
+    def need(self, layer: Layer) -> None:
+        """End the run if `layer` is deleted."""
+        self._needed.append(layer)
+
+    def cancel(self) -> None:
+        """Stop the job."""
+        if self.task is not None and not self.task.stopped.is_set():
+            self.task.stop()
+            self._patience.start(_PATIENCE_MS)
+
+    def report_progress(self, doing: str, share: float) -> None:
+        """Say what the job is doing, and what share of it is done."""
+        # No animated bar: each of its frames redraws the canvas, and slows the solve.
+        self._doing, self.progress.value = doing, int(100 * share)
+        self._tick()
+
+    def conclude(self, text: str, *, warning: bool = False) -> None:
+        """Give the outcome, after the time that it took."""
+        assert self.task is not None
+        self._doing = ""
+        seconds = monotonic() - self.task.started
+        self.status.say(f"Done in {seconds:.1f} s. {text}", _AMBER if warning else None)
+
+    def fail(self, error: Exception, remark: str = "") -> None:
+        """Show an error."""
+        message = explain(error, LABELS) + remark
+        self.status.say(message, _RED)
+        show_error(message)
+
+    def on_image_changed(self) -> None:
+        """Offer the choices that the image has."""
+        image = self.image.value
+        if self.task is None:
+            self.status.say("")
+        ndim = 2 if image is None else image.ndim
+        axes = range(0 if ndim == 2 or image.rgb else ndim)
+        self.channel_axis.choices = [("No axis", None)] + [
+            (f"Axis {axis} ({image.level_shapes[0][axis]} long)", axis) for axis in axes
+        ]
+        self.channel_axis.visible, self.scope.visible = bool(axes), ndim > 2
+        if ndim == 2:
+            self.scope.value = "all"
+        self.on_mask_changed()
+
+    def on_mask_changed(self) -> None:
+        """Say what to do next."""
+        self.hint.say(self._next_step())
+        self.add_button.enabled = self.image.value is not None
+
+    def on_layer_removed(self, event: Any) -> None:
+        """Let go of a deleted layer, and stop a job that needs it."""
+        self.outputs.forget(event.value)
+        if event.value in self._needed:
+            self.cancel()
+
+    def on_closed(self) -> None:
+        """Stop, because the dock or the viewer was closed."""
+        self.cancel()
+
+    def on_ended(self) -> None:
+        """Follow up on a job that has ended, in whatever way."""
+
+    def _next_step(self) -> str:
+        if self.image.value is None:
+            return "Open an image, or a sample from File > Open Sample."
+        if self.mask.value is None:
+            return f'Press "{self.add_text}". {self.instruction}'
+        return self.instruction
+
+    def _follow_opened(self, event: Any) -> None:
+        """Move on to a file or sample that was opened, but not to a plugin's output."""
+        layer = event.value
+        if layer.source.path or layer.source.sample:
+            self.mask.unsettle()
+            if isinstance(layer, Image) and not looks_like_a_mask(layer):
+                self.image.unsettle()
+        self._refresh()
+
+    def _refresh(self) -> None:
+        if docking.is_alive(self.native):
+            self.reset_choices()
+
+    def _add_mask(self) -> None:
+        self.image.settle()
+        layer = add_boundary_layer(self.viewer, self.image.value)
+        self.mask.reset_choices()
+        self.mask.value = layer
+
+    def _tick(self) -> None:
+        if self._doing:
+            compiling = "Compiling the solver. This happens only once"
+            self.status.say(f"{compiling if is_compiling() else self._doing}…")
+
+    def _set_running(self, running: bool) -> None:
+        self.cancel_button.enabled = self.progress.visible = running
+        self.run_button.enabled = not running
+        if running:
+            self._ticker.start(200)
+        else:
+            self._ticker.stop()
+            self._patience.stop()
+
+    def _end(self, task: Task | None) -> None:
+        if task is None or task is not self.task:
+            return
+        self.task, self._needed = None, []
+        if not docking.is_alive(self.native):
+            return
+        for signal, connection in self._farewells:
+            signal.disconnect(connection)
+        self._set_running(False)
+        if task.error:
+            self.fail(task.error)
+            task.error = None  # Its traceback holds the run's arrays.
+        elif self._doing:
+            self.status.say("Cancelled.", _AMBER)
+        self._doing = ""
+        self.on_ended()

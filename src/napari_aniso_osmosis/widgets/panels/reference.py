@@ -1,0 +1,115 @@
+"""The controls that choose which region stays as it is."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import PushButton
+from napari import Viewer
+from napari.layers import Layer
+
+from ...errors import coordinates
+from ...hard.findings import LitRegionDimmed
+from ...report import Point, Report
+from ...settings import SETTINGS
+from ..layers.request import Request
+from ..qt.controls import Menu
+
+_USUAL = [(text, it) for it, text in SETTINGS["reference"].rule.named.items()]
+_PICK = "Pick the region to keep"
+
+
+class ReferenceChoice:
+    """A menu, a button for the next region, and one to click on any region.
+
+    The buttons show after a run, and call `on_chosen`.
+    """
+
+    def __init__(
+        self, viewer: Viewer, menu: Menu, on_chosen: Callable[[], None]
+    ) -> None:
+        self._viewer, self._on_chosen = viewer, on_chosen
+        self.menu = menu
+        self.other = PushButton(
+            text="Keep the other region",
+            name="keep_other",
+            tooltip="Run again, and leave the next region unchanged instead.",
+            visible=False,
+        )
+        self.pick = PushButton(
+            text=_PICK,
+            name="pick_reference",
+            tooltip="Then click in the image, inside a region that is lit correctly.",
+            visible=False,
+        )
+        self.other.clicked.connect(self._choose_next)
+        self.pick.clicked.connect(self._toggle_picking)
+        self._next: Point = ()
+        self._request: Request | None = None
+        self._tool: tuple[Layer, str] | None = None
+
+    def offer(self, request: Request, report: Report) -> None:
+        """Offer the regions of a finished run."""
+        regions = report.regions
+        self._request = request
+        self.other.visible = self.pick.visible = len(regions) > 1
+        self.other.text = (
+            f"Keep {'another' if len(regions) > 2 else 'the other'} region"
+        )
+        if regions:
+            kept = next((at for at, region in enumerate(regions) if region.kept), -1)
+            following = regions[(kept + 1) % len(regions)].point
+            lit = (
+                it.place for it in report.findings if isinstance(it, LitRegionDimmed)
+            )
+            self._next = next(filter(None, lit), following)
+
+    def reset(self) -> None:
+        """Forget the regions, which belong to another image or to other axes."""
+        self.stop_picking()
+        self._request = None
+        self.drop_point()
+        self.other.visible = self.pick.visible = False
+
+    def drop_point(self) -> None:
+        """Go back to the largest region."""
+        self.menu.choices = _USUAL
+
+    def stop_picking(self) -> None:
+        """Give the mouse back to the tool that had it."""
+        if self._clicked in self._viewer.mouse_drag_callbacks:
+            self._viewer.mouse_drag_callbacks.remove(self._clicked)
+        if self._tool is not None:
+            self._tool[0].mode = self._tool[1]
+        self._tool, self.pick.text = None, _PICK
+
+    def _toggle_picking(self) -> None:
+        if self.pick.text != _PICK:
+            self.stop_picking()
+            return
+        if (active := self._viewer.layers.selection.active) is not None:
+            self._tool, active.mode = (active, active.mode), "pan_zoom"
+        self._viewer.mouse_drag_callbacks.append(self._clicked)
+        self.pick.text = "Now click in the image…"
+
+    def _clicked(self, _: Viewer, event: Any) -> Any:
+        position, moves = event.position, 0
+        yield
+        # Only on release, or the brush would get the rest of this click.
+        while event.type == "mouse_move":
+            moves += 1
+            yield
+        if moves > 3:  # That was panning.
+            return
+        self.stop_picking()
+        if (request := self._request) is not None:
+            pixel = np.rint(request.image.world_to_data(position)).astype(int)
+            self._choose(tuple(pixel[request.layout.spatial_axes].tolist()))
+
+    def _choose_next(self) -> None:
+        self._choose(self._next)
+
+    def _choose(self, point: Point) -> None:
+        self.menu.choices = [*_USUAL, (f"Region at {coordinates(point)}", point)]
+        self.menu.native.setCurrentIndex(len(_USUAL))
+        self._on_chosen()

@@ -1,0 +1,130 @@
+"""The "Remove shadow" widget."""
+
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from napari import Viewer
+from napari.layers import Image, Shapes, Vectors
+
+from ...errors import Message
+from ...hard.estimate import estimate_shadows
+from ...hard.findings import NeedsPaint
+from ...report import Report
+from ...settings import PRESETS, Camera, Shadow, TimeSteps
+from ..layers.request import Request
+from ..layers.transforms import full_resolution
+from ..qt.controls import LayerPicker
+from ..qt.repainting import RepaintWatcher
+from .correction import CorrectionPanel
+from .panel import Work
+from .reference import ReferenceChoice
+
+
+class RemoveShadow(CorrectionPanel):
+    """Relights the shadows that a boundary outlines, and streams the time steps."""
+
+    def __init__(self, napari_viewer: Viewer | None = None) -> None:
+        super().__init__(napari_viewer)
+        controls, switches = self.controls, self.switches
+        switches["auto_run"] = CheckBox(
+            name="auto_run",
+            text="Run after each stroke",
+            tooltip="Run again whenever the boundary is painted, erased or undone.",
+        )
+        self.directions = LayerPicker(
+            lambda: self.layers_of(Vectors, Shapes),
+            nothing="Estimated",
+            name="orientation",
+            label="Directions",
+            tooltip="Vectors, or lines on a Shapes layer, along the structures (θ).\n"
+            "Away from them, the direction is estimated.",
+        )
+        self.guide = LayerPicker(
+            lambda: self.layers_of(Image),
+            nothing="None",
+            name="guide",
+            label="Guide image",
+            tooltip="v, for the paper's general model: the image then turns into this\n"
+            "one, with its own mean. It needs the image's shape.",
+        )
+        self._repaints = RepaintWatcher(self.native, self._uncover_mask, self.restart)
+        basic = [controls["keep_texture"]]
+        advanced = [*switches.values(), *controls.others(Camera, Shadow, TimeSteps)][1:]
+        self.reference = ReferenceChoice(
+            self.viewer, controls["reference"], self.restart
+        )
+        self.lay_out(
+            basic,
+            [*advanced, self.directions, self.guide],
+            [self.result_row, self.reference.other, self.reference.pick],
+        )
+        controls["preset"].changed.connect(self._apply_preset)
+        switches["auto_run"].changed.connect(self.on_mask_changed)
+        self.scope.changed.connect(self.reference.reset)
+        self._apply_preset()
+
+    def prepare(self) -> Work:
+        """Return the run's updates, and the function that shows each."""
+        self.reference.stop_picking()
+        extra: dict[str, Any] = {
+            "epsilon": self.controls.read().get("epsilon", "coherence")
+        }
+        guide = None if self.guide.value is None else full_resolution(self.guide.value)
+        request = self.request(
+            **extra | ({} if guide is None else {"reference": "mean"})
+        )
+        if self.directions.value is not None:
+            strokes = request.strokes(self.directions.value)
+            request.settings = request.settings.updated(strokes=strokes)
+        return self.correct(
+            request, partial(estimate_shadows, guide=guide, tell_energy=True)
+        )
+
+    def on_first_picture(self, request: Request) -> None:
+        """Lay the result over the paint, unless the user is painting on."""
+        if not self._repaints.enabled:
+            self.visibility.cover(self.mask.value, request.image)
+
+    def on_report(self, request: Request, report: Report) -> None:
+        """Offer the regions, and show paint that needs mending."""
+        super().on_report(request, report)
+        if request.image is self.image.value:
+            self.reference.offer(request, report)
+        if any(isinstance(finding, NeedsPaint) for finding in report.findings):
+            self._uncover_mask()
+
+    def fail(self, error: Exception, remark: str = "") -> None:
+        """Show an error, and drop a picked region that caused it."""
+        if isinstance(error, Message) and error.setting == "reference":
+            self.reference.drop_point()
+            remark += " Until then, the largest region is kept."
+        super().fail(error, remark)
+
+    def on_image_changed(self) -> None:
+        """Drop what belonged to the image before."""
+        super().on_image_changed()
+        self.reference.reset()
+
+    def on_mask_changed(self) -> None:
+        """Watch the new mask."""
+        super().on_mask_changed()
+        self._repaints.follow(self.mask.value, enabled=self.switches["auto_run"].value)
+
+    def on_closed(self) -> None:
+        """Stop running after strokes, too."""
+        self.switches["auto_run"].value = False
+        self.reference.stop_picking()
+        super().on_closed()
+
+    def _uncover_mask(self) -> None:
+        self.visibility.uncover(self.mask.value)
+
+    def _apply_preset(self) -> None:
+        name = self.controls["preset"].value
+        preset = PRESETS[name]
+        self.controls["keep_texture"].value = name == "default"
+        for key in ("reference", "method", "robust"):
+            self.controls[key].value = preset[key]
+        for key in ("epsilon", "coupling"):
+            self.controls[key].value = "" if preset[key] == "coherence" else preset[key]

@@ -1,0 +1,1 @@
+"""Qt plumbing, with no notion of a shadow."""

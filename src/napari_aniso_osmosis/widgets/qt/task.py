@@ -1,0 +1,68 @@
+"""Run a generator in a napari thread worker, with a stop that it soon obeys."""
+
+from collections.abc import Callable, Iterator
+from threading import Event
+from time import monotonic
+from typing import Any
+
+from napari.qt.threading import GeneratorWorker
+
+from ...compute.threads import Cancelled, stoppable
+
+_SECONDS_PER_ITEM = 0.04  # at least, so that the canvas can draw each
+
+
+class Task:
+    """Calls `on_item` with each item, and then `on_end`, both on the GUI thread.
+
+    After `stop`, no more items arrive. `error` is what made it fail.
+    """
+
+    def __init__(
+        self,
+        items: Iterator[Any],
+        on_item: Callable[[Any], None],
+        on_end: Callable[["Task"], None],
+    ) -> None:
+        self.error: Exception | None = None
+        self.stopped = Event()
+        self.started = monotonic()
+        self._callbacks: tuple[Callable[..., None], ...] = on_item, on_end
+        self._worker = GeneratorWorker(self._guarded, items)
+        self._worker.yielded.connect(self._deliver)
+        self._worker.finished.connect(self._end)
+        self._worker.start()
+
+    def stop(self, *_: Any) -> None:
+        """Ask the work to stop at its next checkpoint."""
+        self.stopped.set()
+
+    def _guarded(self, items: Iterator[Any]) -> Iterator[Any]:
+        # Nothing may escape: after a RuntimeError, the worker would never finish.
+        last = 0.0
+        try:
+            with stoppable(self.stopped):
+                for item in items:
+                    if self.stopped.wait(last + _SECONDS_PER_ITEM - monotonic()):
+                        return
+                    last = monotonic()
+                    yield item
+        except Cancelled:
+            pass
+        except Exception as error:
+            self.error = error
+
+    def _deliver(self, item: Any) -> None:
+        if self.stopped.is_set():
+            return
+        try:
+            self._callbacks[0](item)
+        except Exception as error:
+            self.error = error
+            self.stop()
+
+    def _end(self) -> None:
+        # The callbacks hold the run's arrays, and Qt may hold this task for a while.
+        on_end, self._callbacks = self._callbacks[1], ()
+        del self._worker
+        on_end(self)

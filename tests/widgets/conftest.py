@@ -1,0 +1,55 @@
+import gc
+import os
+import sys
+from threading import Event
+
+import napari
+import pytest
+from driving import BAND, IMAGE, dock, wait_for_workers
+
+from napari_aniso_osmosis.compute.threads import checkpoint
+from napari_aniso_osmosis.hard.relighting import ShadowRelighting
+
+
+@pytest.fixture(scope="session")
+def qapp_args():
+    if sys.platform == "linux" and not (
+        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    ):
+        pytest.fail("Viewer tests need a display. Run: python scripts/test.py")
+    return ["napari"]
+
+
+@pytest.fixture
+def viewer(qtbot):
+    """A real viewer. An exception in any Qt callback fails the test."""
+    gc.collect()  # Here, so that no other thread comes to delete Qt's objects.
+    viewer = napari.Viewer()
+    yield viewer
+    if viewer in type(viewer)._instances:
+        viewer.close()
+    wait_for_workers(qtbot)
+    qtbot.wait(10)
+
+
+@pytest.fixture
+def panel(viewer):
+    """The main widget, with a shaded image and its boundary open."""
+    viewer.add_image(IMAGE.copy(), name="image")
+    viewer.add_labels(BAND.astype("uint8"), name="edge")
+    return dock(viewer)
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    """Holds each run before its last frame, until it is set or the run is stopped."""
+    gate, frame = Event(), ShadowRelighting.frame
+
+    def held(self, time):
+        while time == float("inf") and not gate.wait(0.01):
+            checkpoint()
+        return frame(self, time)
+
+    monkeypatch.setattr(ShadowRelighting, "frame", held)
+    yield gate
+    gate.set()
