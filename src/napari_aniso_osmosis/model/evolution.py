@@ -27,11 +27,12 @@ class KrylovEvolution:
         mass = system.view(network.mass)
         start = equation.channel.positive[system.box]
         np.divide(start, mass, out=system.view(deviation), where=mass > 0)
-        if equation.keep_mean:  # Only a deviation with no mass of its own decays.
-            masses = vectors.dots(np.stack([deviation, steady.x]), network.mass)
-            steady.x[:] *= float(masses[0] / masses[1])
-        deviation -= steady.x
         self._contrast = equation.contrast()
+        if equation.keep_mean:  # Only a deviation with no mass of its own decays.
+            masses = vectors.dots(np.stack([steady.x, deviation]), network.mass)
+            deviation *= (factor := float(masses[0] / masses[1]))
+            self._contrast *= factor
+        deviation -= steady.x
         tolerance = _TOLERANCE * self._contrast
         self._decay = Decay(network, steady.solver, steady.x, deviation, tolerance)
 
