@@ -3,6 +3,7 @@
 from .api import (
     estimate_orientation,
     evolve,
+    measure_shadows,
     osmosis_energy,
     osmosis_operator,
     outline,
@@ -15,6 +16,7 @@ __all__ = [
     "OsmosisWarning",
     "estimate_orientation",
     "evolve",
+    "measure_shadows",
     "osmosis_energy",
     "osmosis_operator",
     "outline",

@@ -71,7 +71,8 @@ def remove_shadow(
     Warns
     -----
     OsmosisWarning
-        If the mask was filled, open or too thin, or a large lit region went dark.
+        If the mask was filled, open or too thin, a large lit region went dark, a gain
+        is uncertain, or a camera offset that was left out would change one.
 
     References
     ----------
@@ -90,6 +91,40 @@ def remove_shadow(
     planes = Planes(image, _shadow(settings, guide), boundary)
     estimate = estimate_shadows(planes, orientation=orientation, guide=guide)
     return Run(planes, estimate).result()
+
+
+@keywords(Shadow, Axes, Camera, dark_level="auto")
+def measure_shadows(
+    image: ArrayLike,
+    boundary: ArrayLike,
+    *,
+    orientation: ArrayLike | None = None,
+    **settings: Any,
+) -> dict[str, np.ndarray]:
+    """Return the gains that `remove_shadow` applies, each with a 95% interval.
+
+    The parameters and the warnings are those of `remove_shadow`, but the camera's
+    offset is found unless `dark_level` gives it. A lazy image is read where it has
+    shadows.
+
+    Returns
+    -------
+    dict of arrays
+        A row for each region, plane and channel that has light. `gain` is the light
+        after over the light before, from `gain_low` to `gain_high`, doubt about
+        `dark_level` included. `kept` marks the reference region, and `pixels` counts
+        those with data. `plane-0`, ... index the stack, and `point-0`, ... a pixel well
+        inside. `region` numbers those of a plane from 1.
+
+    Examples
+    --------
+    >>> image = np.repeat([[100.0, 40.0]], 32, axis=0).repeat([32, 16], axis=1)
+    >>> table = measure_shadows(image, [abs(np.arange(48) - 31.5) < 2] * 32)
+    >>> table["gain"].round(2).tolist(), table["kept"].tolist()
+    ([1.0, 2.5], [True, False])
+    """
+    planes = Planes(image, _shadow(settings), boundary)
+    return Run(planes, estimate_shadows(planes, orientation=orientation)).measure()
 
 
 @keywords(TimeSteps, Shadow, Axes, Camera)

@@ -29,6 +29,7 @@ class Message:
     """
 
     text = ""
+    once = False  # whether the first of this type speaks for a whole run
     setting: str | None = None
     value: Any = None
     place: tuple[int, ...] | None = None

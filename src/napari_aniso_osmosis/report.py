@@ -6,22 +6,43 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
-from .errors import Message, OsmosisWarning, Terms, coordinates
+import numpy as np
+
+from .errors import Message, OsmosisWarning, Terms
 
 Point = tuple[int, ...]
 
-LISTED, _MESSAGES = 8, 3  # regions and messages in a summary: more would flood it
+_LISTED, _MESSAGES = 8, 3  # gains and findings in a summary: more would flood it
+_COLUMNS = {
+    "plane": int, "channel": int, "gain": float, "gain_low": float, "gain_high": float,
+    "kept": bool, "pixels": int, "dark_level": float, "point": int,
+}  # fmt: skip
 
 
-@dataclass(frozen=True)
-class RegionGain:
-    """The factor by which a region was relit, averaged over its rim and channels."""
+class Gain(NamedTuple):
+    """The factor that was applied to a region in one channel, with a 95% interval."""
 
+    plane: Point
+    channel: int
     point: Point  # a pixel well inside
-    pixels: int
-    gain: float
+    pixels: int  # that have data
     kept: bool
+    gain: float
+    gain_low: float
+    gain_high: float
+    dark_level: float
+    plane_pixels: int = 0  # if the region goes on, and holds all beyond its window
+
+    def __str__(self) -> str:
+        return f"{self.gain:.2f} ({self.gain_low:.2f} to {self.gain_high:.2f})"
+
+
+class FoundOffset(Message):
+    """The camera's offset was left to the run."""
+
+    text = "Camera offset found: {levels}."
 
 
 @dataclass
@@ -29,19 +50,33 @@ class Report:
     """The gains and the findings: warnings, and notes of what was repaired."""
 
     findings: list[Message] = field(default_factory=list)
-    regions: list[RegionGain] = field(default_factory=list)  # the largest few
-    relit_count: int = 0
+    gains: list[Gain] = field(default_factory=list)
 
     @classmethod
     def joined(cls, reports: Iterable["Report"]) -> "Report":
-        """Return one report for several windows, with each message once."""
-        reports = list(reports)
-        regions = [region for each in reports for region in each.regions]
-        return cls(
-            list({str(it): it for each in reports for it in each.findings}.values()),
-            sorted(regions, key=lambda region: -region.pixels),
-            sum(each.relit_count for each in reports),
+        """Return one report for several windows, with each message and region once."""
+        findings: dict[object, Message] = {}
+        gains: dict[object, Gain] = {}
+        for report in reports:
+            for finding in report.findings:
+                findings.setdefault(
+                    type(finding) if finding.once else str(finding), finding
+                )
+            for gain in report.gains:
+                key = (
+                    gain.plane,
+                    gain.channel,
+                    None if gain.plane_pixels else gain.point,
+                )
+                if seen := gains.get(key):  # This window was beyond the others.
+                    more = gain.pixels - gain.plane_pixels
+                    gain = seen._replace(pixels=seen.pixels + more)
+                gains[key] = gain
+        rows = sorted(
+            gains.values(),
+            key=lambda it: (it.plane, it.channel, not it.kept, -it.pixels),
         )
+        return cls(list(findings.values()), rows)
 
     @property
     def warnings(self) -> list[OsmosisWarning]:
@@ -53,30 +88,52 @@ class Report:
         """What needs nothing of the user."""
         return [it for it in self.findings if not isinstance(it, OsmosisWarning)]
 
-    def gains(self) -> str:
-        """Say which region was kept, and the gains of the largest others."""
-        kept = [region for region in self.regions if region.kept][:1]
-        relit = [region for region in self.regions if not region.kept][:LISTED]
-        parts = [f"Kept the region at {coordinates(it.point)}." for it in kept]
-        if relit:
-            gains = (f"{it.gain:.2f} at {coordinates(it.point)}" for it in relit)
-            more = self.relit_count - len(relit)
-            rest = f" and {more} more" if more > 0 else ""
-            parts.append(f"Gain {', '.join(gains)}{rest}.")
-        return " ".join(parts)
+    def table(self, stack_ndim: int, spatial_ndim: int) -> dict[str, np.ndarray]:
+        """Return the gains as columns. A region has one number in all its channels."""
+        numbers: dict[Point, dict[Point, int]] = {}
+        for it in self.gains:
+            known = numbers.setdefault(it.plane, {})
+            known.setdefault(it.point, len(known) + 1)
+        columns = {
+            "region": np.array([numbers[it.plane][it.point] for it in self.gains], int)
+        }
+        for name, kind in _COLUMNS.items():
+            values: np.ndarray = np.array(
+                [getattr(it, name) for it in self.gains], kind
+            )
+            if name in ("plane", "point"):
+                count = stack_ndim if name == "plane" else spatial_ndim
+                along = values.reshape(len(values), count).T
+                columns |= {f"{name}-{axis}": it for axis, it in enumerate(along)}
+            else:
+                columns[name] = values
+        return columns
+
+    def listed(self) -> str:
+        """Say the first plane's largest gains, as one line."""
+        rows = [it for it in self.gains if it.plane == self.gains[0].plane]
+        several = len({it.channel for it in rows}) > 1
+        relit = sorted((it for it in rows if not it.kept), key=lambda it: -it.pixels)
+        texts = [
+            f"{it} at {it.point}{f' in channel {it.channel}' * several}"
+            for it in relit[:_LISTED]
+        ]
+        more = f" and {len(relit) - _LISTED} more" * (len(relit) > _LISTED)
+        kept = [f"Kept the region at {it.point}." for it in rows if it.kept][:1]
+        return " ".join(kept + [f"Gain {', '.join(texts)}{more}."] * bool(relit))
 
     def summary(self, terms: Terms) -> str:
-        """Return the gains and the findings, as one line."""
-        parts = [self.gains()]
+        """Return the findings, as one line."""
+        parts = []
         for findings in (self.warnings, self.notes):
             parts += [finding.worded(terms) for finding in findings[:_MESSAGES]]
             if len(findings) > _MESSAGES:
                 parts.append(f"({len(findings) - _MESSAGES} more like these.)")
-        return " ".join(parts).strip()
+        return " ".join(parts)
 
     def announce(self) -> None:
-        """Log the notes, and issue the warnings at the caller's line."""
-        for note in filter(None, [*map(str, self.notes), self.gains()]):
+        """Log the notes and the gains, and issue the warnings at the caller's line."""
+        for note in filter(None, [*map(str, self.notes), self.listed()]):
             logging.getLogger("napari_aniso_osmosis").info(note)
         package, level = str(Path(__file__).parent), 1
         frame = inspect.currentframe()

@@ -93,6 +93,7 @@ def test_bright_pixels_do_not_set_the_gain(value, keep_texture):
 
 
 @both_texture_modes
+@pytest.mark.filterwarnings("ignore:The gain at")
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_in_the_dark_does_not_set_the_gain(seed, keep_texture):
     rng, distance = np.random.default_rng(seed), blob((256, 256))

@@ -1,5 +1,6 @@
 """The command line, on files as instruments and people write them."""
 
+import csv
 import json
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import zarr
 from helpers import assert_relit, scene
 from PIL import Image
 
+from benchmarks import cameras
 from napari_aniso_osmosis import remove_shadow
 from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.compute import memory
@@ -339,3 +341,35 @@ def test_unnamed_axes():
     tifffile.imwrite("c.tif", STACK[0, 0], metadata=None)
     assert remove("c.tif -o c.ome.tif") == 0
     assert formats.read(Path("c.ome.tif")).axes == "ZYX"
+
+
+def test_table_lists_the_gains_of_a_batch(capsys):
+    shot = cameras.recorded("", cameras.cells(300, seed=1), 0, 400)
+    Path("masks").mkdir()
+    for name, image, band in (
+        ("=1+1", shot.image, shot.boundary),
+        ("é", STACK[0, :2, 0], BAND),
+    ):
+        np.save(f"{name}.npy", image)
+        np.save(f"masks/{name}.npy", band)
+    line = "=1+1.npy é.npy --boundary masks --table gains.csv --dark-level auto -o out"
+    assert remove(line) == 0
+    with open("gains.csv", encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["file"] for row in rows] == ["'=1+1.npy"] * 2 + ["é.npy"] * 4
+    assert [row["plane-0"] for row in rows] == ["", "", "0", "0", "1", "1"]
+    assert float(rows[1]["gain_low"]) < shot.gain < float(rows[1]["gain_high"])
+    assert float(rows[1]["dark_level"]) == pytest.approx(400, abs=3)
+    assert f"Gain {float(rows[1]['gain']):.2f} (" in capsys.readouterr().out
+    assert json.loads(formats.read(Path("out/é.tif")).settings)["format_version"] == 2
+    assert remove(line + "2") == 1
+    assert "gains.csv exists" in capsys.readouterr().err
+    assert remove("=1+1.npy --boundary masks -o plain.tif") == 0
+    assert "Set --dark-level to 'auto'" in capsys.readouterr().out
+
+
+def test_table_has_the_planes_that_are_corrected_as_they_are_written(monkeypatch):
+    zarr.create_array("b.zarr", data=STACK[0, :, 0])
+    monkeypatch.setattr(memory, "is_plentiful", lambda _: False)
+    assert remove("b.zarr --table gains.csv -o out.zarr") == 0
+    assert len(Path("gains.csv").read_text("utf-8").splitlines()) == 1 + 3 * 2

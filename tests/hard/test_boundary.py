@@ -169,3 +169,22 @@ def test_open_stroke_that_touches_a_closed_one_gets_a_warning():
     band[85:115, 160:] = False
     with pytest.warns(OsmosisWarning, match="encloses nothing"):
         remove_shadow(np.where((left < 0) | (right < 0), 40.0, 100), band)
+
+
+@pytest.mark.parametrize("streak", [0.4, 2.5])
+def test_stroke_along_a_thin_streak_fills_it_and_is_not_called_open(streak, caplog):
+    image, band = TRUTH.copy(), np.zeros(SHAPE, bool)
+    image[79:82, 30:120] *= streak
+    band[78:83, 27:123] = True
+    with caplog.at_level(logging.INFO, "napari_aniso_osmosis"):
+        assert rms((remove_shadow(image, band) / TRUTH)[band] - 1) < 0.06
+    assert "Filled in the thin streaks" in caplog.text
+
+
+def test_flecks_of_light_in_a_filled_mask_are_not_relit_but_objects_are():
+    truth, shadow = TRUTH.copy(), FILLED.copy()
+    shadow[38:48, 78:83] = shadow[90:95, 70:75] = False
+    truth[70:76, 90:96] *= 6
+    truth[100:106, 90:96] *= 1.6
+    result = remove_shadow(shade(truth, shadow, 0.3, 0.5), FILLED, mask_kind="regions")
+    assert abs(result / truth - 1).max() < 0.3

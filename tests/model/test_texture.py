@@ -8,6 +8,7 @@ from benchmarks.scores import psnr
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The gain at")
 def test_texture_gains_three_decibels_and_never_costs_much():
     gains = []
     for case in cases.simulated():

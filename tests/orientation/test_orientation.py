@@ -45,6 +45,7 @@ def test_tensor_voting_equals_votes_cast_one_by_one():
         assert abs(field[row, column] @ [np.cos(expected), np.sin(expected)]) > 0.999
 
 
+@pytest.mark.filterwarnings("ignore:The gain at")
 @pytest.mark.parametrize("case", [STRIPES, cases.rings()], ids=["stripes", "rings"])
 def test_anisotropic_beats_isotropic_on_the_band(case):
     def score(**model):

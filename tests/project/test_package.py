@@ -17,9 +17,8 @@ ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "napari_aniso_osmosis"
 LEVELS = [
     {"cli"}, {"widgets"}, {"__init__"}, {"api", "files", "samples"},
-    {"run", "hard"}, {"light"}, {"model"}, {"orientation"},
-    {"camera", "solvers"}, {"image"}, {"compute", "settings", "report"},
-    {"errors", "simulation"},
+    {"run", "hard"}, {"light"}, {"model"}, {"orientation"}, {"image", "solvers"},
+    {"camera"}, {"compute", "settings", "report"}, {"errors", "simulation"},
 ]  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate(LEVELS) for name in names}
 SOLVE = """
@@ -49,7 +48,7 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 target = (node.module or node.names[0].name).split(".")[0]
                 assert DEPTH[target] > DEPTH[parts[0]], (path, target)
-                assert parts[0] != "files" or DEPTH[target] > DEPTH["camera"], path
+                assert parts[0] != "files" or DEPTH[target] > DEPTH["orientation"], path
 
 
 def test_library_and_command_need_neither_napari_nor_qt():

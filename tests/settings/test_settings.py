@@ -25,7 +25,7 @@ def test_settings_survive_json():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 99}, "Upgrade"),
         ({"format": "other"}, "need the keys"),
         ({"settings": {"epsilom": 1}}, "Unknown settings"),
         ({"settings": {"keep_texture": "no"}}, "keep_texture must be"),

@@ -46,4 +46,6 @@ def start(qtbot, panel):
 
 
 def expected(image=IMAGE, band=BAND, **options):
-    return remove_shadow(image, band, **{"keep_texture": True, **options})
+    return remove_shadow(
+        image, band, **{"keep_texture": True, "dark_level": "auto", **options}
+    )

@@ -9,8 +9,9 @@ from driving import BAND, IMAGE, PATIENCE, TRUTH, click, dock, expected, run, wa
 from helpers import assert_relit, inside, rms
 from napari.utils.interactions import mouse_press_callbacks, mouse_release_callbacks
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractButton, QLabel, QLineEdit
+from qtpy.QtWidgets import QAbstractButton, QApplication, QLabel, QLineEdit
 
+from benchmarks import cameras
 from napari_aniso_osmosis import evolve, outline
 from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.files import formats
@@ -357,3 +358,42 @@ def test_saved_file_has_the_layers_axes_and_units(qtbot, viewer, tmp_path):
     list(saving.save(tmp_path / "result.tif", result, image))
     stored = formats.read(tmp_path / "result.tif")
     assert (stored.axes, stored.seconds(), stored.micrometres("X")) == ("TCYX", 5, 0.5)
+
+
+def test_offset_is_found_shown_and_can_be_overruled(qtbot, viewer):
+    shot = cameras.recorded("", cameras.cells(300, seed=1), 0, 400)
+    viewer.add_image(shot.image)
+    viewer.add_labels(shot.boundary)
+    panel = dock(viewer)
+    assert abs(shot.error(run(qtbot, panel).data)) < 0.1
+    field = panel.controls["dark_level"]
+    shown = field.native.placeholderText().removeprefix("auto: ")
+    assert float(shown) == pytest.approx(400, abs=3)
+    assert f"Camera offset found: {shown}" in panel.status.value
+    field.value = "0"
+    assert shot.error(run(qtbot, panel).data) < -0.3
+    assert 'Set "Camera offset" to' in panel.status.value
+
+
+def test_table_leads_to_regions_and_is_copied_and_saved(
+    qtbot, viewer, tmp_path, monkeypatch
+):
+    viewer.add_image(np.stack([IMAGE] * 3), scale=(2, 3, 3), translate=(0, 5, 7))
+    viewer.add_labels(BAND, scale=(3, 3), translate=(5, 7))
+    panel = dock(viewer)
+    gains = run(qtbot, panel).metadata[f"{PLUGIN}:gains"]
+    view = panel.table.view
+    assert view.model().rowCount() == 6
+    assert view.model().index(5, 2).data() == f"{gains['gain'][5]:.3f}"
+    viewer.camera.center = (0, 0)
+    view.clicked.emit(view.model().index(5, 0))
+    assert viewer.dims.current_step[0] == 2
+    np.testing.assert_allclose(
+        viewer.camera.center[1:], (5 + 3 * 47.5, 7 + 3 * 51.5), atol=9
+    )
+    click(panel.table.copy_button)
+    monkeypatch.setattr(saving, "ask_for_path", lambda *_: tmp_path / "gains.csv")
+    click(panel.table.save_button)
+    saved = (tmp_path / "gains.csv").read_text("utf-8-sig").splitlines()
+    assert saved[0].split(",") == list(gains)
+    assert QApplication.clipboard().text().replace("\t", ",").splitlines() == saved

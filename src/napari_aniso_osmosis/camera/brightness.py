@@ -16,9 +16,3 @@ def log_brightness(
         channel if pixels is None else channel.take(pixels) for channel in channels
     )
     return np.log(total / len(channels) + DARK)
-
-
-def saturated(values: np.ndarray) -> np.ndarray:
-    """Return which values seem clipped: a minority that share the very top."""
-    top = values == values.max(initial=-np.inf)
-    return top & (1 < top.sum() < top.size / 4)

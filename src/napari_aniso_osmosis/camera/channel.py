@@ -1,10 +1,17 @@
 """One channel's measured values, and the positive image that the model works on."""
 
+from functools import cached_property
+
 import numpy as np
 
+from ..compute.filters import grow
 from ..compute.graphs import nearest_outside
 from ..compute.threads import split
+from .noise import patches
 
+REACH = (
+    8  # pixels over which data is continued: more spans wider gaps, and guesses more
+)
 # In units of the bright level. Single precision has room for this much contrast.
 _FLOOR, _LOWEST_FLOOR, _CEILING = 1e-3, 1e-7, 1e7
 _DIM, _BRIGHT = 0.01, 0.99  # quantiles: nearer the ends, lone pixels would set them
@@ -20,7 +27,7 @@ class Channel:
         ``(measured - dark) / unit``, no lower than `floor`. A pixel that is not
         finite takes the value of the nearest one that is.
     missing : ndarray
-        The flat indices of those pixels.
+        The flat indices of those pixels. If there are any, `valid` marks the others.
     unit : float
         A robust bright level among the flat indices `sample`.
     blank : bool
@@ -37,32 +44,41 @@ class Channel:
     ) -> None:
         self.measured = measured
         self.dark = float(dark)
-        self._finite = self.measured
+        self.filled = self.measured
         self.missing = np.empty(0, int)
+        self.valid: np.ndarray | None = None
         if not (finite := np.isfinite(measured)).all():
-            self.missing = np.flatnonzero(~finite)
-            self._finite = np.where(finite, self.measured, dark)
+            self.valid, self.missing = finite, np.flatnonzero(~finite)
+            self.filled = np.where(finite, self.measured, dark)
             if finite.any():
                 nearest = nearest_outside(~finite, self.missing)
-                self._finite.put(self.missing, self.measured.take(nearest))
+                self.filled.put(self.missing, self.measured.take(nearest))
 
-        light = self._finite.take(sample).astype(float) - dark
+        light = self.filled.take(sample).astype(float) - dark
         dim, bright = np.quantile(light, [_DIM, _BRIGHT])
         self.blank = bool(light.max() <= 0)
         self.unit = 1.0 if self.blank else float(bright if bright > 0 else light.max())
         # An image that is positive throughout may be darker than the usual floor.
-        self.floor = _FLOOR
+        self.floor = _LOWEST_FLOOR if noise_free else _FLOOR
         if dim > 0:
             self.floor = float(
-                np.clip(_BELOW_DIM * dim / self.unit, _LOWEST_FLOOR, _FLOOR)
+                np.clip(_BELOW_DIM * dim / self.unit, _LOWEST_FLOOR, self.floor)
             )
-        if noise_free:
-            self.floor = _LOWEST_FLOOR
         self.positive = self.as_positive(np.float32)
+
+    @cached_property
+    def near_data(self) -> np.ndarray:
+        """The pixels whose value is measured, or continued from close by."""
+        return grow(np.isfinite(self.measured), REACH)
+
+    @cached_property
+    def patches(self) -> np.ndarray:
+        """The patches that tell the noise."""
+        return patches(self.measured)
 
     def as_positive(self, dtype: type[np.floating]) -> np.ndarray:
         """Return `positive` in the given precision."""
-        flat = self._finite.reshape(-1)
+        flat = self.filled.reshape(-1)
         out = np.empty(flat.shape, dtype)
         precision = np.promote_types(flat.dtype, dtype)
 
@@ -77,7 +93,7 @@ class Channel:
 
     def light(self, pixels: np.ndarray) -> np.ndarray:
         """Return `positive` at the flat indices, with no floor."""
-        return (self._finite.take(pixels) - self.dark) / self.unit
+        return (self.filled.take(pixels) - self.dark) / self.unit
 
     def relight(self, gain: np.ndarray, inpainted: np.ndarray) -> np.ndarray:
         """Return the light times `gain`, over the offset. A gain of 1 changes no bit.
@@ -86,7 +102,7 @@ class Channel:
         """
         if self.blank:
             return self.measured
-        result = np.multiply(self._finite, gain, dtype=self.measured.dtype)
+        result = np.multiply(self.filled, gain, dtype=self.measured.dtype)
         if self.dark:
             offset = self.dark * (1 - gain.astype(result.dtype))
             np.add(result, offset, out=result, where=gain != 1)

@@ -53,6 +53,7 @@ def _batch(options: argparse.Namespace) -> Batch:
         options.format,
         options.dtype,
         options.overwrite,
+        options.table,
     )
 
 
@@ -77,6 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     mask("--regions", type=Path, metavar="FILE", help=f"filled shadows or tiles{each}")
     add("-o", "--output", type=Path, required=True, help="a file, or else a folder")
     add("--overwrite", action="store_true", help="replace results that exist")
+    add("--table", type=Path, metavar="FILE", help="write all gains to this CSV file")
     add("--format", choices=("tif", "png", "zarr"), help="of the files in a folder")
     add(
         "--dtype",

@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from ..errors import coordinates, explain
 from ..files import formats, zarrs
 from ..files.masks import read_mask
 from ..files.stored import Stored
+from ..files.tables import Table, write_table
 from ..hard.estimate import estimate_shadows
 from ..image.planes import Planes
 from ..run.run import Run
@@ -35,18 +37,23 @@ class Batch:
     suffix: str | None
     dtype: str | None
     overwrite: bool
+    table: Path | None
+    _tables: list[Table] = field(default_factory=list)
 
     def run(self) -> int:
         """Correct every image, and return how many failed."""
         sources = list(self._sources())
         masks = _images_in(self.mask) if _is_folder(self.mask) else [self.mask]
         taken = {path.resolve() for path in [*sources, *masks]}
+        if self.table:
+            self._check_free(self.table, taken)
+            taken.add(self.table.resolve())
         load_mask = lru_cache(maxsize=1)(read_mask)
         if not _is_folder(self.mask):
             load_mask(self.mask)  # If it is bad, once is enough to say so.
         failed = 0
         style = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
-        with tqdm(total=len(sources), bar_format=style) as bar:
+        with self._tabling(), tqdm(total=len(sources), bar_format=style) as bar:
             for done, source in enumerate(sources):
                 try:
                     target = self._target(source, taken)
@@ -62,6 +69,15 @@ class Batch:
         if failed:
             print(f"{failed} of {len(sources)} files failed.", file=sys.stderr)
         return failed
+
+    @contextmanager
+    def _tabling(self) -> Iterator[None]:
+        """Write the gains of the finished files, also after an interruption."""
+        try:
+            yield
+        finally:
+            if self.table and self._tables:
+                write_table(self.table, self._tables)
 
     def _sources(self) -> Iterator[Path]:
         for path in self.inputs:
@@ -84,6 +100,10 @@ class Batch:
         else:
             suffix = self.suffix or ("zarr" if source.is_dir() else "tif")
             target = target / f"{source.stem}.{suffix}"
+        self._check_free(target, taken)
+        return target
+
+    def _check_free(self, target: Path, taken: set[Path]) -> None:
         real = target.resolve()
         if not taken.isdisjoint(real.parents) or any(
             path.is_relative_to(real) for path in taken
@@ -93,7 +113,6 @@ class Batch:
             )
         if target.exists() and not self.overwrite:
             raise FileExistsError(f"{target} exists. Pass --overwrite to replace it.")
-        return target
 
     def _mask_for(self, source: Path, masks: Sequence[Path]) -> Path:
         if not _is_folder(self.mask):
@@ -121,7 +140,9 @@ class Batch:
         notes = [*image.notes, *mask.notes, *formats.write(target, result, dtype)]
         if plane := settings.axes.plane:
             notes.append(f"As saved, only plane {coordinates(plane)} changed.")
-        return " ".join([run.report().summary(FLAGS), *notes])
+        report, table = run.report(), run.table()
+        self._tables.append({"file": [str(source)] * len(report.gains), **table})
+        return " ".join(filter(None, [report.listed(), report.summary(FLAGS), *notes]))
 
     def _settings(self, image: Stored) -> Settings[Any]:
         """Return the saved settings with the flags. A file's own axes prevail."""
@@ -157,7 +178,7 @@ class Batch:
             apart = (
                 saved
                 and saved.axes.channel_axis is None
-                and not isinstance(levels, tuple)
+                and not isinstance(levels, tuple | str)
             )
             return None if apart else axes.index("C")
         axis = saved.axes.channel_axis if saved and "Q" in axes else None

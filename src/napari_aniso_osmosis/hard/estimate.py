@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ..camera.offset import Evidence
 from ..compute.arrays import Array, as_array
+from ..compute.threads import all_cores
 from ..errors import InputError, coordinates
 from ..image.layout import Plane
-from ..image.planes import Piece, Planes, Window, require_inside
+from ..image.planes import Block, Piece, Planes, Window, require_inside
 from ..light import Estimate
 from ..settings import Settings, Shadow
 from .findings import CoversEverything
+from .osmosis import Osmosis
 from .relighting import FOOTPRINT, ShadowRelighting
 from .windows import find_windows, painted_tiles
 
@@ -24,7 +27,7 @@ def estimate_shadows(
     whole_planes: bool = False,
     tell_energy: bool = False,
 ) -> Estimate:
-    """Return the windows of all planes. Finding them reads the mask, and no image."""
+    """Return all windows. That reads the mask, and for an open offset a sample."""
     settings, layout, mask = planes.settings, planes.layout, planes.mask
     _check_settings(settings, planes, guided=guide is not None)
     companions = {}
@@ -68,8 +71,19 @@ def estimate_shadows(
             f"The boundary is empty{where}. Paint over the shadow's edge, so that its "
             "pixels are non-zero."
         )
+    companions["mask"] = mask
+    with all_cores():
+        planes.find_offsets(pieces, companions, partial(_edge_evidence, settings))
     apply = partial(ShadowRelighting, settings=settings, tell_energy=tell_energy)
-    return Estimate(pieces, apply, FOOTPRINT, companions | {"mask": mask})
+    return Estimate(pieces, apply, FOOTPRINT, companions)
+
+
+def _edge_evidence(settings: Settings[Shadow], block: Block) -> list[Evidence]:
+    osmosis = Osmosis(block, settings)
+    try:
+        return [] if osmosis.guides else [edge.likelihood for edge in osmosis.edges]
+    except InputError:  # Whoever takes the mask for a boundary will meet this again.
+        return []
 
 
 def _components(orientation: Any, planes: Planes) -> Array:

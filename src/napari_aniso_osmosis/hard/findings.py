@@ -1,6 +1,6 @@
 """What can be amiss with a painted shadow."""
 
-from ..errors import InputError, OsmosisWarning
+from ..errors import InputError, Message, OsmosisWarning
 
 
 class CoversEverything(InputError):
@@ -22,6 +22,12 @@ class FilledMask(OsmosisWarning):
     )
 
 
+class LitFlecks(Message):
+    """A filled mask held some light."""
+
+    text = "Filled in flecks of light in the shadows."
+
+
 class NeedsPaint(OsmosisWarning):
     """The remedy is to paint more."""
 
@@ -30,9 +36,9 @@ class OpenStroke(NeedsPaint):
     """A stroke separates nothing."""
 
     text = (
-        "A stroke of the boundary encloses nothing, so its shadow stays. The gap is "
-        "between its ends at {place} and {other_end}: join them, or carry them to the "
-        "image's border.{others}"
+        "A stroke of the boundary encloses nothing, so only the pixels under it were "
+        "filled in. The gap is between its ends at {place} and {other_end}: join them, "
+        "or carry them to the image's border.{others}"
     )
 
 
@@ -64,18 +70,39 @@ class NoLight(OsmosisWarning):
 
 
 class UncertainGain(OsmosisWarning):
-    """The image cannot tell the gain at `place`."""
+    """The interval of the gain at `place` is wide."""
 
     text = (
-        "The gain at {place} is uncertain, by about {error:.0%}: too little of the "
-        "image continues across the boundary. Check it before measuring."
+        "The gain at {place} is uncertain, {gain}: too little of the image continues "
+        "across the boundary. A thinner boundary may help, or a larger part of the "
+        "shadow's edge. Check it before measuring.{others}"
     )
 
 
-class BlackEdge(UncertainGain):
-    """A region has no light along the band."""
+class UncertainOffset(UncertainGain):
+    """That interval is wide because the offset's is."""
 
     text = (
-        "The region at {place} is black along its edge, so its gain is unknown. Check "
-        "the dark level: what was clipped is lost."
+        "The gain at {place} is uncertain, {gain}, as the camera's offset may be from "
+        "{low:.6g} to {high:.6g}. Set {dark_level} to the mean of a dark frame.{others}"
+    )
+
+
+class UnknownGain(OsmosisWarning):
+    """No data links the region at `place` to the one that is kept."""
+
+    text = (
+        "The gain at {place} is unknown, as the pixels along its edge are black, "
+        "clipped or missing. Only a boundary with data on both sides can tell it."
+    )
+
+
+class OffsetIgnored(OsmosisWarning):
+    """The image has an offset, and the run took none."""
+
+    setting, value, once = "dark_level", "auto", True
+    text = (
+        "The image seems to lie on a camera offset of about {found}, which would make "
+        "the gain at {place} {better:.2f} and not {gain:.2f}. Set {setting} to "
+        "{value}, or to the offset if you know it."
     )

@@ -1,26 +1,31 @@
-"""List a block's gains, and judge whether the band and the image bear them out."""
+"""List a block's gains with their intervals, and judge whether to trust them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import prod
+from typing import Any
 
 import numpy as np
 
-from ..camera.brightness import log_brightness, saturated
-from ..errors import coordinates
+from ..camera.brightness import log_brightness
+from ..camera.offset import Offset, find_offset
+from ..errors import Message, coordinates
 from ..model.regions import Regions
-from ..report import LISTED, RegionGain
-from .findings import BlackEdge, LitRegionDimmed, NoLight, ThinBoundary, UncertainGain
+from ..report import Gain
+from . import findings
 from .osmosis import Osmosis
 
+_SAMPLE = 50_000  # pixels that give the regions' mean gains: accuracy against time
 # Each of these trades missed faults against needless warnings.
 _SPECK = 16  # pixels below which a brush's accident is no region to a user
+# A region worth a warning has these pixels, or is needed for this share of all relit.
+_MAJOR = 1000, 0.7
+_TOLERATED = 0.13  # half the width of an interval, in the log
+_OFFSET_MATTERS = 0.03  # the change that it makes to a log gain
 _UNCOVERED = 0.15  # the share of the step that may lie outside the band
 _CLEAR_SLOPE = 3  # standard errors by which that share must stand out
 _FEWEST_SAMPLES, _LEAST_STEP = 30, 0.02  # below these, the share is unclear
 _BEYOND = 7  # pixels from the band at which the light should have settled
 _ALIKE = 6  # neighbouring samples that texture makes alike
-_UNCERTAIN, _WORTH_A_DOUBT = 0.12, 1000  # a gain's error, and its region's pixels
-_WILD_GAIN, _LIT_SHARE = 10, 0.02  # a black edge has such a gain, and so few lit pixels
 _DIMMED = 0.8  # a lower gain darkens a region
 _LIT_SIDE = (
     0.1,
@@ -30,62 +35,165 @@ _LIT_SIDE = (
 
 def judge_gains(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> None:
     """Add the regions' gains and any warnings to the block's report."""
-    regions, report = osmosis.regions, osmosis.report
-    rim = regions.nearest[regions.rim]
-    labels, count = regions.labels.take(rim), len(regions.sizes)
-    mean = np.mean([gain.take(rim) for gain in gains], axis=0)
-    by_label = (np.bincount(labels, mean, count) + 1e-9) / (
-        np.bincount(labels, minlength=count) + 1e-9
-    )
-    kept = osmosis.reference & (osmosis.settings.reference != "mean")
+    regions, report, sizes = osmosis.regions, osmosis.report, osmosis.sizes
+    lit = [at for at, channel in enumerate(osmosis.channels) if not channel.blank]
+    if not lit or not sizes.any():
+        report.findings.append(findings.NoLight())
+        return
+    applied = _applied(osmosis, gains)
+    order = np.argsort(-sizes, kind="stable")
+    labels = order[sizes[order] >= min(_SPECK, sizes.max())]
+    relit = labels[~osmosis.reference[labels]]
+    before = np.cumsum(sizes[relit]) - sizes[relit]
+    major = relit[
+        (sizes[relit] >= _MAJOR[0]) | (before < _MAJOR[1] * sizes[relit].sum())
+    ]
+    offsets = list(osmosis.block.offsets)
+    ignored = _ignored_offset(osmosis, lit, major, offsets)
+    rows = {at: _rows(osmosis, at, labels, applied[at], offsets[at]) for at in lit}
+    report.gains += [row for channel in rows.values() for row in channel.values()]
 
-    order = 1 + np.argsort(-regions.sizes[1:], kind="stable")
-    large = regions.sizes[order] >= min(_SPECK, regions.sizes[1:].max())
-    relit, kept_first = order[~kept[order] & large], order[kept[order]][:1]
-    report.relit_count = len(relit)
-    for label in [*kept_first, *relit[:LISTED]]:
-        point = osmosis.window.place(regions.inner_point(label))
-        size, gain = int(regions.sizes[label]), float(by_label[label])
-        report.regions.append(RegionGain(point, size, gain, bool(kept[label])))
+    mean = applied[lit].mean(axis=0)
+    share = _uncovered_share(regions, [c.positive for c in osmosis.channels], mean)
+    causes = ignored + [findings.ThinBoundary(share=share)] * (share > _UNCOVERED)
+    report.findings += causes or _doubts(osmosis, rows, major)
+    report.findings += _dimmed(osmosis, relit, mean)
+    empty = np.flatnonzero((sizes == 0) & (regions.sizes >= _SPECK))[1:]
+    if len(empty) and not len(relit):
+        report.findings.append(findings.UnknownGain(place=osmosis.point(empty[0])))
 
-    if all(channel.blank for channel in osmosis.channels):
-        report.findings.append(NoLight())
-    elif len(relit):
-        listed = dict(zip(relit, report.regions[len(kept_first) :], strict=False))
-        report.findings += _doubts(osmosis, gains, listed) + _dimmed(osmosis, listed)
-    share = _uncovered_share(regions, [c.positive for c in osmosis.channels], by_label)
-    if share > _UNCOVERED:
-        report.findings.append(ThinBoundary(share=share))
+
+def _applied(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> np.ndarray:
+    """Return (channel, label) gains: the light after over the light before."""
+    regions = osmosis.regions
+    spread = np.arange(0, regions.labels.size, regions.labels.size // _SAMPLE | 1)
+    pixels = np.concatenate([spread, regions.nearest[regions.rim]])
+    labels, found = regions.labels.take(pixels), []
+    for channel, gain in zip(osmosis.channels, gains, strict=True):
+        light = channel.positive.take(pixels) * np.isfinite(
+            channel.measured.take(pixels)
+        )
+        light[len(spread) :] *= (
+            1e-3  # The rim speaks only for a region that was missed.
+        )
+        after, before = (
+            np.bincount(labels, it, len(regions.sizes)) + 1e-30
+            for it in (light * gain.take(pixels), light)
+        )
+        found.append(after / before)
+    return np.array(found)
+
+
+def _ignored_offset(
+    osmosis: Osmosis, lit: list[int], major: np.ndarray, offsets: list[Offset]
+) -> list[Message]:
+    """Look for an offset where none was taken. One that matters widens `offsets`."""
+    if not osmosis.assumes_no_offset or not len(major):
+        return []
+    levels, worst = [0.0] * len(offsets), (_OFFSET_MATTERS, 0, 0.0, 0.0)
+    for at in lit:
+        edge = osmosis.edges[at]
+        patches = osmosis.channels[at].patches
+        if not find_offset(patches, [edge.quick_likelihood]).level:
+            continue
+        found = find_offset(patches, [edge.likelihood])
+        if found.low > 0 or found.high < 0:
+            now, (better, variance) = (
+                edge.best[0][major],
+                np.array(edge.at(found.level))[:, major],
+            )
+            change = abs(better - now) * (abs(better - now) > np.sqrt(variance) / 2)
+            levels[at], offsets[at] = found.level, Offset(0, found.low, found.high)
+            worst = max(worst, *zip(change, major, now, better, strict=True))
+    if not worst[1]:
+        return []
+    found_text = ", ".join(f"{level:.5g}" for level in levels)
+    gain, better = np.exp(worst[2:])
+    place = osmosis.point(worst[1])
+    return [
+        findings.OffsetIgnored(found=found_text, place=place, gain=gain, better=better)
+    ]
+
+
+def _rows(
+    osmosis: Osmosis, at: int, labels: np.ndarray, applied: np.ndarray, offset: Offset
+) -> dict[int, Gain]:
+    """Return a channel's row for each label. Its interval holds the applied gain."""
+    window, edge, reference = osmosis.window, osmosis.edges[at], osmosis.reference
+    low, high = np.exp(edge.interval(offset)) * applied[reference].mean()
+    untold = ~np.isin(edge.group, edge.group[reference])
+    low[untold], high[untold] = 0, np.inf
+    kept = reference & (osmosis.settings.reference != "mean")
+    rows = {
+        int(label): Gain(
+            osmosis.block.piece.plane,
+            at,
+            osmosis.point(label),
+            int(osmosis.sizes[label]),
+            bool(kept[label]),
+            float(applied[label]),
+            float(min(low[label], applied[label])),
+            float(max(high[label], applied[label])),
+            offset.level,
+        )
+        for label in labels
+    }
+    # The kept regions of a window are parts of one, which goes on outside it.
+    parts, whole = [it for it in rows if kept[it]], prod(window.space)
+    if parts and osmosis.ends_in_the_light:
+        pixels = whole - window.pixels + sum(rows.pop(it).pixels for it in parts[1:])
+        first = rows[parts[0]]
+        rows[parts[0]] = first._replace(
+            pixels=first.pixels + pixels, plane_pixels=whole
+        )
+    return rows
 
 
 def _doubts(
-    osmosis: Osmosis, gains: Sequence[np.ndarray], relit: dict[int, RegionGain]
-) -> list[UncertainGain]:
-    regions, channels = osmosis.regions, osmosis.channels
-    rim = regions.nearest[regions.rim]
-    has_light = np.any([c.positive.take(rim) > c.floor for c in channels], axis=0)
-    for label, region in relit.items():
-        lit = has_light[regions.labels.take(rim) == label]
-        if region.gain > _WILD_GAIN and lit.mean() < _LIT_SHARE:
-            return [BlackEdge(place=region.point)]
-    label, largest = next(iter(relit.items()))
-    error = _gain_error(regions, label, [c.positive for c in channels], gains)
-    if error < _UNCERTAIN or largest.pixels < _WORTH_A_DOUBT:
+    osmosis: Osmosis, rows: dict[int, dict[int, Gain]], major: np.ndarray
+) -> list[Message]:
+    """Warn of the largest region whose interval is wide."""
+    wide = [
+        (label, row)
+        for label in major
+        for row in (channel[label] for channel in rows.values())
+        if row.gain_high > row.gain_low * np.exp(2 * _TOLERATED)
+    ]
+    if not wide:
         return []
-    return [UncertainGain(place=largest.point, error=error)]
+    (label, row), more = wide[0], len({label for label, _ in wide}) - 1
+    if row.gain_high == np.inf:
+        return [findings.UnknownGain(place=row.point)]
+    facts: dict[str, Any] = {
+        "place": row.point,
+        "gain": str(row),
+        "others": f" So are {more} more." * bool(more),
+    }
+    offset, edge = osmosis.block.offsets[row.channel], osmosis.edges[row.channel]
+    certain = edge.interval(Offset(*[offset.level] * 3))[:, label]
+    if (
+        2 * np.ptp(certain) ** 2 < np.log(row.gain_high / row.gain_low) ** 2
+        and offset.low < offset.high
+    ):
+        return [findings.UncertainOffset(**facts, low=offset.low, high=offset.high)]
+    return [findings.UncertainGain(**facts)]
 
 
-def _dimmed(osmosis: Osmosis, relit: dict[int, RegionGain]) -> list[LitRegionDimmed]:
+def _dimmed(
+    osmosis: Osmosis, relit: np.ndarray, gains: np.ndarray
+) -> Iterator[Message]:
     """Warn if the lit side of a large shadow went dark. A bright spot is meant to."""
     at_border = osmosis.regions.on_border()
-    for label, region in (
-        relit.items() if osmosis.settings.reference == "largest" else ()
-    ):
-        share = region.pixels / prod(osmosis.window.space)
-        if region.gain < _DIMMED and share > _LIT_SIDE[int(at_border[label].any())]:
-            kept = coordinates(osmosis.report.regions[0].point)
-            return [LitRegionDimmed(place=region.point, kept=kept, gain=region.gain)]
-    return []
+    for label in relit if osmosis.settings.reference == "largest" else ():
+        share = osmosis.sizes[label] / prod(osmosis.window.space)
+        if gains[label] < _DIMMED and share > _LIT_SIDE[int(at_border[label].any())]:
+            kept = coordinates(
+                osmosis.point(np.argmax(osmosis.sizes * osmosis.reference))
+            )
+            yield findings.LitRegionDimmed(
+                place=osmosis.point(label), kept=kept, gain=gains[label]
+            )
+            return
 
 
 def _uncovered_share(
@@ -109,24 +217,3 @@ def _uncovered_share(
     slope = (darkness * fall).sum() / (darkness**2).sum()
     error = (fall - slope * darkness).std() * np.sqrt(_ALIKE / (darkness**2).sum())
     return float(slope / (1 + slope)) if slope > _CLEAR_SLOPE * error else 0.0
-
-
-def _gain_error(
-    regions: Regions,
-    region: int,
-    channels: Sequence[np.ndarray],
-    gains: Sequence[np.ndarray],
-) -> float:
-    """Estimate the error of a region's log gain, from the mismatch across the band."""
-    middle = regions.middle
-    sides = np.array([middle.one_side, middle.other_side])[:, ~middle.idle]
-    sides = sides[:, (regions.labels.take(sides) == region).any(axis=0)]
-    sides = sides[:, ~saturated(log_brightness(channels, sides)).any(axis=0)]
-    relit = sum(
-        c.take(sides) * g.take(sides) for c, g in zip(channels, gains, strict=True)
-    )
-    one, other = np.asarray(relit, float)
-    light = np.minimum(one, other)
-    # The clip keeps a hot pixel from counting for more than a plain mismatch.
-    scatter = np.linalg.norm(light * np.log(one / other).clip(-2, 2))
-    return float(np.sqrt(_ALIKE) * scatter / (light.sum() + 1e-30))

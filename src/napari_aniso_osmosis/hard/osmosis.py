@@ -1,6 +1,7 @@
 """Set up the paper's equation on one block: the band, the region to keep, and W."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +21,15 @@ from ..orientation.voting import tensor_voting
 from ..report import Report
 from ..settings import Settings, Shadow
 from .boundary.band import prepare_band
+from .edge_gains import EdgeGains
+from .stretches import Lines
 
 _SAMPLE = 50_000  # pixels that set the bright level: steadiness against time
 # rho in pixels, or this share of a wide band's half width, to reach its middle.
 # More steadies the direction, and less follows curves.
 _RHO, _RHO_OF_BAND, _LARGEST_RHO = 4.0, 0.6, 64
+_ORIENTED = 0.3  # the incoherence up to which the sides are compared along structures
+_SLIVER = 1000  # a smaller region may have no stretch of its own, though it has data
 
 
 class Osmosis:
@@ -40,9 +45,14 @@ class Osmosis:
         self.settings, self.spacing = settings.kind, settings.axes.steps
         self.mask, self._literal = block.companions["mask"][0], literal
         self._sample = _near(self.mask)
+        self._points: dict[int, tuple[int, ...]] = {}
+        self.assumes_no_offset = settings.camera.dark_level != "auto" and not np.any(
+            settings.camera.dark_level
+        )
         self.incoherence: np.ndarray | float = 1.0  # set with the equations
+        self._course: np.ndarray | None = None  # likewise
         self.channels = each(
-            lambda at: Channel(block.values[at], block.dark[at], self._sample),
+            lambda at: Channel(block.values[at], block.offsets[at].level, self._sample),
             range(len(block.values)),
         )
 
@@ -68,26 +78,78 @@ class Osmosis:
             return Regions(np.arange(mask.size).reshape(mask.shape) == 0)
         if self.guides or self._literal:
             return Regions(mask != 0)
-        return prepare_band(mask, self.channels, settings, self.window, self.report)
+        return prepare_band(
+            mask, self.no_data, self.channels, settings, self.window, self.report
+        )
+
+    @cached_property
+    def no_data(self) -> np.ndarray | None:
+        """The pixels that no channel has data for, if there are any."""
+        if any(channel.valid is None for channel in self.channels):
+            return None
+        missing = ~np.isfinite(self.block.values).any(axis=0)
+        return missing if 0 < missing.sum() < missing.size else None
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """For each region's label, its pixels with data. The band's is 0."""
+        sizes, labels = self.regions.sizes.copy(), self.regions.labels
+        if self.no_data is not None:
+            sizes -= np.bincount(labels[self.no_data], minlength=len(sizes))
+        sizes[0] = 0
+        return sizes
+
+    @cached_property
+    def _outer(self) -> np.ndarray:
+        outer = np.zeros(len(self.sizes), bool)
+        for end, axis in np.argwhere(self.window.inner_ends):
+            labels = self.regions.labels.take(-end, axis)
+            has_data = np.isfinite(self.block.values.take(-end, axis + 1)).any(axis=0)
+            outer[labels[has_data]] = True
+        outer[0] = False
+        return outer
+
+    @property
+    def ends_in_the_light(self) -> bool:
+        """Whether the reference region goes on beyond the window."""
+        return bool(self._outer.any())
 
     @cached_property
     def reference(self) -> np.ndarray:
         """Whether each label is part of the reference region."""
-        regions, choice = self.regions, self.settings.reference
-        reference = (regions.on_border() & self.window.inner_ends).any(axis=(1, 2))
-        if not reference[1:].any() and len(reference) > 1:
-            if not isinstance(choice, tuple):
-                region = 1 + int(regions.sizes[1:].argmax())
-            elif not (region := int(regions.labels[choice])):
+        reference, choice = self._outer.copy(), self.settings.reference
+        if reference.any() or len(reference) == 1:
+            return reference
+        region = 1 + int(self.sizes[1:].argmax())
+        if isinstance(choice, tuple):
+            inside = tuple(np.subtract(choice, self.window.corner))
+            within = all(
+                0 <= at < n for at, n in zip(inside, self.mask.shape, strict=True)
+            )
+            region = int(self.regions.labels[inside]) if within else 0
+            if not self.sizes[region]:
                 raise InputError(
-                    "The reference pixel {place} lies on the boundary. Pick one inside "
-                    "the region to keep.",
+                    "The reference pixel {place} lies on the boundary, or where there "
+                    "is no data. Pick one inside the region to keep.",
                     setting="reference",
                     place=choice,
                 )
-            reference[region] = True
-        reference[0] = False
+        reference[region] = True
         return reference
+
+    @cached_property
+    def edges(self) -> list[EdgeGains]:
+        """What the band's sides say about each channel's gains."""
+        lines = Lines.across(self.regions, self._course)
+        return each(
+            lambda it: EdgeGains(self.regions, lines, it, self.reference), self.channels
+        )
+
+    def point(self, label: Any) -> tuple[int, ...]:
+        """Return a pixel well inside a region, in the plane's coordinates."""
+        if label not in self._points:
+            self._points[label] = self.window.place(self.regions.inner_point(label))
+        return self._points[label]
 
     def structure(self, pixels: np.ndarray) -> Structure:
         """Estimate the structure at flat indices, by the method of the settings."""
@@ -107,21 +169,42 @@ class Osmosis:
 
     def equations(self) -> list[Equation]:
         """Return each channel's equation. All share one orientation."""
-        reference, pairs, guides = self.reference, self._pairs(), self.guides
+        pairs, guides = self._pairs(), self.guides
+        edges = [] if guides or not self.reference.any() else self.edges
 
         def equation(at: int) -> Equation:
+            channel, edge = self.channels[at], edges[at] if edges else None
+            held, gains = self._held(channel, edge), None
+            if edge and self.settings.robust and edge.are_better(self.sizes):
+                told = np.isin(edge.group, edge.group[self.reference])
+                gains = np.where(told, np.exp(edge.best[0]), np.where(held, 1, np.nan))
             return Equation(
-                self.channels[at],
+                channel,
                 self.regions,
                 pairs,
                 self.spacing,
-                reference=reference,
+                reference=held,
                 keep_mean=self.settings.reference == "mean",
                 robust=bool(self.settings.robust),
                 guide=guides[at] if guides else None,
+                gains=gains,
             )
 
         return each(equation, range(len(self.channels)), spare=1)
+
+    def _held(self, channel: Channel, edge: EdgeGains | None) -> np.ndarray:
+        """Add the largest region of each group that lacks data to link it."""
+        held = self.reference.copy()
+        if edge and channel.valid is not None:
+            order = np.argsort(-(self.sizes + self.sizes.sum() * held), kind="stable")
+            largest = order[np.unique(edge.group[order], return_index=True)[1]]
+            labels = self.regions.labels.take(self.regions.nearest[self.regions.rim])
+            gaps = ~channel.valid.take(self.regions.nearest[self.regions.rim])
+            beside_gap = np.isin(largest, labels[gaps]) | (
+                self.sizes[largest] > _SLIVER
+            )
+            held[largest[beside_gap & (largest > 0)]] = True
+        return held
 
     def _pairs(self) -> Pairs:
         settings, pixels = self.settings, self.regions.pixels
@@ -133,6 +216,9 @@ class Osmosis:
             epsilon = None if isinstance(settings.epsilon, str) else settings.epsilon
             if epsilon is None:
                 self.incoherence = structure.incoherence
+            self._course = (
+                structure.direction * (structure.incoherence < _ORIENTED)[:, None]
+            )
             steering = self._steering(structure)
             tensors, across = diffusion_tensors(structure, epsilon, steering)
         rim = rim_weights(across) if settings.robust else 1.0

@@ -16,9 +16,13 @@ from ..model.operator import energy
 from ..model.texture import restore_texture
 from ..settings import Settings, Shadow
 from ..solvers.krylov import BASIS_SIZE
+from .findings import LitFlecks
 from .judge_gains import judge_gains
 from .osmosis import Osmosis
 
+_LEVEL = (
+    4.0  # pixels over which texture keeps the band's level: less smooths noise away
+)
 # Rounded up from what the speed benchmark measures.
 FOOTPRINT = Footprint(
     per_pixel=100,
@@ -64,11 +68,7 @@ class ShadowRelighting(Relighting):
         if steady := time == np.inf and not osmosis.guides:
             judge_gains(osmosis, gains)
         if steady and osmosis.settings.keep_texture:
-            textured = restore_texture(
-                channels, gains, regions, osmosis.spacing, osmosis.incoherence
-            )
-            for channel, gain, values in zip(channels, gains, textured, strict=True):
-                gain.put(pixels, values / channel.positive.take(pixels))
+            self._add_texture(gains)
         relit = each(
             lambda at: channels[at].relight(gains[at], pixels), range(len(gains))
         )
@@ -76,10 +76,31 @@ class ShadowRelighting(Relighting):
         if self._tell_energy and (
             time == np.inf or not self._time.ends_at_steady_state
         ):
-            before, after = map(self._energy, (osmosis.block.values, frame))
-            note = Message(f"The energy fell from {before:.4g} to {after:.4g}.")
+            start, end = map(self._energy, (osmosis.block.values, frame))
+            note = Message(f"The energy fell from {start:.4g} to {end:.4g}.")
             self.report.findings[:] = [note]  # A guided run has no other findings.
         return frame
+
+    def _add_texture(self, gains: list[np.ndarray]) -> None:
+        osmosis, regions = self._osmosis, self._osmosis.regions
+        textured = restore_texture(
+            osmosis.channels, gains, regions, osmosis.spacing, osmosis.incoherence
+        )
+        flecked = any(isinstance(it, LitFlecks) for it in self.report.findings)
+        for equation, gain, values in zip(
+            self._equations, gains, textured, strict=True
+        ):
+            before = equation.channel.positive.take(regions.pixels)
+            inpainted = before * gain.take(regions.pixels)
+            if equation.has_gains:  # The log of few photons is too low on average.
+                values += regions.smooth(
+                    (inpainted - values)[None], _LEVEL / osmosis.spacing
+                )[0]
+            if flecked:  # Texture above the bright level would be the flecks again.
+                values = np.minimum(
+                    values, np.maximum(np.maximum(inpainted, before), 1)
+                )
+            gain.put(regions.pixels, values / before)
 
     @cached_property
     def _operators(self) -> list[sparse.csr_array]:

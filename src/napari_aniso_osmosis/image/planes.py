@@ -1,19 +1,25 @@
 """A checked image, and the blocks that are cut from it."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array, as_array, result_dtype
+from ..camera.no_data import without_no_data
+from ..camera.noise import patches
+from ..camera.offset import Evidence, Offset, find_offset
+from ..compute.arrays import Array, as_array, is_lazy, result_dtype
 from ..compute.chunks import Deferred
 from ..compute.filters import Box
 from ..errors import InputError
 from ..settings import Settings
 from .layout import Layout, Plane
+
+_SAMPLED_PLANES, _SAMPLED_PIECES = 3, 8  # for the offset: accuracy against reading
+_PATCHES = 48_000  # of each: accuracy against time
 
 
 @dataclass(frozen=True)
@@ -69,8 +75,9 @@ class Block:
     """A piece in memory. Its arrays are ``(channel, *space)``, and have no alpha."""
 
     piece: Piece
-    values: np.ndarray  # floats, and not finite where there is no data
-    dark: np.ndarray  # the camera's offset in each channel
+    measured: np.ndarray  # floats
+    values: np.ndarray  # the same, but not finite where there is no data
+    offsets: list[Offset]  # of each channel
     companions: dict[str, np.ndarray]
 
 
@@ -79,8 +86,11 @@ class Planes:
 
     def __init__(self, image: Any, settings: Settings[Any], mask: Any = None) -> None:
         image, self.settings = as_array(image, "image"), settings
+        if is_lazy(image):  # Any of its chunks may turn out to be masked.
+            image = _filled(image, np.nan, result_dtype(image.dtype))
         if mask is not None:
-            mask = as_array(mask, "boundary")
+            if is_lazy(mask := as_array(mask, "boundary")):
+                mask = _filled(mask, 0, mask.dtype)
             if mask.dtype.kind == "f":
                 mask = np.where(np.isnan(mask), 0, mask)
         mask_shape = (image if mask is None else mask).shape
@@ -89,16 +99,7 @@ class Planes:
         self.mask = None if mask is None else self.companion(mask, "boundary")
         if settings.axes.plane is not None:
             require_inside("plane", tuple(settings.axes.plane), layout.stack)
-        dark = np.ravel(settings.camera.dark_level)
-        if len(dark) not in (1, layout.colours, layout.channels):
-            raise InputError(
-                "{setting} has {count} values for {colours} channels. Give one value, "
-                "or one for each channel.",
-                setting="dark_level",
-                count=len(dark),
-                colours=layout.colours,
-            )
-        self.dark = np.resize(dark, layout.colours).astype(float)
+        self.offsets = _given_offsets(settings.camera.dark_level, layout)
 
     def __iter__(self) -> Iterator[Plane]:
         chosen = self.settings.axes.plane
@@ -118,7 +119,40 @@ class Planes:
         """Return the call that reads a piece, and hands it to `use`."""
         cuts = [(self.image, piece.box(self.image, self.layout.colours))]
         cuts += [(array, piece.box(array)) for array in companions.values()]
-        return Deferred(partial(_use_block, use, piece, self.dark, [*companions]), cuts)
+        no_data, names = self.settings.camera.no_data, [*companions]
+        return Deferred(
+            partial(_use_block, use, piece, self.offsets, no_data, names), cuts
+        )
+
+    def find_offsets(
+        self,
+        pieces: Sequence[Piece],
+        companions: Mapping[str, Array],
+        evidence: Callable[[Block], Sequence[Evidence]] | None = None,
+    ) -> None:
+        """If they were left open, find the offsets from a sample of the pieces.
+
+        `evidence` gives what else a block says of each channel's offset.
+        """
+        if self.settings.camera.dark_level != "auto":
+            return
+        planes = list(dict.fromkeys(piece.plane for piece in pieces))
+        chosen = set(planes[:: -(-len(planes) // _SAMPLED_PLANES)])
+        pieces = [piece for piece in pieces if piece.plane in chosen]
+        rows, more = [], []
+        for piece in sorted(pieces, key=lambda it: -it.window.pixels)[:_SAMPLED_PIECES]:
+            block = self.read(piece, companions)
+            rows.append([patches(channel, _PATCHES) for channel in block.values])
+            if evidence:  # The noise alone gives a level to judge the mask against.
+                more.append(
+                    evidence(replace(block, offsets=[*map(find_offset, rows[-1])]))
+                )
+        self.offsets = [
+            find_offset(
+                np.hstack([it[at] for it in rows]), [it[at] for it in more if it]
+            )
+            for at in range(self.layout.colours)
+        ]
 
     def read(self, piece: Piece, companions: Mapping[str, Array]) -> Block:
         """Read a piece into memory."""
@@ -136,13 +170,33 @@ def require_inside(
         raise InputError(text, setting=setting, place=point, shape=shape)
 
 
+def _filled(lazy: Array, value: float, dtype: np.dtype) -> Array:
+    meta = np.empty((0,) * lazy.ndim, dtype)
+    return lazy.astype(dtype).map_blocks(np.ma.filled, value, meta=meta)
+
+
+def _given_offsets(dark_level: Any, layout: Layout) -> list[Offset]:
+    levels = np.ravel(0 if dark_level == "auto" else dark_level).astype(float)
+    if len(levels) not in (1, layout.colours, layout.channels):
+        raise InputError(
+            f"{{setting}} has {len(levels)} values for {layout.colours} channels. Give "
+            "one value, or one for each channel.",
+            setting="dark_level",
+        )
+    return [Offset(it, it, it) for it in np.resize(levels, layout.colours).tolist()]
+
+
 def _use_block(
     use: Callable[[Block], Any],
     piece: Piece,
-    dark: np.ndarray,
+    offsets: list[Offset],
+    no_data: float | None,
     names: list[str],
     *cuts: np.ndarray,
 ) -> Any:
-    values, *companions = (cut[(0,) * len(piece.plane)] for cut in cuts)
+    values, *others = (cut[(0,) * len(piece.plane)] for cut in cuts)
     values = np.ascontiguousarray(values, result_dtype(values.dtype))
-    return use(Block(piece, values, dark, dict(zip(names, companions, strict=True))))
+    companions = dict(zip(names, others, strict=True))
+    return use(
+        Block(piece, values, without_no_data(values, no_data), offsets, companions)
+    )

@@ -10,8 +10,8 @@ from ..solvers.multigrid import Multigrid
 from .operator import assemble
 from .pairs import Pairs
 from .regions import Regions
-from .system import Guess, System, build_system, one_gain_per_region
-from .trust import by_agreement, without_hot_pixels
+from .system import Guess, System, build_system, one_gain_per_region, with_gains
+from .trust import by_agreement, without_hot_pixels, without_missing
 
 # A third of the promised 1e-4, because the solver can only estimate its error.
 _TOLERANCE = 3e-5
@@ -31,8 +31,9 @@ class SteadyState:
 class Equation:
     """``du/dt = A u``, starting from a channel's positive image.
 
-    `reference` marks the labels of the lit region. It is held at its values,
-    unless `keep_mean`. With a `guide`, the drift is the guide's, on the band too.
+    `reference` marks the labels that keep their values, unless `keep_mean`. With a
+    `guide`, the drift is the guide's, on the band too. Likewise with `gains` for the
+    labels, NaN where unknown: the drift is then that of the image which has them.
     """
 
     def __init__(
@@ -46,21 +47,34 @@ class Equation:
         keep_mean: bool,
         robust: bool,
         guide: Channel | None = None,
+        gains: np.ndarray | None = None,
     ) -> None:
         self.channel, self.regions, self.spacing = channel, regions, spacing
         self.keep_mean, self.guide = keep_mean, guide
         self.held = reference & (not keep_mean)
-        self._reference = reference
-        if robust and guide is None and not channel.blank:
-            pairs = without_hot_pixels(pairs, channel.positive)
-            guess = one_gain_per_region(channel.positive, pairs, reference)
-            pairs = by_agreement(pairs, guess, channel, regions, spacing)
+        self._reference, self.has_gains = reference, gains is not None
+        self._goal = guide.positive if guide else None  # the steady state, if known
+        if guide is None and not channel.blank:
+            pairs = without_missing(pairs, channel)
+            if robust:
+                # Gains are given where photons are few, and a lone one is then not hot.
+                pairs = without_hot_pixels(pairs, channel.positive, gains is not None)
+            if gains is not None:
+                self._goal = with_gains(channel.positive, regions, pairs, gains)
+            elif robust:
+                guess = one_gain_per_region(channel.positive, pairs, reference)
+                pairs = by_agreement(pairs, guess, channel, regions, spacing)
         self.pairs = pairs
 
     def operator(self) -> sparse.csr_array:
         """Return A in double precision."""
-        drift = (self.guide or self.channel).as_positive(np.float64)
-        return assemble(drift, self.pairs, self.spacing, drift_on_band=bool(self.guide))
+        if self._goal is None or self.guide:
+            drift = (self.guide or self.channel).as_positive(np.float64)
+        else:
+            drift = self._goal.astype(float)
+        return assemble(
+            drift, self.pairs, self.spacing, drift_on_band=self._goal is not None
+        )
 
     def contrast(self) -> float:
         """Return the range of the positive image, leaving out hot pixels."""
@@ -69,13 +83,12 @@ class Equation:
 
     def solve(self) -> SteadyState:
         """Solve ``A u = 0``. With no pixel held, that leaves a factor open."""
-        image = (self.guide or self.channel).positive
-        if self.guide:
-            level = self.channel.positive.mean(dtype=float) / image.mean(dtype=float)
-            values = level * image.take(self.pairs.pixels).astype(float)
-            guess = Guess(np.full(len(self.held), level), values)
-        else:
+        if (image := self._goal) is None:
+            image = self.channel.positive
             guess = one_gain_per_region(image, self.pairs, self._reference)
+        else:
+            values = image.take(self.pairs.pixels).astype(float)
+            guess = Guess(np.ones(len(self.held)), values)
         system = build_system(
             image,
             self.regions,
@@ -83,7 +96,7 @@ class Equation:
             self.held,
             guess,
             self.spacing,
-            drift_on_band=bool(self.guide),
+            drift_on_band=self._goal is not None,
         )
         mass = system.network.mass
         solver = Multigrid(system.network)

@@ -72,6 +72,18 @@ def one_gain_per_region(image: np.ndarray, pairs: Pairs, held: np.ndarray) -> Gu
     return Guess(gains, values * x[node])
 
 
+def with_gains(
+    image: np.ndarray, regions: Regions, pairs: Pairs, gains: np.ndarray
+) -> np.ndarray:
+    """Return the image with these gains. The band and NaN gains are solved for."""
+    known = np.isfinite(gains)
+    gains = np.where(known, gains, 1).astype(np.float32)
+    guess = one_gain_per_region(image * gains[regions.labels], pairs, known)
+    relit = image * (gains * guess.gains).astype(np.float32)[regions.labels]
+    relit.put(regions.pixels, guess.values[: pairs.band_count])
+    return relit
+
+
 def build_system(
     image: np.ndarray,
     regions: Regions,

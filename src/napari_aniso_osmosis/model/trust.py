@@ -9,7 +9,6 @@ from itertools import product
 
 import numpy as np
 
-from ..camera.brightness import saturated
 from ..camera.channel import Channel
 from .pairs import Pairs
 from .regions import Regions
@@ -17,9 +16,10 @@ from .system import Guess
 
 _NEIGHBOURHOOD = 6.0  # pixels of band that share a mismatch: steady against local
 _LEAST_TRUST, _LEAST_RIM_WEIGHT = 1e-4, 0.02  # lower ones slow the solver
+_CONTINUED = 1e-3  # likewise: enough to span a gap where nothing else tells the gain
 # Each of these trades outliers that count against evidence that is lost.
 _HOT, _HOT_POWER = 2, 3  # times the neighbours, and how fast trust then falls
-_CLIPPED, _USUAL_TOP = 1.5, 0.9  # times this quantile of the other values
+_FLAT_TOP = 1.5  # times the top tenth of the other values
 _QUIET = 0.05  # added to the band's mean light, so that the dark has no mismatch
 _NOISE, _NOISE_POWER = 2, 4  # times the noise that halves trust, and how fast
 _BACKGROUND, _OVER_BACKGROUND = 0.25, 10  # its quantile, and the band's limit over it
@@ -30,18 +30,25 @@ def rim_weights(epsilon: np.ndarray) -> np.ndarray:
     return np.maximum(np.sqrt(epsilon), _LEAST_RIM_WEIGHT)
 
 
-def without_hot_pixels(pairs: Pairs, image: np.ndarray) -> Pairs:
-    """Weaken pairs with a pixel that is saturated, or outshines its neighbours."""
+def without_missing(pairs: Pairs, channel: Channel) -> Pairs:
+    """Weaken pairs with a pixel that has no data, and more so far from any."""
+    if channel.valid is None:
+        return pairs
+    trust = np.where(channel.near_data.take(pairs.pixels), _CONTINUED, _CONTINUED**2)
+    trust[channel.valid.take(pairs.pixels) | (pairs.labels == 0)] = 1
+    return pairs.scaled(trust.take(pairs.second))
+
+
+def without_hot_pixels(pairs: Pairs, image: np.ndarray, usual: float) -> Pairs:
+    """Weaken pairs with a pixel that outshines its neighbours, and a `usual` level."""
     partners = pairs.pixels[pairs.band_count :]
     second_brightest = np.sort(_neighbours(image, partners), axis=0)[-2]
     values = image.take(partners)
-    # Clipped values are alike on both sides, whatever the shadow.
-    top = saturated(values)
-    ceiling = np.quantile(values[~top], _USUAL_TOP)
     trust = np.ones(len(pairs.pixels))
-    bound = np.minimum(
-        _HOT * second_brightest, np.where(top, _CLIPPED * ceiling, np.inf)
-    )
+    bound = _HOT * np.maximum(second_brightest, usual)
+    # A flat top that was not known for clipped may still be alike on both sides.
+    if 1 < (top := values == values.max()).sum() < top.size / 4 and not usual:
+        bound[top] = np.minimum(bound[top], _FLAT_TOP * np.quantile(values[~top], 0.9))
     trust[pairs.band_count :] = np.minimum(bound / values, 1) ** _HOT_POWER
     return pairs.scaled(np.maximum(trust, 1e-12).take(pairs.second))
 

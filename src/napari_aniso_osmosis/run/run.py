@@ -1,7 +1,8 @@
 """Apply an estimate to an image. Who listens decides which frames are made."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from time import monotonic
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..image.canvas import Canvas
 from ..image.layout import Plane
 from ..image.planes import Block, Piece, Planes
 from ..light import Estimate, Relighting
-from ..report import Report
+from ..report import FoundOffset, Report
 from ..settings import TimeSteps
 from . import timeline
 from .timeline import Steps
@@ -34,13 +35,24 @@ class Run:
             (it.window for it in estimate.pieces), key=lambda it: it.pixels
         )
         estimate.footprint.require(self._largest, self._colours)
-        self._canvas = Canvas.over(planes)
+        self._late: dict[Piece, Report] = {}  # of deferred pieces that were read
+        self._waiting = self._measuring = False
         self._reports: dict[Piece, Report] = {}
+
+    @cached_property
+    def _canvas(self) -> Canvas:
+        return Canvas.over(self.planes)
+
+    def measure(self) -> dict[str, np.ndarray]:
+        """Return the table of all gains, keeping no image, and warn of the findings."""
+        self._measuring = True
+        deque(self.finish(), maxlen=0)
+        self.report().announce()
+        return self.table()
 
     def result(self) -> Array:
         """Return the final image, lazy for a lazy one, and warn of the findings."""
-        for _ in self.finish(lazily=True):
-            pass
+        deque(self.finish(lazily=True), maxlen=0)
         self.report().announce()
         return self._canvas.image()
 
@@ -50,12 +62,22 @@ class Run:
         return image.copy() if lasting or image.nbytes <= _COPIED_BYTES else image
 
     def report(self) -> Report:
-        """Return the findings so far, and the gains of the first plane done."""
-        first = next(iter(self._reports), None)
-        return Report.joined(
-            report if first and piece.plane == first.plane else Report(report.findings)
-            for piece, report in self._reports.items()
-        )
+        """Return the findings and the gains so far."""
+        report = Report.joined([*self._reports.values(), *self._late.values()])
+        if self.planes.settings.camera.dark_level == "auto":
+            found = ", ".join(f"{it.level:.5g}" for it in self.planes.offsets)
+            report.findings.append(FoundOffset(levels=found))
+        if (
+            len(self._reports) + len(self._late) < len(self.estimate.pieces)
+            and self._waiting
+        ):
+            report.findings.append(Message("The rest is corrected as it is read."))
+        return report
+
+    def table(self) -> dict[str, np.ndarray]:
+        """Return the gains so far, as columns."""
+        layout = self.planes.layout
+        return self.report().table(len(layout.stack), len(layout.space))
 
     def follow(
         self, pieces: list[Piece], times: Iterable[float] | None
@@ -97,9 +119,10 @@ class Run:
         """
         estimate, total = self.estimate, len(self.estimate.pieces)
         left = [piece for piece in estimate.pieces if piece not in self._reports]
-        fit = not lazily and memory.is_plentiful(8 * _pixels(left) * self._colours)
-        if is_lazy(self.planes.image) and not fit:
-            yield from self._defer(left, at_once=lazily or bool(self._reports))
+        canvas = None if self._measuring else self._canvas
+        large = not memory.is_plentiful(8 * _pixels(left) * self._colours)
+        if canvas and is_lazy(self.planes.image) and (lazily or large):
+            self._defer(left, announce=lazily)
             return
         together = estimate.footprint.to_solve(self._largest.pixels, self._colours)
         threaded = len(left) > core_count() and memory.is_plentiful(
@@ -108,25 +131,22 @@ class Run:
         size = _PIECES_PER_CORE * core_count() if threaded else 1
         for start in range(0, len(left), size):
             yield len(self._reports) / total
-            self._solve(left[start : start + size])
+            self._solve(left[start : start + size], canvas)
 
-    def _defer(self, pieces: list[Piece], *, at_once: bool) -> Iterator[float]:
-        solve = partial(_announced, self.estimate.apply, self._time)
+    def _defer(self, pieces: list[Piece], *, announce: bool) -> None:
+        late = None if announce else self._late
+        solve = partial(_solve_later, self.estimate.apply, self._time, late)
         for piece in pieces:
-            if at_once or piece.plane != pieces[0].plane:
-                deferred = self.planes.deferred(piece, self.estimate.companions, solve)
-                self._canvas.put(piece, deferred)
-            else:  # So that there is something to report.
-                yield 0
-                self._solve([piece])
-        if 0 < len(self._reports) < len(self.estimate.pieces):
-            note = Message("The other planes are corrected as they are read.")
-            next(iter(self._reports.values())).findings.append(note)
+            deferred = self.planes.deferred(piece, self.estimate.companions, solve)
+            self._canvas.put(piece, deferred)
+        self._waiting = not announce
 
-    def _solve(self, pieces: list[Piece]) -> None:
+    def _solve(self, pieces: list[Piece], canvas: Canvas | None) -> None:
         def solve(piece: Piece) -> Report:
             steps = self._start([piece])
-            self._canvas.put(piece, steps.last())
+            frame = steps.last()
+            if canvas:
+                canvas.put(piece, frame)
             return steps.relightings[0].report
 
         with all_cores():
@@ -159,10 +179,16 @@ def _pixels(pieces: list[Piece]) -> int:
     return sum(piece.window.pixels for piece in pieces)
 
 
-def _announced(
-    apply: Callable[[Block], Relighting], time: TimeSteps, block: Block
+def _solve_later(
+    apply: Callable[[Block], Relighting],
+    time: TimeSteps,
+    reports: dict[Piece, Report] | None,
+    block: Block,
 ) -> np.ndarray:
     steps = Steps([block], apply, time)
-    result = steps.last()
-    steps.relightings[0].report.announce()
+    result, report = steps.last(), steps.relightings[0].report
+    if reports is None:
+        report.announce()
+    else:
+        reports[block.piece] = report
     return result

@@ -100,11 +100,11 @@ class Steps:
 
     def _at(self, time: float) -> list[np.ndarray]:
         if time == 0:
-            return [block.values for block in self._blocks]
+            return [block.measured for block in self._blocks]
         with all_cores():
             frames = [relighting.frame(time) for relighting in self.relightings]
         for frame, block in zip(frames, self._blocks, strict=True):
-            np.copyto(frame, block.values, where=~np.isfinite(block.values))
+            np.copyto(frame, block.measured, where=~np.isfinite(block.values))
         return frames
 
     def _schedule(self, series: Iterator[float]) -> Iterator[float]:

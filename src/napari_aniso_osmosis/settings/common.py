@@ -73,12 +73,23 @@ class Axes(Section):
 class Camera(Section):
     """How light became numbers."""
 
-    dark_level: float | Sequence[float] = setting(
+    dark_level: float | Sequence[float] | str = setting(
         0,
-        number(-1e300, 1e300, several=True),
+        number(-1e300, 1e300, several=True, word="auto"),
         "Camera offset",
-        "The value of a pixel that gets no light: one number, or one for each channel.",
-        flag="N[,N...]",
+        "The value of a pixel with no light: one number, or one for each channel.\n"
+        "With auto, it is found from the noise and from the image.",
+        empty="auto",
+        flag="{auto,N[,N...]}",
+    )
+    no_data: float | None = setting(
+        None,
+        number(-1e300, 1e300),
+        "Value of no data",
+        "Pixels of this value set no gain, and stay as they are. So do those of a\n"
+        "black canvas, and those that are clipped or not finite.",
+        empty="none",
+        flag="VALUE",
     )
 
 

@@ -10,7 +10,7 @@ from .section import Section, number, refusal
 from .shadow import PRESETS, Shadow
 
 PACKAGE = "napari-aniso-osmosis"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Kind = TypeVar("Kind", bound=Section)
 
@@ -48,13 +48,16 @@ class Settings(Generic[Kind]):
         return self.of(type(self.kind), **self.values() | cleared | changes)
 
     def to_json(self) -> str:
-        """Return the settings with the versions of the format and the package."""
+        """Return the settings, in the oldest format that can hold them."""
+        values = self.values()
+        if is_first := values["dark_level"] != "auto" and values["no_data"] is None:
+            del values["no_data"]
         return json.dumps(
             {
                 "format": PACKAGE,
-                "format_version": FORMAT_VERSION,
+                "format_version": 1 if is_first else FORMAT_VERSION,
                 "package_version": version(PACKAGE),
-                "settings": self.values(),
+                "settings": values,
             }
         )
 
@@ -79,10 +82,10 @@ class Settings(Generic[Kind]):
             )
         if not number(1, 1e6).accepts(found := record.get("format_version")):
             raise refusal("format_version", found, "a number from 1 up")
-        if found != FORMAT_VERSION:
+        if found not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"The settings have format_version {found!r}, and this release reads "
-                f"{FORMAT_VERSION}. Upgrade {PACKAGE}."
+                f"up to {FORMAT_VERSION}. Upgrade {PACKAGE}."
             )
         return Settings.of(Shadow, **record["settings"])
 

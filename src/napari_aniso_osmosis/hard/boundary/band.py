@@ -5,36 +5,40 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...camera.brightness import log_brightness
-from ...camera.channel import Channel
+from ...camera.channel import REACH, Channel
 from ...compute import memory
 from ...compute.filters import grow
-from ...compute.graphs import nearest_outside
+from ...compute.graphs import label, nearest_outside
 from ...errors import Message, coordinates
 from ...image.planes import Window
 from ...model.regions import Regions
 from ...report import Report
 from ...settings import Shadow
-from ..findings import CoversEverything, FilledMask, OpenStroke
+from ..findings import CoversEverything, FilledMask, LitFlecks, OpenStroke
 from .filled import filled_pixels
+from .flecks import lit_flecks
 from .gaps import close_gaps, open_strokes
 from .outline import outline_labels
 
 _BYTES_PER_PIXEL = {2: 900, 3: 1800}  # what the band's stencils add, by dimension
+_FLECK_ROUNDS = 3  # each raises the gains, and shows more: thoroughness against time
 
 
 def prepare_band(
     mask: np.ndarray,
+    no_data: np.ndarray | None,
     channels: Sequence[Channel],
     settings: Shadow,
     window: Window,
     report: Report,
 ) -> Regions:
-    """Outline filled regions and close small gaps."""
-    images = [channel.positive for channel in channels]
-    painted = _through_missing(mask != 0, channels)
-    if settings.mask_kind == "regions" or (
-        settings.mask_kind == "auto" and painted.all()
-    ):
+    """Outline filled regions, and close small gaps."""
+    images, painted = [channel.positive for channel in channels], mask != 0
+    tiled = painted.all()
+    if no_data is not None:
+        tiled = settings.mask_kind != "boundary" and (painted | no_data).all()
+        mask, painted = _continued(mask, no_data, tiled)
+    if settings.mask_kind == "regions" or (settings.mask_kind == "auto" and tiled):
         filled, strokes = mask, np.zeros(mask.shape, bool)
     else:
         if painted.all():
@@ -53,6 +57,11 @@ def prepare_band(
         if band.all() or not band.any():
             raise CoversEverything
         regions = Regions(band)
+        for _ in range(_FLECK_ROUNDS * (not tiled)):
+            if not (flecks := lit_flecks(regions, filled != 0, images)).any():
+                break
+            regions = Regions(regions.band | flecks)
+            report.findings.append(LitFlecks())
         if settings.mask_kind == "auto":
             report.findings.append(FilledMask())
     memory.require(
@@ -65,17 +74,25 @@ def prepare_band(
     return regions
 
 
-def _through_missing(painted: np.ndarray, channels: Sequence[Channel]) -> np.ndarray:
-    """Continue strokes through pixels with no value, as the values are continued."""
-    pixels = channels[0].missing
-    if 0 < len(pixels) < painted.size:
-        missing = np.zeros(painted.shape, bool)
-        missing.put(pixels, True)
-        source = nearest_outside(missing, pixels)
-        # A lone missing pixel beside a stroke has no need of it.
-        far = grow(~grow(~missing)).take(pixels)
-        painted.put(pixels[far & painted.take(source)], True)
-    return painted
+def _continued(
+    mask: np.ndarray, no_data: np.ndarray, tiled: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Continue tiles or strokes into the pixels with no data, as the values are."""
+    pixels = np.flatnonzero(no_data)
+    nearest = mask.take(nearest_outside(no_data, pixels))
+    if tiled:
+        mask = mask.copy()
+        mask.put(pixels, nearest)
+        return mask, mask != 0
+    painted = mask != 0
+    regions = label(~painted)[0]
+    has_data = np.bincount(regions[~no_data], minlength=regions.max() + 1) > 0
+    # A lone missing pixel beside a stroke has no need of it, nor has a wide canvas.
+    solid = grow(~grow(~no_data)).take(pixels)
+    close = grow(~no_data, REACH).take(pixels)
+    needed = np.where(has_data[regions.take(pixels)], solid, close)
+    painted.put(pixels[needed & (nearest != 0)], True)
+    return mask, painted
 
 
 def _closed(
@@ -88,7 +105,10 @@ def _closed(
         report.findings.append(
             Message(f"Closed a gap in the boundary at {places}{more}.")
         )
-    count, ends = open_strokes(regions, images)
+    count, ends, streaks = open_strokes(regions, images)
+    if streaks:
+        note = "Filled in the thin streaks under strokes that enclose nothing."
+        report.findings.append(Message(note))
     if count:
         one, other = map(window.place, ends)
         others = f" {count - 1} more are open too." if count > 1 else ""

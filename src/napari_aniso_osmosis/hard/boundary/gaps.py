@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from ...camera.brightness import log_brightness
 from ...compute.filters import bounding_box, grow
@@ -17,6 +18,7 @@ Point = tuple[int, ...]
 _SHORTEST_STROKE, _SHORTEST_BRANCH = 12, 80  # pixels of a stroke's middle line
 _CLEAR_STEP, _ERRORS = 0.08, 4  # in log brightness, and in standard errors
 _BRANCH_STEP, _ON_STEP = 0.24, 0.7  # under a loose branch, and along this share of it
+_SLENDER = 1.5  # a streak's length over its width
 _WORKING = 0.05  # the share of an open stroke that may separate something
 _RADII, _WIDEST = (1, 2, 4, 8), 16  # half the gaps that are tried, in pixels
 
@@ -46,8 +48,11 @@ def close_gaps(
 
 def open_strokes(
     regions: Regions, channels: Sequence[np.ndarray]
-) -> tuple[int, list[Point]]:
-    """Count the strokes that separate nothing, and find the largest one's ends."""
+) -> tuple[int, list[Point], bool]:
+    """Count the strokes that separate nothing, and find the largest one's ends.
+
+    Those that cover a streak have done their work. Also return whether there are any.
+    """
     middle, part = regions.middle, regions.parts
     area = np.bincount(part)
     length = np.bincount(part[middle.which], minlength=len(area))
@@ -55,10 +60,30 @@ def open_strokes(
     is_open = working <= _WORKING * length
     if len(regions.sizes) > 2:  # Beside real boundaries, specks are not worth a word.
         is_open &= length >= 2 * _SHORTEST_STROKE
-    if not is_open.any():
-        return _loose_branches(regions, channels)
+    streaks = is_open & _on_streak(regions, channels) if is_open.any() else is_open
+    if not (is_open := is_open & ~streaks).any():
+        return *_loose_branches(regions, channels), bool(streaks.any())
     largest = part == np.argmax(area * is_open)
-    return int(is_open.sum()), _ends(regions.pixels[largest], regions.shape)
+    return (
+        int(is_open.sum()),
+        _ends(regions.pixels[largest], regions.shape),
+        bool(streaks.any()),
+    )
+
+
+def _on_streak(regions: Regions, channels: Sequence[np.ndarray]) -> np.ndarray:
+    """Return whether each stroke differs from its sides more than they do."""
+    middle, part = regions.middle, regions.parts
+    under, beside, one, other = (
+        log_brightness(channels, it)
+        for it in (regions.pixels, regions.nearest, middle.one_side, middle.other_side)
+    )
+    contrast = abs(np.bincount(part, under - beside)) / np.bincount(part)
+    count = np.bincount(part[middle.which], minlength=len(contrast)) + 1e-9
+    step = np.bincount(part[middle.which], abs(one - other), len(contrast)) / count
+    width = 2 * ndimage.maximum(regions.depth, part, np.arange(len(step)))
+    slender = np.bincount(part) > _SLENDER * width**2
+    return slender & (contrast > np.maximum(_CLEAR_STEP, step / 2))
 
 
 def _loose_branches(

@@ -22,7 +22,7 @@ from .request import Request
 from .transforms import copy_transform, full_resolution
 from .visibility import reselect
 
-FINISHED, TIMES = f"{PACKAGE}:finished", f"{PACKAGE}:times"
+FINISHED, TIMES, GAINS = (f"{PACKAGE}:{it}" for it in ("finished", "times", "gains"))
 _UNFINISHED = " (unfinished)"
 _SECONDS_BETWEEN_PLANES = 0.3  # drawing more often would slow the run
 _DIVERGING = Colormap(["#2166ac", "white", "#b2182b"], name="gain")
@@ -103,15 +103,18 @@ def show(update: Update, request: Request, outputs: Outputs, viewer: Viewer) -> 
     result = outputs.put(
         source, RESULT, "image", update.data, request.settings, **options
     )
+    result.metadata.pop(GAINS, None)
     result.metadata[FINISHED] = update.report is not None
     if update.times:
         result.metadata[TIMES] = update.times
         viewer.dims.set_point(viewer.dims.ndim - result.ndim, len(update.times) - 1)
     if report := update.report:
         mark(result)
+        layout = request.layout
+        result.metadata[GAINS] = report.table(len(layout.stack), len(layout.space))
         # The slider must reach what relighting made brighter.
         low, high = source.contrast_limits_range
-        gains = [1, *(region.gain for region in report.regions)]
+        gains = [1, *(it.gain for it in report.gains)]
         limits = result.contrast_limits
         result.contrast_limits_range = (
             min(low, limits[0]),

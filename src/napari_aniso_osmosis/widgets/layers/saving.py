@@ -23,13 +23,16 @@ _FILTERS = {
 }
 
 
-def ask_for_path(parent: QWidget, result: Image) -> Path | None:
+def ask_for_path(
+    parent: QWidget, name: str, filters: dict[str, str] = _FILTERS
+) -> Path | None:
     """Ask where to save. The dialog also asks before a file is replaced."""
-    name = re.sub(r"[^\w ()-]", "_", result.name)
-    dialog = QFileDialog(parent, "Save the result", name, ";;".join(_FILTERS))
+    dialog = QFileDialog(
+        parent, "Save", re.sub(r"[^\w ()-]", "_", name), ";;".join(filters)
+    )
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-    dialog.setDefaultSuffix("tif")
-    dialog.filterSelected.connect(lambda text: dialog.setDefaultSuffix(_FILTERS[text]))
+    dialog.setDefaultSuffix(next(iter(filters.values())))
+    dialog.filterSelected.connect(lambda text: dialog.setDefaultSuffix(filters[text]))
     return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
 
 

@@ -9,12 +9,13 @@ from napari.layers import Image, Layer
 
 from ...image.planes import Planes
 from ...light import Estimate
-from ...report import Report
+from ...report import FoundOffset, Report
 from ..layers import results, saving
 from ..layers.outputs import GAIN, RESULT
 from ..layers.request import Request
 from ..layers.visibility import Visibility
 from ..qt import docking
+from .gain_table import GainTable
 from .panel import Panel, Work
 from .setting_controls import LABELS
 
@@ -51,6 +52,7 @@ class CorrectionPanel(Panel):
             "The command line repeats the correction from either file.",
         )
         self.result_row = docking.row(self.switches["show_original"], self.save_button)
+        self.table = GainTable(self.viewer, self.fail)
         self.visibility = Visibility(self.viewer)
         self._restarting = False
         self._result: Image | None = None
@@ -69,6 +71,7 @@ class CorrectionPanel(Panel):
             self._result = results.show(update, request, self.outputs, self.viewer)
             if first:
                 first = False
+                self.table.forget()
                 self.need(self._result)
                 self.switches["show_original"].value = False
                 self.visibility.present(self._result)
@@ -89,8 +92,13 @@ class CorrectionPanel(Panel):
 
     def on_report(self, request: Request, report: Report) -> None:
         """Give the outcome of a run."""
-        text = " ".join([report.summary(LABELS), *request.notes])
-        self.conclude(text, warning=bool(report.warnings))
+        relit = [f"Gain {it}." for it in report.gains if not it.kept]
+        texts = [*relit * (len(relit) == 1), report.summary(LABELS), *request.notes]
+        self.conclude(" ".join(texts), warning=bool(report.warnings))
+        if request.image is self.image.value:
+            self.table.list_gains(request, report)
+            found = (it for it in report.findings if isinstance(it, FoundOffset))
+            self._offer_offset(next(found, None))
 
     def restart(self) -> None:
         """Run again, after cancelling the job that is under way."""
@@ -112,6 +120,8 @@ class CorrectionPanel(Panel):
     def on_image_changed(self) -> None:
         """Offer the result of the new image."""
         super().on_image_changed()
+        self.table.forget()
+        self._offer_offset(None)
         self._update_result_row()
 
     def on_layer_removed(self, event: Any) -> None:
@@ -126,11 +136,17 @@ class CorrectionPanel(Panel):
         self._restarting = False
         super().on_closed()
 
+    def _offer_offset(self, found: FoundOffset | None) -> None:
+        field = self.controls["dark_level"].native
+        field.setPlaceholderText(f"auto: {found.facts['levels']}" if found else "auto")
+
     def _latest(self, role: str) -> Layer | None:
         return self.outputs.get(self.image.value, role)
 
     def _update_result_row(self) -> None:
-        self.result_row.visible = self._latest(RESULT) is not None
+        self.result_row.visible = there = self._latest(RESULT) is not None
+        if not there:
+            self.table.forget()
 
     def _save(self) -> None:
         result = self._latest(RESULT)
@@ -138,6 +154,6 @@ class CorrectionPanel(Panel):
             return
         if not result.metadata.get(results.FINISHED):
             self.fail(ValueError("This result is unfinished. Run again, then save it."))
-        elif path := saving.ask_for_path(self.native, result):
+        elif path := saving.ask_for_path(self.native, result.name):
             work = saving.save(path, result, self.image.value)
             self.start((work, self.conclude), "Saving", result)

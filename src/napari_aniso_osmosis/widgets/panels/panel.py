@@ -148,7 +148,8 @@ class Panel(Container):
         """Read the job from the controls and the viewer."""
         if self.image.value is None or self.mask.value is None:
             raise ValueError(self._next_step())
-        layers, choices = (self.image.value, self.mask.value), self.controls.read()
+        layers = self.image.value, self.mask.value
+        choices = {"dark_level": "auto"} | self.controls.read()
         return Request(
             self.viewer, *layers, self.scope.value, self.kind, choices | extra
         )

@@ -50,7 +50,9 @@ class ReferenceChoice:
 
     def offer(self, request: Request, report: Report) -> None:
         """Offer the regions of a finished run."""
-        regions = report.regions
+        first = next((it for it in report.gains if it.plane == request.shown), None)
+        regions = [it for it in report.gains if first and it[:2] == first[:2]]
+        regions.sort(key=lambda it: -it.pixels)
         self._request = request
         self.other.visible = self.pick.visible = len(regions) > 1
         self.other.text = (

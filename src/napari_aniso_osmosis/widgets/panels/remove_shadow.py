@@ -57,7 +57,7 @@ class RemoveShadow(CorrectionPanel):
         self.lay_out(
             basic,
             [*advanced, self.directions, self.guide],
-            [self.result_row, self.reference.other, self.reference.pick],
+            [self.table, self.result_row, self.reference.other, self.reference.pick],
         )
         controls["preset"].changed.connect(self._apply_preset)
         switches["auto_run"].changed.connect(self.on_mask_changed)

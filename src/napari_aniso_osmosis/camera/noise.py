@@ -1,0 +1,92 @@
+"""How the noise grows with the signal, from small patches of an image.
+
+In a patch's cosine transform, white noise fills all frequencies alike, while texture,
+denoising and compression leave the highest emptier than the middle ones. Patches are
+chosen by their middle frequencies, so the choice does not bias the highest.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+_SIDE = 5
+_PATCHES = 16_000  # accuracy against time
+_BINS, _SMALLEST_BIN = 20, 25  # levels, and their patches: reach against steadiness
+_CALMEST = 0.6  # of a level's patches: fewer shun texture, more steady the variance
+_LEAST_ERROR = 0.01  # of a variance: no camera is more regular than this
+_TEXTURE = 0.25  # of the middle frequencies' excess, may be in the highest too
+_WHITE = 1.6  # a greater excess than this ratio is no camera's noise
+_DIMMEST = 0.005  # quantile: lower lets dead pixels set it
+
+
+def patches(image: np.ndarray, count: int = _PATCHES) -> np.ndarray:
+    """Return rows of patches' means, and their middle and highest frequencies' power.
+
+    Patches that are flat or lack data are left out.
+    """
+    if min(image.shape[-2:]) < _SIDE:
+        return np.empty((3, 0))
+    views = sliding_window_view(image, (_SIDE, _SIDE), (-2, -1))
+    step = max(int((image.size / count) ** (1 / image.ndim)), 2)
+    values = views[(slice(None, None, step),) * image.ndim].reshape(-1, _SIDE**2)
+    values = values[np.isfinite(values).all(axis=1)].astype(float)
+    basis, bands = _cosines()
+    mean = values.mean(axis=1)
+    power = np.einsum("pi,ki->pk", values - mean[:, None], basis) ** 2
+    rows = np.array([mean, *(power[:, band].mean(axis=1) for band in bands)])
+    return rows[:, np.ptp(values, axis=1) > 0] if len(values) else rows
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The variance at several levels of brightness, and its standard error."""
+
+    level: np.ndarray
+    variance: np.ndarray
+    error: np.ndarray
+    white: np.ndarray  # whether the level holds little but noise
+    ceiling: float  # no offset can be higher
+
+    @classmethod
+    def of(cls, rows: np.ndarray) -> "Noise | None":
+        """Bin `patches` by their brightness, if there are enough."""
+        mean, middle, high = rows[:, np.argsort(rows[0])]
+        if len(mean) < _SMALLEST_BIN:
+            return None
+        # Even in rank for the background, and in brightness for sparse objects.
+        dimmest, top = np.quantile(mean, [_DIMMEST, 1 - _DIMMEST])
+        by_value = np.searchsorted(
+            mean, dimmest + (top - dimmest) * 0.7 ** np.arange(10)
+        )
+        cuts = [0]
+        for cut in np.sort(
+            [*np.linspace(0, len(mean), _BINS // 2, dtype=int), *by_value]
+        ):
+            if min(cut - cuts[-1], len(mean) - cut) >= _SMALLEST_BIN:
+                cuts.append(cut)
+        found = []
+        for part in map(slice, cuts, [*cuts[1:], None]):
+            calm = middle[part] <= np.quantile(middle[part], _CALMEST)
+            variance = high[part][calm].mean() + 1e-300
+            excess = np.median(middle[part]) / (np.median(high[part]) + 1e-300)
+            chance = high[part][calm].std() / variance / np.sqrt(calm.sum())
+            error = np.hypot(
+                np.hypot(chance, _LEAST_ERROR), _TEXTURE * max(excess - 1, 0)
+            )
+            found.append([mean[part][calm].mean(), variance, variance * error, excess])
+        level, variance, error, excess = np.transpose(found)
+        # Noise alone puts the dimmest patches this far below their true level.
+        ceiling = dimmest + 3 * np.sqrt(variance[0]) / _SIDE
+        return cls(level, variance, error, excess < _WHITE, float(ceiling))
+
+
+@cache
+def _cosines() -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    order = np.arange(_SIDE)
+    waves = np.cos(np.pi * order[:, None] * (order + 0.5) / _SIDE)
+    waves /= np.linalg.norm(waves, axis=1, keepdims=True)
+    frequency = np.add.outer(order, order).ravel()
+    used = frequency >= 3
+    return np.kron(waves, waves)[used], (frequency[used] < 5, frequency[used] >= 5)

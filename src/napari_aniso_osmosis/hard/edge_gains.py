@@ -1,0 +1,115 @@
+"""The regions' gains as the stretches of their edges give them, with their doubt."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..camera.channel import Channel
+from ..camera.noise import Noise
+from ..camera.offset import Offset
+from ..compute.graphs import components
+from ..model.regions import Regions
+from .stretches import PHOTON_SCALES, SCALES, Lines, Stretches
+
+_UNKNOWN = 2.0  # the spread of a log gain before looking: less would pull gains to 1
+_LEAST_ERROR = 0.008  # of a log gain: the penumbra's tail, which no averaging removes
+_ERRORS = 2.1  # standard errors in half of a 95% interval, for heavy tails
+# Each region gets one gain where the band's darker parts, at this quantile, have so
+# little signal over noise, or more with objects this much brighter. Higher limits
+# resist noise more, and follow uneven shadows less.
+_DARKER_PARTS, _STARVED, _DIM, _SPARSE = 0.25, 3, 15, 4
+_TOLD = 0.2  # the error above which following the structures in the solve does better
+_COLUMNS = 256  # of an inverse at once: memory against calls
+
+
+class EdgeGains:
+    """One channel's log gain for each label, where those of `reference` have 0."""
+
+    def __init__(
+        self, regions: Regions, lines: Lines, channel: Channel, reference: np.ndarray
+    ) -> None:
+        signal, light = _darker_parts(regions, channel)
+        self._starved = signal < (_DIM if _SPARSE * light < channel.unit else _STARVED)
+        lines = lines.with_data(channel)
+        scales = SCALES if signal > 1 else (SCALES[1], *PHOTON_SCALES)
+        self._stretches = [
+            Stretches.of(regions, lines, channel, scale) for scale in scales
+        ]
+        self._reference, self._dark = reference, channel.dark
+
+    @cached_property
+    def group(self) -> np.ndarray:
+        """For each label, a number that it shares with those that data links it to."""
+        return components(len(self._reference), *self._stretches[0].sides.T)
+
+    @cached_property
+    def best(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log gains and their variances, at the channel's dark level."""
+        return self.at(self._dark)
+
+    def are_better(self, sizes: np.ndarray) -> bool:
+        """Whether these gains beat the equation's, which needs light to conduct."""
+        typical = (
+            np.average(self.best[1], weights=sizes * ~self._reference + 1e-9)
+            if self._starved
+            else np.inf
+        )
+        return bool(typical < _TOLD**2)
+
+    def likelihood(self, offsets: np.ndarray) -> np.ndarray:
+        """Return the log likelihood of each offset."""
+        return np.mean([it.likelihood(offsets) for it in self._stretches], axis=0)
+
+    def quick_likelihood(self, offsets: np.ndarray) -> np.ndarray:
+        """Return that of one scale alone."""
+        return self._stretches[-1].likelihood(offsets)
+
+    def at(self, dark: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log gains and their variances. The surer scale counts most."""
+        logs, variances = np.stack([self._solve(it, dark) for it in self._stretches], 1)
+        weights = (variances + 1e-12) ** -2
+        mean = np.average(logs, 0, weights)
+        return mean, np.average(variances + (logs - mean) ** 2, 0, weights)
+
+    def interval(self, offset: Offset) -> np.ndarray:
+        """Return the (2, label) ends of the log gains' 95% intervals."""
+        logs, variance = self.best
+        others = [self.at(it)[0] for it in {offset.low, offset.high} - {self._dark}]
+        moved = np.array([logs, *others]) - logs
+        error = _ERRORS * np.sqrt(variance + _LEAST_ERROR**2 * ~self._reference)
+        down, up = np.hypot(error, [moved.min(axis=0), moved.max(axis=0)])
+        return np.array([logs - down, logs + up])
+
+    def _solve(self, stretches: Stretches, dark: float) -> np.ndarray:
+        """Fit the gains to the seams' ratios by least squares."""
+        ratios, free = stretches.ratios(dark), np.flatnonzero(~self._reference)
+        told = np.isfinite(ratios.log) & (ratios.variance < np.inf)
+        weight = 1 / (ratios.variance[told] + 1e-10)
+        seams = np.arange(len(weight)).repeat(2)
+        steps = sparse.csc_array(
+            (np.tile([-1.0, 1.0], len(weight)), (seams, stretches.sides[told].ravel())),
+            shape=(len(weight), len(self._reference)),
+        )[:, free]
+        normal = (steps.T * weight) @ steps + sparse.eye_array(len(free)) / _UNKNOWN**2
+        factors, found = splu(normal.tocsc()), np.zeros((2, len(self._reference)))
+        found[0, free] = factors.solve(steps.T @ (weight * ratios.log[told]))
+        found[1, free] = 1 / normal.diagonal()
+        linked = np.flatnonzero(np.diff(normal.tocsc().indptr) > 1)
+        for start in range(0, len(linked), _COLUMNS):
+            some = linked[start : start + _COLUMNS]
+            units = np.equal.outer(np.arange(len(free)), some).astype(float)
+            found[1, free[some]] = factors.solve(units)[some].diagonal()
+        return found
+
+
+def _darker_parts(regions: Regions, channel: Channel) -> tuple[float, float]:
+    """Return their signal over noise, if that is a camera's, and their light."""
+    noise = Noise.of(channel.patches)
+    if noise is None or not noise.white[0]:
+        return np.inf, np.inf
+    rim = channel.filled.take(regions.nearest[regions.rim])
+    level = max(np.quantile(rim, _DARKER_PARTS), noise.level[0])
+    light = float(level - channel.dark)
+    return light / np.interp(level, noise.level, noise.variance) ** 0.5, light
