@@ -6,7 +6,7 @@ from io import StringIO
 import numpy as np
 from magicgui.widgets import Container, PushButton
 from napari import Viewer
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QSizePolicy
 
 from ...files.tables import write_rows, write_table
 from ...report import Report
@@ -27,6 +27,9 @@ class GainTable(Container):
         buttons = docking.row(self.copy_button, self.save_button)
         super().__init__(widgets=[buttons], labels=False, visible=False, name="gains")
         self.margins = (0, 0, 0, 0)
+        self.native.setSizePolicy(
+            QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum
+        )
         self.view = TableView(self._go_to)
         self.view.setToolTip("Click a row to go to its region.")
         self.native.layout().insertWidget(0, self.view)
