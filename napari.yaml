@@ -7,6 +7,9 @@ contributions:
     - id: napari-aniso-osmosis.remove_shadow
       title: Remove shadow
       python_name: napari_aniso_osmosis.widgets.panels.remove_shadow:RemoveShadow
+    - id: napari-aniso-osmosis.level_mosaic
+      title: Level mosaic
+      python_name: napari_aniso_osmosis.widgets.panels.level_mosaic:LevelMosaic
     - id: napari-aniso-osmosis.estimate_orientation
       title: Estimate orientation
       python_name: napari_aniso_osmosis.widgets.panels.estimate_orientation:EstimateOrientation
@@ -22,9 +25,14 @@ contributions:
     - id: napari-aniso-osmosis.sample_mosaic
       title: Open a mosaic with simulated shadows
       python_name: napari_aniso_osmosis.samples:mosaic
+    - id: napari-aniso-osmosis.sample_vignetted
+      title: Open a mosaic with simulated vignetting
+      python_name: napari_aniso_osmosis.samples:vignetted
   widgets:
     - command: napari-aniso-osmosis.remove_shadow
       display_name: Remove shadow
+    - command: napari-aniso-osmosis.level_mosaic
+      display_name: Level mosaic
     - command: napari-aniso-osmosis.estimate_orientation
       display_name: Estimate orientation
     - command: napari-aniso-osmosis.outline_shadow
@@ -32,6 +40,7 @@ contributions:
   menus:
     napari/layers/filter:
       - command: napari-aniso-osmosis.remove_shadow
+      - command: napari-aniso-osmosis.level_mosaic
     napari/layers/measure:
       - command: napari-aniso-osmosis.estimate_orientation
     napari/layers/segment:
@@ -46,3 +55,6 @@ contributions:
     - command: napari-aniso-osmosis.sample_mosaic
       key: mosaic
       display_name: Mosaic of uneven tiles (simulated shadows)
+    - command: napari-aniso-osmosis.sample_vignetted
+      key: vignetted
+      display_name: Mosaic of vignetted tiles (simulated)

@@ -3,6 +3,8 @@
 from .api import (
     estimate_orientation,
     evolve,
+    find_tiles,
+    level_mosaic,
     measure_shadows,
     osmosis_energy,
     osmosis_operator,
@@ -16,6 +18,8 @@ __all__ = [
     "OsmosisWarning",
     "estimate_orientation",
     "evolve",
+    "find_tiles",
+    "level_mosaic",
     "measure_shadows",
     "osmosis_energy",
     "osmosis_operator",

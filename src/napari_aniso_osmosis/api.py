@@ -15,12 +15,15 @@ from .hard.osmosis import Osmosis
 from .hard.outlines import outlines
 from .image.planes import Planes
 from .model.operator import energy
+from .mosaic.estimate import Mosaic
+from .mosaic.maps import tile_labels
 from .report import Report
 from .run.run import Run
 from .run.timeline import checked_times
-from .settings import Axes, Camera, Settings, Shadow, TimeSteps
+from .settings import Axes, Camera, Settings, Shadow, Tiling, TimeSteps
 from .settings.keywords import keywords
 
+_PLANES = "channel_axis", "alpha", "spatial_axes", "no_data"
 _DIRECTIONS = "method", "sigma", "rho", "scales"
 _MODEL = "preset", "epsilon", "coupling", "spatial_ndim", "spacing", *_DIRECTIONS
 
@@ -303,6 +306,69 @@ def outline(
     if coloured and chosen.axes.channel_axis is None:
         chosen = chosen.updated(channel_axis=-1)
     return outlines(Planes(pixels, chosen, labels), measure=True)
+
+
+@keywords(*_PLANES, "dark_level", dark_level="auto")
+def level_mosaic(
+    image: ArrayLike, tiles: ArrayLike | None = None, **settings: Any
+) -> Array:
+    """Remove the flat field and the dark field of a stitched mosaic, and its seams.
+
+    The image keeps its mean brightness, and any gradient of the specimen's own.
+
+    Parameters
+    ----------
+    image : array
+        NumPy, Dask or Zarr. The planes of a stack share the tiles and the fields. Of a
+        lazy image, the call reads a few planes, or each if they are very large.
+    tiles : number, pair of numbers or array, optional
+        The pitch in pixels, or a label image with 0 off the tiles. By default they are
+        found.
+    {settings}
+
+    Returns
+    -------
+    array
+        As `remove_shadow` does. The canvas and other pixels with no data are unchanged.
+
+    Warns
+    -----
+    OsmosisWarning
+        If there are no tiles, or too few for a flat field.
+
+    Examples
+    --------
+    >>> gains = np.array([[1.0, 0.8, 1.1], [0.7, 1.2, 0.9], [1.3, 1.0, 0.75]])
+    >>> result = level_mosaic(100 * gains.repeat(50, axis=0).repeat(50, axis=1))
+    >>> bool(np.ptp(result) < 0.5)
+    True
+    """
+    labels = tiles if tiles is not None and np.ndim(tiles) > 1 else None
+    chosen = Settings.of(Tiling, pitch=tiles if labels is None else None, **settings)
+    planes = Planes(image, chosen, labels, "label image")
+    return Run(planes, Mosaic(planes).estimate()).result()
+
+
+@keywords(*_PLANES)
+def find_tiles(image: ArrayLike, **settings: Any) -> Array:
+    """Label the tiles of a stitched mosaic, as `level_mosaic` finds them.
+
+    Returns
+    -------
+    (rows, columns) array of int32
+        Labels from 1, row by row, and 0 on the canvas. It is lazy for lazy input. With
+        no tiles it is all 0, and there is a warning.
+
+    Examples
+    --------
+    >>> gains = np.array([[1.0, 0.8, 1.1], [0.7, 1.2, 0.9]])
+    >>> find_tiles(gains.repeat(50, axis=0).repeat(50, axis=1))[::50, ::50].tolist()
+    [[1, 2, 3], [4, 5, 6]]
+    """
+    mosaic = Mosaic(Planes(image, Settings.of(Tiling, dark_level="auto", **settings)))
+    if not mosaic.levelling:
+        Report(mosaic.findings).announce()
+    return tile_labels(mosaic)
 
 
 def _shadow(values: dict[str, Any], guide: Any = None) -> Settings[Shadow]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .compute import memory
 from .compute.arrays import Array
-from .image.planes import Block, Piece, Window
+from .image.planes import Block, Piece, Planes, Window
 from .report import Report
 
 
@@ -32,6 +32,17 @@ class Relighting(ABC):
     def settled(self) -> bool:
         """Whether later frames would all look like the result."""
         return True
+
+
+class Untouched(Relighting):
+    """Leaves a block as it is."""
+
+    def __init__(self, block: Block) -> None:
+        self.report, self._values = Report(), block.values
+
+    def frame(self, time: float) -> np.ndarray:
+        """Return a copy of the block."""
+        return self._values.copy()
 
 
 class Footprint(NamedTuple):
@@ -60,3 +71,7 @@ class Estimate:
     apply: Callable[[Block], Relighting]  # Dask pickles it
     footprint: Footprint
     companions: dict[str, Array] = field(default_factory=dict)  # cut with each block
+    report: Report = field(default_factory=Report)  # what is known before any block
+    stepless: bool = False  # whether applying is one cheap step, best left to readers
+    # The same light for a coarser level of a multiscale image, if that can be had.
+    coarser: "Callable[[Planes], Estimate] | None" = None

@@ -34,6 +34,7 @@ class Gain(NamedTuple):
     gain_high: float
     dark_level: float
     plane_pixels: int = 0  # if the region goes on, and holds all beyond its window
+    tile: int = 0  # its label, if it is a mosaic's
 
     def __str__(self) -> str:
         return f"{self.gain:.2f} ({self.gain_low:.2f} to {self.gain_high:.2f})"
@@ -74,7 +75,7 @@ class Report:
                 gains[key] = gain
         rows = sorted(
             gains.values(),
-            key=lambda it: (it.plane, it.channel, not it.kept, -it.pixels),
+            key=lambda it: (it.plane, it.channel, not it.kept, it.tile, -it.pixels),
         )
         return cls(list(findings.values()), rows)
 
@@ -93,7 +94,7 @@ class Report:
         numbers: dict[Point, dict[Point, int]] = {}
         for it in self.gains:
             known = numbers.setdefault(it.plane, {})
-            known.setdefault(it.point, len(known) + 1)
+            known.setdefault(it.point, it.tile or len(known) + 1)
         columns = {
             "region": np.array([numbers[it.plane][it.point] for it in self.gains], int)
         }

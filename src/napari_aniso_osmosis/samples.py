@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from skimage import data
 
-from .simulation import blob, shade
+from .simulation import blob, shade, tile_light
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
@@ -32,6 +32,20 @@ def mosaic() -> list[LayerData]:
     tiles = np.arange(1, 10, dtype=np.uint8).reshape(3, 3).repeat(170, 0).repeat(170, 1)
     light = np.array([0, 1.0, 0.7, 0.85, 0.6, 0.9, 0.55, 0.8, 0.65, 0.95])
     return _layers("mosaic", image * light[tiles, None], tiles, "tiles")
+
+
+def vignetted() -> list[LayerData]:
+    """Return histology as a mosaic of vignetted tiles, each with its own gain."""
+    image = data.immunohistochemistry()
+    light, _ = tile_light(image.shape[:2], np.random.default_rng(2), 96, 0.08)
+    shown = {"name": "mosaic (simulated vignetting)", "rgb": True}
+    return [
+        (
+            np.rint(image * (light / light.max())[..., None]).astype(np.uint8),
+            shown,
+            "image",
+        )
+    ]
 
 
 def _layers(

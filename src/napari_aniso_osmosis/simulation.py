@@ -37,3 +37,19 @@ def shade(
     if image.ndim > cover.ndim:
         cover = cover[..., None]
     return image * (1 - cover * (1 - np.asarray(light, np.float32)))
+
+
+def tile_light(
+    shape: tuple[int, ...], rng: np.random.Generator, pitch: float, spread: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the light of vignetted tiles that start in mid-tile, and their labels.
+
+    Their gains are log-normal, with this `spread`.
+    """
+    strength, centre = rng.uniform(0.12, 0.25), rng.uniform(-0.3, 0.3, (2, 1, 1))
+    index, within = np.divmod(
+        (np.indices(shape) + 0.5) / pitch + rng.random((2, 1, 1)), 1
+    )
+    labels = (1 + index[0] * (index[1].max() + 1) + index[1]).astype(int)
+    flat = (1 + strength * ((2 * within - 1 - centre) ** 2).sum(axis=0)) ** -2
+    return flat * rng.lognormal(0, spread, labels.max() + 1)[labels], labels

@@ -17,8 +17,9 @@ ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "napari_aniso_osmosis"
 LEVELS = [
     {"cli"}, {"widgets"}, {"__init__"}, {"api", "files", "samples"},
-    {"run", "hard"}, {"light"}, {"model"}, {"orientation"}, {"image", "solvers"},
-    {"camera"}, {"compute", "settings", "report"}, {"errors", "simulation"},
+    {"run", "hard", "mosaic"}, {"light"}, {"model"}, {"orientation"},
+    {"image", "solvers"}, {"camera"}, {"compute", "settings", "report"},
+    {"errors", "simulation"},
 ]  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate(LEVELS) for name in names}
 SOLVE = """
@@ -99,7 +100,7 @@ print(len(manifest.contributions.widgets), *manifest.contributions.menus)
 """
     assert python("-c", code, cwd=site) == [
         "100.0",
-        "3",
+        "4",
         *(f"napari/layers/{menu}" for menu in ("filter", "measure", "segment")),
     ]
     assert (site / SOURCE.name / "py.typed").exists()

@@ -264,7 +264,7 @@ def test_says_when_it_is_compiling(qtbot, panel, gate, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["Remove shadow", "Estimate orientation", "Outline shadow"]
+    "name", ["Remove shadow", "Estimate orientation", "Outline shadow", "Level mosaic"]
 )
 def test_nothing_is_cut_off_on_a_laptop(qtbot, viewer, name):
     viewer.add_image(np.stack([IMAGE] * 2), name="<b>long</b> name " * 20)

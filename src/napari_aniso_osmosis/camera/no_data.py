@@ -7,9 +7,8 @@ from scipy import ndimage
 
 from ..compute.filters import grow
 
-_SOLID = (
-    25  # the fewest black pixels that make a canvas: fewer take dark detail for one
-)
+# The fewest black pixels that make a canvas: fewer take dark detail for one.
+_SOLID = 25
 _BY_CHANCE = 1e-9  # that so many photon counts are zero together
 _PILE = 5  # the fewest pixels at a limit: fewer take a bright spot's peak for one
 _PILED = 2, 10  # times the next value's pixels, at a usual limit and at any other
@@ -19,6 +18,12 @@ _FLAT = {False: 0.4, True: 0.8}  # by whether the top is a minority
 _NEAR_TOP = 0.9  # of the top: a clipped slope has pixels above this
 _SAMPLE = 100_000  # pixels: accuracy against time
 _NONE = np.array(False)
+
+
+def off_canvas(values: np.ndarray, no_data: float | None) -> np.ndarray:
+    """Return which pixels of ``(channel, *space)`` were recorded, even if clipped."""
+    recorded = np.isfinite(values) & (no_data is None or values != no_data)
+    return recorded.any(axis=0) & ~_canvas(values)
 
 
 def without_no_data(values: np.ndarray, no_data: float | None) -> np.ndarray:

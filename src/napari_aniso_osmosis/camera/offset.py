@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 from scipy.special import logsumexp, ndtri
 
 from .noise import Noise
@@ -21,6 +22,8 @@ _PRIOR = 0.01
 # CMOS cameras, and in others. Wider ones suit more cameras, and widen the intervals.
 _READ_NOISE = (1.5, 0.3, 0.985), (5.0, 0.6, 0.015)
 _EVEN = 30  # in half the noise: a shorter stretch draws offsets to the dimmest pixels
+# Levels that one texture makes alike: more find fewer offsets, true or false.
+_ALIKE = 2
 _STRAY = 1e-7  # the chance that noise which looks like a camera's misleads altogether
 _CANDIDATES = 48  # in each of two passes: accuracy against time
 
@@ -81,10 +84,16 @@ def _shot_noise(noise: Noise) -> list[Evidence]:
         line = spread @ design.T @ (weight * variance / error)
         misfit = (variance / error - design @ line) ** 2
         weight = 1 / (1 + misfit / 4)
-    spread *= max(1, weight @ misfit / (len(signal) - 2))
+    spread *= (scale := max(1, weight @ misfit / (len(signal) - 2)))
     base, slope = line
     if slope < 3 * np.sqrt(spread[1, 1]):
         return []
+    # Fine texture grows with the square of the light, which can mimic an offset.
+    powers = (noise.level[noise.white, None] / abs(noise.level).max()) ** np.arange(3)
+    rest = nnls(
+        powers * (weight**0.5 / error)[:, None], weight**0.5 * variance / error
+    )[1]
+    without = np.exp(min(weight @ misfit - rest**2, 0) / (_ALIKE * 2 * scale))
     usual, width, share = np.transpose(_READ_NOISE)[..., None]
     electrons = (usual * np.exp(width * ndtri(np.arange(0.5, 32) / 32))).ravel()
 
@@ -94,6 +103,6 @@ def _shot_noise(noise: Noise) -> list[Evidence]:
         doubt = spread[0, 0] + 2 * zero * spread[0, 1] + zero**2 * spread[1, 1]
         doubt += (0.1 * (slope * electrons) ** 2) ** 2
         fit = (1 + (base + slope * zero) ** 2 / (8 * doubt)) ** -4.5
-        return np.log(fit @ share.repeat(32) / 32 + _STRAY)
+        return np.log(fit @ share.repeat(32) / 32 + _STRAY + without * (offsets == 0))
 
     return [likelihood]

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from ..errors import explain
 from ..files.formats import read_settings
-from ..settings import PACKAGE, Axes, Camera, Settings, Shadow
+from ..settings import PACKAGE, Axes, Camera, Settings
 from . import demo
 from .batch import Batch
+from .commands import COMMANDS, Command
 from .flags import FLAGS, add_flags, given_flags
 
 
@@ -35,18 +36,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _batch(options: argparse.Namespace) -> Batch:
-    flags = given_flags(options)
-    if options.regions:
-        flags["mask_kind"] = "regions"
+    kind = COMMANDS[options.command]
     saved = read_settings(options.settings) if options.settings else None
-    if (
-        saved and saved.kind.mask_kind == "regions"
-    ):  # This mask may be of the other kind.
-        flags.setdefault("mask_kind", "auto")
-    Settings.of(Shadow, **flags)  # Check them once, and not for each file.
+    if saved and not isinstance(saved.kind, kind.kind):
+        fitting = next(k for k, v in COMMANDS.items() if isinstance(saved.kind, v.kind))
+        raise ValueError(
+            f'{options.settings} holds settings for "{fitting}". Use that command.'
+        )
+    command = kind(options, saved)
+    flags = given_flags(options) | command.flags
+    Settings.of(kind.kind, **flags)  # Check them once, and not for each file.
     return Batch(
+        command,
         options.images,
-        options.boundary or options.regions,
         options.output,
         saved,
         flags,
@@ -69,13 +71,15 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, help="write this PNG instead of opening napari"
     )
 
-    remove = commands.add_parser("remove", help="correct files and folders")
-    add = remove.add_argument
+    for name, command in COMMANDS.items():
+        _add_arguments(commands.add_parser(name, help=command.help), command)
+    return parser
+
+
+def _add_arguments(parser: argparse.ArgumentParser, command: type[Command]) -> None:
+    add = parser.add_argument
     add("images", nargs="+", type=Path, metavar="IMAGE", help="a file or a folder")
-    mask = remove.add_mutually_exclusive_group(required=True).add_argument
-    each = "; or a folder with one for each image, under its name"
-    mask("--boundary", type=Path, metavar="FILE", help=f"a mask of the edges{each}")
-    mask("--regions", type=Path, metavar="FILE", help=f"filled shadows or tiles{each}")
+    command.add_flags(parser)
     add("-o", "--output", type=Path, required=True, help="a file, or else a folder")
     add("--overwrite", action="store_true", help="replace results that exist")
     add("--table", type=Path, metavar="FILE", help="write all gains to this CSV file")
@@ -86,12 +90,11 @@ def _parser() -> argparse.ArgumentParser:
         help="of the output; by default floats, except in a PNG",
     )
 
-    add = remove.add_argument_group("settings").add_argument
+    add = parser.add_argument_group("settings").add_argument
     add(
         "--settings",
         type=Path,
         metavar="FILE",
         help="saved JSON, or an earlier result; the flags below override it",
     )
-    add_flags(add, Shadow, Camera, Axes)
-    return parser
+    add_flags(add, command.kind, Camera, Axes)

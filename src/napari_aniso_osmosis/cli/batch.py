@@ -16,10 +16,10 @@ from ..files import formats, zarrs
 from ..files.masks import read_mask
 from ..files.stored import Stored
 from ..files.tables import Table, write_table
-from ..hard.estimate import estimate_shadows
 from ..image.planes import Planes
 from ..run.run import Run
-from ..settings import Settings, Shadow
+from ..settings import Settings
+from .commands import Command
 from .flags import FLAGS
 
 _OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii", ".czi"
@@ -29,8 +29,8 @@ _OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii", ".czi"
 class Batch:
     """What the command line asked for. `saved` and `flags` make the settings."""
 
+    command: Command
     inputs: Sequence[Path]
-    mask: Path
     output: Path
     saved: Settings[Any] | None
     flags: dict[str, Any]
@@ -42,22 +42,22 @@ class Batch:
 
     def run(self) -> int:
         """Correct every image, and return how many failed."""
-        sources = list(self._sources())
-        masks = _images_in(self.mask) if _is_folder(self.mask) else [self.mask]
-        taken = {path.resolve() for path in [*sources, *masks]}
-        if self.table:
-            self._check_free(self.table, taken)
-            taken.add(self.table.resolve())
+        sources, given = list(self._sources()), self.command.mask
+        masks = [] if not given else _images_in(given) if _is_folder(given) else [given]
+        taken = {path.resolve() for path in [*sources, *masks, *self.command.inputs]}
+        for path in filter(None, [self.table, *self.command.outputs]):
+            self._check_free(path, taken)
+            taken.add(path.resolve())
         load_mask = lru_cache(maxsize=1)(read_mask)
-        if not _is_folder(self.mask):
-            load_mask(self.mask)  # If it is bad, once is enough to say so.
+        if given and not _is_folder(given):
+            load_mask(given)  # If it is bad, once is enough to say so.
         failed = 0
         style = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
         with self._tabling(), tqdm(total=len(sources), bar_format=style) as bar:
             for done, source in enumerate(sources):
                 try:
                     target = self._target(source, taken)
-                    mask = load_mask(self._mask_for(source, masks))
+                    mask = load_mask(_mask_for(source, given, masks)) if given else None
                     news = self._correct(source, mask, target, bar)
                     taken.add(target.resolve())
                     bar.write(f"{source} -> {target}: {news}")
@@ -80,13 +80,12 @@ class Batch:
                 write_table(self.table, self._tables)
 
     def _sources(self) -> Iterator[Path]:
+        own = [it.resolve() for it in (self.command.mask, *self.command.inputs) if it]
         for path in self.inputs:
             if not _is_folder(path):
                 yield path
                 continue
-            found = [
-                it for it in _images_in(path) if it.resolve() != self.mask.resolve()
-            ]
+            found = [it for it in _images_in(path) if it.resolve() not in own]
             yield from found or [path]
 
     def _target(self, source: Path, taken: set[Path]) -> Path:
@@ -114,22 +113,17 @@ class Batch:
         if target.exists() and not self.overwrite:
             raise FileExistsError(f"{target} exists. Pass --overwrite to replace it.")
 
-    def _mask_for(self, source: Path, masks: Sequence[Path]) -> Path:
-        if not _is_folder(self.mask):
-            return self.mask
-        named = [mask for mask in masks if _name(mask) == _name(source)]
-        if len(named) != 1:
-            raise ValueError(
-                f"{self.mask} needs one mask named {source.stem}, and has {len(named)}."
-            )
-        return named[0]
-
-    def _correct(self, source: Path, mask: Stored, target: Path, bar: tqdm) -> str:
+    def _correct(
+        self, source: Path, mask: Stored | None, target: Path, bar: tqdm
+    ) -> str:
         image = formats.read(source)
         dtype = formats.output_type(target, image, self.dtype)
         settings = self._settings(image)
-        planes, before = Planes(image.data, settings, _aligned(mask, image)), bar.n
-        run = Run(planes, estimate_shadows(planes))
+        planes, before = (
+            Planes(image.data, settings, mask and _aligned(mask, image)),
+            bar.n,
+        )
+        run = Run(planes, self.command.estimate(planes))
         for share in run.finish():
             bar.update(before + 0.9 * share - bar.n)
         result = replace(image, data=run.picture(), settings=settings.to_json())
@@ -137,7 +131,11 @@ class Batch:
         result.axes = _named_channels(image, settings.axes.channel_axis)
         if result.alpha:
             image.notes.append("The last channel was passed through as alpha.")
-        notes = [*image.notes, *mask.notes, *formats.write(target, result, dtype)]
+        notes = [
+            *image.notes,
+            *(mask.notes if mask else ()),
+            *formats.write(target, result, dtype),
+        ]
         if plane := settings.axes.plane:
             notes.append(f"As saved, only plane {coordinates(plane)} changed.")
         report, table = run.report(), run.table()
@@ -146,7 +144,9 @@ class Batch:
 
     def _settings(self, image: Stored) -> Settings[Any]:
         """Return the saved settings with the flags. A file's own axes prevail."""
-        saved = self.saved or Settings.of(Shadow)
+        saved = self.saved or Settings.of(
+            self.command.kind, dark_level=self.command.dark_level
+        )
         axes, flags = image.axes, dict(self.flags)
         if "channel_axis" not in flags:
             flags["channel_axis"] = self._channel_axis(axes)
@@ -183,6 +183,17 @@ class Batch:
             return None if apart else axes.index("C")
         axis = saved.axes.channel_axis if saved and "Q" in axes else None
         return None if axis == -1 else axis
+
+
+def _mask_for(source: Path, given: Path, masks: Sequence[Path]) -> Path:
+    if not _is_folder(given):
+        return given
+    named = [mask for mask in masks if _name(mask) == _name(source)]
+    if len(named) != 1:
+        raise ValueError(
+            f"{given} needs one mask named {source.stem}, and has {len(named)}."
+        )
+    return named[0]
 
 
 def _named_channels(image: Stored, axis: int | None) -> str:

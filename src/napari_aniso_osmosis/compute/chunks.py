@@ -12,6 +12,9 @@ import numpy as np
 
 from .arrays import Array, is_lazy
 from .filters import Box
+from .threads import checkpoint, each
+
+_AT_ONCE = 32  # calls: more keep a cluster busy, and delay a stop
 
 
 class Deferred(NamedTuple):
@@ -92,3 +95,23 @@ def _paste(
     for (to, origin), part in zip(places, parts, strict=True):
         result[to] = part[(None,) * (base.ndim - part.ndim)][origin]
     return result
+
+
+def evaluated(calls: Sequence[Deferred]) -> list[Any]:
+    """Make the calls: by Dask if they read lazy arrays, and else on all cores."""
+    if not any(is_lazy(array) for array, _ in calls[0].cuts):
+        return each(Deferred.now, calls)
+    import dask
+
+    results: list[Any] = []
+    for start in range(0, len(calls), _AT_ONCE):
+        checkpoint()
+        results += dask.compute(
+            *(
+                dask.delayed(call.function, pure=False)(
+                    *(array[box] for array, box in call.cuts)
+                )
+                for call in calls[start : start + _AT_ONCE]
+            )
+        )
+    return results

@@ -60,6 +60,16 @@ class LitRegionDimmed(OsmosisWarning):
     )
 
 
+class VignettedTiles(OsmosisWarning):
+    """The regions are a mosaic's tiles, which share a flat field."""
+
+    once = True
+    text = (
+        "These tiles seem to be vignetted{ramp}. Gains alone cannot level them: use "
+        '"Level mosaic", which is level_mosaic or the command "mosaic".'
+    )
+
+
 class NoLight(OsmosisWarning):
     """There is nothing to relight."""
 

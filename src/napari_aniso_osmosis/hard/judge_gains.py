@@ -12,6 +12,7 @@ from ..errors import Message, coordinates
 from ..model.regions import Regions
 from ..report import Gain
 from . import findings
+from .judge_tiles import judge_tiles
 from .osmosis import Osmosis
 
 _SAMPLE = 50_000  # pixels that give the regions' mean gains: accuracy against time
@@ -27,10 +28,8 @@ _FEWEST_SAMPLES, _LEAST_STEP = 30, 0.02  # below these, the share is unclear
 _BEYOND = 7  # pixels from the band at which the light should have settled
 _ALIKE = 6  # neighbouring samples that texture makes alike
 _DIMMED = 0.8  # a lower gain darkens a region
-_LIT_SIDE = (
-    0.1,
-    0.01,
-)  # its share of the image to be no bright spot: inside, at a border
+# Its share of the image to be no bright spot: inside, at a border.
+_LIT_SIDE = 0.1, 0.01
 
 
 def judge_gains(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> None:
@@ -55,7 +54,11 @@ def judge_gains(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> None:
 
     mean = applied[lit].mean(axis=0)
     share = _uncovered_share(regions, [c.positive for c in osmosis.channels], mean)
-    causes = ignored + [findings.ThinBoundary(share=share)] * (share > _UNCOVERED)
+    causes = (
+        judge_tiles(osmosis, mean)
+        + ignored
+        + [findings.ThinBoundary(share=share)] * (share > _UNCOVERED)
+    )
     report.findings += causes or _doubts(osmosis, rows, major)
     report.findings += _dimmed(osmosis, relit, mean)
     empty = np.flatnonzero((sizes == 0) & (regions.sizes >= _SPECK))[1:]

@@ -20,9 +20,8 @@ from .findings import LitFlecks
 from .judge_gains import judge_gains
 from .osmosis import Osmosis
 
-_LEVEL = (
-    4.0  # pixels over which texture keeps the band's level: less smooths noise away
-)
+# Pixels over which texture keeps the band's level: less smooths noise away.
+_LEVEL = 4.0
 # Rounded up from what the speed benchmark measures.
 FOOTPRINT = Footprint(
     per_pixel=100,

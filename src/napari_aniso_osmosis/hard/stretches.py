@@ -15,13 +15,11 @@ from ..compute.graphs import components
 from ..model.regions import Regions
 
 _LINES = 6000  # across the band: accuracy against time
-_TAILS = (
-    4  # Student's degrees of freedom: fewer shrug off objects' edges, and waste data
-)
+# Student's degrees of freedom: fewer shrug off objects' edges, and waste data.
+_TAILS = 4
 _ALIKE = 1.7  # stretches that one structure makes alike: higher widens the intervals
-_USUAL_STEP = (
-    1.0  # in the log: less shuns offsets that make a wild gain, and deep shadows
-)
+# In the log: less shuns offsets that make a wild gain, and deep shadows.
+_USUAL_STEP = 1.0
 _APART = 3  # errors from the background: fewer let noise vote, more mute dim objects
 _STEEP = 0.4  # the sine at which structures are followed: flatter ones stray too far
 _ROUNDS = 6  # of reweighting: accuracy against time

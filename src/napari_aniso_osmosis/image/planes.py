@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from math import prod
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from ..camera.no_data import without_no_data
 from ..camera.noise import patches
 from ..camera.offset import Evidence, Offset, find_offset
-from ..compute.arrays import Array, as_array, is_lazy, result_dtype
+from ..compute.arrays import Array, as_array, as_lazy, is_lazy, result_dtype
 from ..compute.chunks import Deferred
 from ..compute.filters import Box
 from ..errors import InputError
@@ -19,6 +20,7 @@ from ..settings import Settings
 from .layout import Layout, Plane
 
 _SAMPLED_PLANES, _SAMPLED_PIECES = 3, 8  # for the offset: accuracy against reading
+_WINDOW = 2048  # pixels along a side: memory against overhead
 _PATCHES = 48_000  # of each: accuracy against time
 
 
@@ -50,6 +52,11 @@ class Window:
         """Whether the low and the high end of each axis lie inside the plane."""
         corner = np.array(self.corner)
         return np.array([corner > 0, corner + self.shape < self.space])
+
+    def positions(self, full: tuple[int, ...]) -> list[np.ndarray]:
+        """Return its pixels' coordinates in the finest level, of the shape `full`."""
+        step = max(round(full[0] / self.space[0]), 1)
+        return [step * (np.arange(it.start, it.stop) + 0.5) - 0.5 for it in self.box]
 
     def place(self, point: Any) -> tuple[int, ...]:
         """Return a pixel of the window in the plane's coordinates."""
@@ -84,19 +91,25 @@ class Block:
 class Planes:
     """An image as ``(*stack, channel, *space)``, with its mask. No pixel is read."""
 
-    def __init__(self, image: Any, settings: Settings[Any], mask: Any = None) -> None:
+    def __init__(
+        self,
+        image: Any,
+        settings: Settings[Any],
+        mask: Any = None,
+        name: str = "boundary",
+    ) -> None:
         image, self.settings = as_array(image, "image"), settings
         if is_lazy(image):  # Any of its chunks may turn out to be masked.
             image = _filled(image, np.nan, result_dtype(image.dtype))
         if mask is not None:
-            if is_lazy(mask := as_array(mask, "boundary")):
+            if is_lazy(mask := as_array(mask, name)):
                 mask = _filled(mask, 0, mask.dtype)
             if mask.dtype.kind == "f":
                 mask = np.where(np.isnan(mask), 0, mask)
         mask_shape = (image if mask is None else mask).shape
         self.layout = layout = Layout(image.shape, mask_shape, settings.axes)
         self.image = layout.arrange(image)
-        self.mask = None if mask is None else self.companion(mask, "boundary")
+        self.mask = None if mask is None else self.companion(mask, name)
         if settings.axes.plane is not None:
             require_inside("plane", tuple(settings.axes.plane), layout.stack)
         self.offsets = _given_offsets(settings.camera.dark_level, layout)
@@ -104,6 +117,31 @@ class Planes:
     def __iter__(self) -> Iterator[Plane]:
         chosen = self.settings.axes.plane
         return np.ndindex(self.layout.stack) if chosen is None else iter([(*chosen,)])
+
+    def coarser(self, level: Any) -> "Planes":
+        """Return another level of a multiscale image, lazily and with these offsets."""
+        planes = Planes(
+            as_lazy(level), self.settings.updated(spatial_axes=self.layout.spatial_axes)
+        )
+        planes.offsets = self.offsets
+        return planes
+
+    def windows(self, multiple: int = 1) -> list[Window]:
+        """Cover a plane with windows of about whole chunks, in multiples of a size."""
+        space, sides = self.layout.space, []
+        chunks = (
+            self.image.chunksize if is_lazy(self.image) else (_WINDOW,) * len(space)
+        )
+        for chunk in chunks[-len(space) :]:
+            side = min(chunk * max(_WINDOW // chunk, 1), 2 * _WINDOW)
+            sides.append(-(-side // multiple) * multiple)
+        corners = product(
+            *(range(0, n, side) for n, side in zip(space, sides, strict=True))
+        )
+        return [
+            Window(it, tuple(np.minimum(sides, np.subtract(space, it)).tolist()), space)
+            for it in corners
+        ]
 
     def companion(self, array: Array, name: str) -> Array:
         """Arrange a mask or the like, with the non-zero value that any channel has."""
@@ -140,7 +178,9 @@ class Planes:
         chosen = set(planes[:: -(-len(planes) // _SAMPLED_PLANES)])
         pieces = [piece for piece in pieces if piece.plane in chosen]
         rows, more = [], []
-        for piece in sorted(pieces, key=lambda it: -it.window.pixels)[:_SAMPLED_PIECES]:
+        pieces.sort(key=lambda it: -it.window.pixels)
+        large = [it for it in pieces if 4 * it.window.pixels >= pieces[0].window.pixels]
+        for piece in large[:: -(-len(large) // _SAMPLED_PIECES)]:
             block = self.read(piece, companions)
             rows.append([patches(channel, _PATCHES) for channel in block.values])
             if evidence:  # The noise alone gives a level to judge the mask against.

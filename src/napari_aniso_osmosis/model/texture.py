@@ -24,10 +24,8 @@ from .system import flows
 # of the whole step, that halves a pair's weight. A hard edge then stays hard.
 _ROUNDS = ((25.0, 0.4), (100.0, 0.08), (100.0, 0.08))
 _ACROSS_EDGE = 0.003  # smoothing across over that along: more leaves a line
-_EDGE_SIGMA, _EDGE_RHO = (
-    1.5,
-    5.0,
-)  # pixels that set the edge's course: calm against bends
+# Pixels that set the edge's course: calm against bends.
+_EDGE_SIGMA, _EDGE_RHO = 1.5, 5.0
 # Each of these trades lost texture against artefacts that stay.
 _GRAIN, _DETAIL, _LOCAL, _NEARBY = 0.8, 2, 1.5, 4  # their scales, in pixels
 _STRAIGHT = 0.005  # the incoherence below which less and less texture was lost

@@ -13,7 +13,7 @@ from ..compute.threads import all_cores, core_count, each
 from ..errors import Message
 from ..image.canvas import Canvas
 from ..image.layout import Plane
-from ..image.planes import Block, Piece, Planes
+from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Relighting
 from ..report import FoundOffset, Report
 from ..settings import TimeSteps
@@ -31,8 +31,9 @@ class Run:
     def __init__(self, planes: Planes, estimate: Estimate) -> None:
         self.planes, self.estimate = planes, estimate
         self._colours, self._time = planes.layout.colours, planes.settings.time
+        windows = [piece.window for piece in estimate.pieces]
         self._largest = max(
-            (it.window for it in estimate.pieces), key=lambda it: it.pixels
+            windows, key=lambda it: it.pixels, default=Window((), (), ())
         )
         estimate.footprint.require(self._largest, self._colours)
         self._late: dict[Piece, Report] = {}  # of deferred pieces that were read
@@ -56,6 +57,11 @@ class Run:
         self.report().announce()
         return self._canvas.image()
 
+    def later(self) -> Array:
+        """Return the result of a lazy image, and leave the findings to another run."""
+        self._defer(self.estimate.pieces, announce=False)
+        return self._canvas.image()
+
     def picture(self, *, lasting: bool = False) -> Array:
         """Return the image so far. A large one changes later, unless `lasting`."""
         image = self._canvas.image()
@@ -63,8 +69,10 @@ class Run:
 
     def report(self) -> Report:
         """Return the findings and the gains so far."""
-        report = Report.joined([*self._reports.values(), *self._late.values()])
-        if self.planes.settings.camera.dark_level == "auto":
+        report = Report.joined(
+            [self.estimate.report, *self._reports.values(), *self._late.values()]
+        )
+        if self.planes.settings.camera.dark_level == "auto" and self.estimate.pieces:
             found = ", ".join(f"{it.level:.5g}" for it in self.planes.offsets)
             report.findings.append(FoundOffset(levels=found))
         if (
@@ -98,6 +106,8 @@ class Run:
         out, so that they add little waiting.
         """
         pieces = self.estimate.pieces
+        if self.estimate.stepless or not pieces:
+            return
         plane = plane if any(it.plane == plane for it in pieces) else pieces[0].plane
         pieces = [piece for piece in pieces if piece.plane == plane]
         if every_step:
@@ -121,7 +131,11 @@ class Run:
         left = [piece for piece in estimate.pieces if piece not in self._reports]
         canvas = None if self._measuring else self._canvas
         large = not memory.is_plentiful(8 * _pixels(left) * self._colours)
-        if canvas and is_lazy(self.planes.image) and (lazily or large):
+        if (
+            canvas
+            and is_lazy(self.planes.image)
+            and (lazily or large or estimate.stepless)
+        ):
             self._defer(left, announce=lazily)
             return
         together = estimate.footprint.to_solve(self._largest.pixels, self._colours)

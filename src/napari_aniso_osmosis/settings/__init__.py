@@ -1,11 +1,12 @@
 """Every choice that shapes a result. Keywords, flags and controls follow from these."""
 
 from .common import Axes, Camera, TimeSteps
+from .mosaic import Tiling
 from .section import SETTINGS, Section
 from .settings import PACKAGE, Settings
 from .shadow import PRESETS, Shadow
 
 __all__ = [
     "PACKAGE", "PRESETS", "SETTINGS", "Axes", "Camera", "Section", "Settings",
-    "Shadow", "TimeSteps",
+    "Shadow", "Tiling", "TimeSteps",
 ]  # fmt: skip

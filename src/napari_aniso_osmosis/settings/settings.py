@@ -6,11 +6,13 @@ from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
 from .common import Axes, Camera, TimeSteps
+from .mosaic import Tiling
 from .section import Section, number, refusal
 from .shadow import PRESETS, Shadow
 
 PACKAGE = "napari-aniso-osmosis"
 FORMAT_VERSION = 2
+KINDS: dict[str, type[Section]] = {"shadow": Shadow, "mosaic": Tiling}
 
 Kind = TypeVar("Kind", bound=Section)
 
@@ -38,6 +40,11 @@ class Settings(Generic[Kind]):
         )
         return cls(*(it(**share) for it, share in zip(sections, shares, strict=True)))
 
+    @property
+    def correction(self) -> str:
+        """The kind's name in stored settings."""
+        return next(name for name, it in KINDS.items() if isinstance(self.kind, it))
+
     def values(self) -> dict[str, Any]:
         """Return every setting, by name."""
         return {k: v for section in asdict(self).values() for k, v in section.items()}
@@ -50,12 +57,18 @@ class Settings(Generic[Kind]):
     def to_json(self) -> str:
         """Return the settings, in the oldest format that can hold them."""
         values = self.values()
-        if is_first := values["dark_level"] != "auto" and values["no_data"] is None:
+        head: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "correction": self.correction,
+        }
+        plain = values["dark_level"] != "auto" and values["no_data"] is None
+        if plain and self.correction == "shadow":
+            head = {"format_version": 1}
             del values["no_data"]
         return json.dumps(
             {
                 "format": PACKAGE,
-                "format_version": 1 if is_first else FORMAT_VERSION,
+                **head,
                 "package_version": version(PACKAGE),
                 "settings": values,
             }
@@ -87,7 +100,9 @@ class Settings(Generic[Kind]):
                 f"The settings have format_version {found!r}, and this release reads "
                 f"up to {FORMAT_VERSION}. Upgrade {PACKAGE}."
             )
-        return Settings.of(Shadow, **record["settings"])
+        if (name := record.get("correction", "shadow")) not in tuple(KINDS):
+            raise refusal("correction", name, " or ".join(map(repr, KINDS)))
+        return Settings.of(KINDS[name], **record["settings"])
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

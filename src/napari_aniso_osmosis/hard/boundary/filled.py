@@ -13,10 +13,8 @@ _CLEAR_JUMP, _ERRORS, _AGREEING = 0.06, 4, 0.7  # in log, in errors, and the rim
 _MAJOR_SIDE = 0.1  # of a blob's rim
 _COMPACT = 3.5  # length over width
 _THICK, _THIN = 5.0, 2  # pixels from the middle to the rim
-_STROKES_RULE, _FILLED_RULE = (
-    0.5,
-    4,
-)  # the area, over the other kind's, that sets the tone
+# The area, over the other kind's, that sets the tone.
+_STROKES_RULE, _FILLED_RULE = 0.5, 4
 _THICKER = 2  # than the usual stroke
 _SMALL = 400  # area over thickness
 

@@ -14,11 +14,17 @@ from .transforms import copy_transform
 
 # The settings are under PACKAGE, as JSON. This key says what the layer is.
 ROLE = f"{PACKAGE}:role"
-RESULT, GAIN = "corrected", "gain"
+RESULT, GAIN, FLAT, TILES = "corrected", "gain", "flat field", "tiles"
+# Fmt: skip.
 _LOOK = (
-    "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",
+    "colormap",
+    "contrast_limits",
+    "gamma",
+    "opacity",
+    "blending",
+    "interpolation2d",
     "rendering",
-)  # fmt: skip
+)
 
 
 _SOURCES: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()
@@ -74,7 +80,8 @@ class Outputs:
         **options: Any,
     ) -> Layer:
         """Update the layer of this role, or add one, by default right on `image`."""
-        placed = copy_transform(image)
+        ndim = data[0].ndim if isinstance(data, list) else data.ndim
+        placed = copy_transform(image, last=ndim if kind != "vectors" else None)
         options = placed | options
         layer = self.get(image, role)
         if layer is not None and _fits(layer, data, options):

@@ -6,6 +6,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Shapes, Vectors
 
+from ...compute.arrays import Array
 from ...image.layout import Layout
 from ...image.planes import Planes
 from ...settings import Section, Settings
@@ -46,7 +47,7 @@ class Request:
         self,
         viewer: Viewer,
         image: Image,
-        mask: Labels | Shapes | Image,
+        mask: Labels | Shapes | Image | None,
         scope: str,
         kind: type[Section],
         choices: dict[str, Any],
@@ -60,7 +61,9 @@ class Request:
             )
         self.data = transforms.full_resolution(image)
         self.position = shown_position(viewer, image)
-        self._mask = masks.capture_mask(mask, image, viewer.dims.point)
+        self._mask = (
+            None if mask is None else masks.capture_mask(mask, image, viewer.dims.point)
+        )
 
         count = 3 if scope == "volume" else 2
         channel_axis = -1 if image.rgb else choices.get("channel_axis")
@@ -70,7 +73,7 @@ class Request:
                 f"The image has {len(axes)} axes besides its channels, and {count} are "
                 'needed. Change "Planes" or "Channels along".'
             )
-        if axes[-2] < image.ndim - mask.ndim:
+        if mask is not None and axes[-2] < image.ndim - mask.ndim:
             raise ValueError(
                 "The mask lacks an axis that is on display. Show the axes that it was "
                 'painted on, or press "Add a boundary layer".'
@@ -96,6 +99,8 @@ class Request:
 
     def planes(self) -> Planes:
         """Fit the mask to the image, and check the whole."""
+        if self._mask is None:
+            return Planes(self.data, self.settings)
         mask = self._mask()
         mask = mask[(None,) * (len(self.position) - mask.ndim)]
         if self._scope == "shared":
@@ -106,6 +111,23 @@ class Request:
         if self.data.ndim > mask.ndim:
             mask = mask[..., None]
         return Planes(self.data, self.settings, mask)
+
+    @property
+    def channel(self) -> int:
+        """The channel on display, or a colour image's green."""
+        axis = self.layout.channel_axis
+        return 0 if axis is None else 1 if self.image.rgb else int(self.position[axis])
+
+    def on_all_axes(self, plane: Array) -> Array:
+        """Repeat a plane along the layer's other axes, unless they all come first."""
+        axes, ndim = self.layout.spatial_axes, len(self.position)
+        index = tuple(slice(None) if axis in axes else None for axis in range(ndim))
+        others = [axis for axis in range(ndim) if axis not in axes]
+        if not others or min(axes) > max(others):
+            return plane
+        shape = np.array(self.data.shape[:ndim])
+        shape[axes] = plane.shape
+        return np.broadcast_to(plane[index], shape.tolist())
 
     def strokes(self, directions: Vectors | Shapes) -> np.ndarray:
         """Return a layer's lines as vectors over the stack and space, or space."""

@@ -72,9 +72,16 @@ def updates(
                 merged[request.shown] = layout.arrange(data)[request.shown]
                 data = layout.restore(merged)
             gains = gain_map(planes, data) if gain and report else None
+            coarser = run.estimate.coarser if merged is None else None
             if keep_steps:
                 steps[time] = data
                 data = np.stack(list(steps.values()))
+            elif levels and coarser:  # Each level is relit alone, so that it is quick.
+                smaller = [planes.coarser(level) for level in levels[1:]]
+                relit = [Run(it, coarser(it)).later() for it in smaller]
+                data = [as_lazy(data), *relit]
+                if gains is not None:
+                    gains = [as_lazy(gains), *map(gain_map, smaller, relit)]
             elif levels and len(levels) > 1:
                 data = pyramid(data, levels, _changed_boxes(run))
             return Update(data, list(steps) or None, doing, share, report, gains)
@@ -85,7 +92,7 @@ def updates(
                 yield update(
                     f"Relighting, t = {time:g}", (1 - np.exp(-step / 3)) / count
                 )
-        shown_at = -np.inf
+        shown_at = monotonic() if run.estimate.stepless else -np.inf
         for share in run.finish():
             if monotonic() > shown_at + _SECONDS_BETWEEN_PLANES:
                 yield update(f"Plane {round(share * count) + 1} of {count}", share)
@@ -125,7 +132,12 @@ def show(update: Update, request: Request, outputs: Outputs, viewer: Viewer) -> 
     if update.gain is not None:
         span = 1.25 * max(0.1, *(abs(gain - 1) for gain in gains))
         limits = 1 - span, 1 + span
-        shown = {"colormap": _DIVERGING, "contrast_limits": limits, "rgb": False}
+        shown: dict[str, Any] = {
+            "colormap": _DIVERGING,
+            "contrast_limits": limits,
+            "rgb": False,
+        }
+        shown["multiscale"] = isinstance(update.gain, list)
         layer = outputs.put(
             source, GAIN, "image", update.gain, request.settings, **shown
         )

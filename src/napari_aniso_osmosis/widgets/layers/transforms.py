@@ -45,11 +45,23 @@ def to_pixels(points: np.ndarray, layer: Layer, image: Image) -> np.ndarray:
     return points @ rows[:, :-1].T + rows[:, -1]
 
 
-def copy_transform(image: Image, *, steps: bool = False) -> dict[str, Any]:
+def copy_transform(
+    image: Image, *, steps: bool = False, last: int | None = None
+) -> dict[str, Any]:
     """Return the keywords that put a layer exactly on `image`.
 
-    With `steps`, the layer has one more axis in front.
+    With `steps`, the layer has one more axis in front. It may also have only the `last`
+    few of the image's.
     """
+    if last is not None and last < image.ndim:
+        return {
+            "scale": image.scale[-last:],
+            "translate": image.translate[-last:],
+            "affine": to_world(image)[-last - 1 :, -last - 1 :]
+            @ np.linalg.inv(_scaled(image, last)),
+            "units": image.units[-last:],
+            "axis_labels": image.axis_labels[-last:],
+        }
 
     def widened(matrix: np.ndarray) -> np.ndarray:
         wide = np.eye(len(matrix) + steps)
@@ -69,3 +81,10 @@ def copy_transform(image: Image, *, steps: bool = False) -> dict[str, Any]:
         "units": [*["pixel"] * steps, *image.units],
         "axis_labels": [*["step"] * steps, *image.axis_labels],
     }
+
+
+def _scaled(image: Image, last: int) -> np.ndarray:
+    """Return the matrix of the scale and the translation alone, on the last axes."""
+    matrix = np.diag([*image.scale[-last:], 1.0])
+    matrix[:-1, -1] = image.translate[-last:]
+    return matrix

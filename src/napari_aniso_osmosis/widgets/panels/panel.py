@@ -14,7 +14,7 @@ from ...compute.jit import is_compiling
 from ...errors import explain
 from ...settings import Section, Shadow
 from ..layers.masks import add_boundary_layer, looks_like_a_mask
-from ..layers.outputs import GAIN, Outputs, role_of
+from ..layers.outputs import FLAT, GAIN, Outputs, role_of
 from ..layers.request import SCOPES, Request
 from ..qt import docking
 from ..qt.controls import LayerPicker, Menu, Message
@@ -38,6 +38,8 @@ class Panel(Container):
     mask_label = "Boundary"
     mask_tooltip = "A Labels layer painted over the shadow's edge, or filled regions."
     add_text = "Add a boundary layer"
+    scopes = tuple(SCOPES.values())
+    no_mask: str | None = None  # the entry for running with none, if that can be done
     instruction = "Paint over the shadow's edge, all the way round. Then press Run."
 
     def __init__(self, viewer: Viewer | None) -> None:
@@ -60,7 +62,9 @@ class Panel(Container):
 
     def _make_inputs(self) -> None:
         self.image = LayerPicker(
-            lambda: [it for it in self.layers_of(Image) if role_of(it) != GAIN],
+            lambda: [
+                it for it in self.layers_of(Image) if role_of(it) not in (GAIN, FLAT)
+            ],
             lambda layer: role_of(layer) is None and not looks_like_a_mask(layer),
             name="image",
             label="Image",
@@ -73,12 +77,13 @@ class Panel(Container):
                 if isinstance(it, Labels | Shapes) or looks_like_a_mask(it)
             ],
             self.suits_as_mask,
+            self.no_mask,
             name=self.mask_label.lower(),
             label=self.mask_label,
             tooltip=self.mask_tooltip,
         )
         self.scope = Menu(
-            choices=list(SCOPES.items()),
+            choices=[it for it in SCOPES.items() if it[1] in self.scopes],
             name="planes",
             label="Planes",
             tooltip="Planes follow the axes on display, and one with no paint is left\n"
@@ -116,7 +121,7 @@ class Panel(Container):
             [
                 self.hint,
                 docking.form(self.image, self.mask, self.scope),
-                self.add_button,
+                *[self.add_button] * (not self.no_mask),
                 *basic,
                 buttons,
                 self.progress,
@@ -146,7 +151,7 @@ class Panel(Container):
 
     def request(self, **extra: Any) -> Request:
         """Read the job from the controls and the viewer."""
-        if self.image.value is None or self.mask.value is None:
+        if self.image.value is None or (self.mask.value is None and not self.no_mask):
             raise ValueError(self._next_step())
         layers = self.image.value, self.mask.value
         choices = {"dark_level": "auto"} | self.controls.read()
@@ -246,7 +251,7 @@ class Panel(Container):
     def _next_step(self) -> str:
         if self.image.value is None:
             return "Open an image, or a sample from File > Open Sample."
-        if self.mask.value is None:
+        if self.mask.value is None and not self.no_mask:
             return f'Press "{self.add_text}". {self.instruction}'
         return self.instruction
 

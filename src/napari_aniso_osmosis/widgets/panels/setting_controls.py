@@ -13,7 +13,7 @@ from ..qt.controls import Menu, Numbers
 
 class _Labels(Terms):
     def name(self, setting: str) -> str:
-        return f'"{SETTINGS[setting].label}"'
+        return f'"{SETTINGS[setting].label}"' if setting in SETTINGS else setting
 
     def value(self, setting: str, value: Any) -> str:
         labels = SETTINGS[setting].rule.named.items()

@@ -1,0 +1,104 @@
+"""What each command that corrects files has of its own: its flags, and its estimate."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from ..files.fields import read_fields, write_fields
+from ..files.formats import TIFF
+from ..hard.estimate import estimate_shadows
+from ..image.planes import Planes
+from ..light import Estimate
+from ..mosaic.estimate import Mosaic
+from ..settings import Section, Settings, Shadow, Tiling
+
+_EACH = "; or a folder with one for each image, under its name"
+
+
+class Command:
+    """`mask` is a file or a folder. `inputs` and `outputs` are its other files."""
+
+    help: str
+    kind: type[Section]
+    dark_level: float | str = "auto"
+    mask: Path | None = None
+    inputs: tuple[Path, ...] = ()
+    outputs: tuple[Path, ...] = ()
+
+    def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
+        self.flags: dict[str, Any] = {}
+        """Settings that follow from its own flags."""
+
+    @staticmethod
+    def add_flags(parser: ArgumentParser) -> None:
+        """Add the flags that are no settings."""
+
+    def estimate(self, planes: Planes) -> Estimate:
+        """Return the light of one file."""
+        raise NotImplementedError
+
+
+class Remove(Command):
+    """``aniso-osmosis remove``."""
+
+    help, kind, dark_level = "remove painted shadows from files and folders", Shadow, 0
+
+    def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
+        super().__init__(options, saved)
+        self.mask = options.boundary or options.regions
+        if options.regions:
+            self.flags["mask_kind"] = "regions"
+        elif saved and saved.kind.mask_kind == "regions" and not options.mask_kind:
+            self.flags["mask_kind"] = "auto"  # This mask may be of the other kind.
+
+    @staticmethod
+    def add_flags(parser: ArgumentParser) -> None:
+        """Add the masks."""
+        add = parser.add_mutually_exclusive_group(required=True).add_argument
+        add("--boundary", type=Path, metavar="FILE", help=f"a mask of the edges{_EACH}")
+        add("--regions", type=Path, metavar="FILE", help=f"filled shadows{_EACH}")
+
+    def estimate(self, planes: Planes) -> Estimate:
+        """Return the light of one file."""
+        return estimate_shadows(planes)
+
+
+class LevelMosaic(Command):
+    """``aniso-osmosis mosaic``."""
+
+    help, kind = "level the tiles of stitched mosaics", Tiling
+
+    def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
+        super().__init__(options, saved)
+        self.mask, self._to_save = options.tiles, options.save_fields
+        self._fields = read_fields(options.fields) if options.fields else None
+        self.inputs = (options.fields,) if options.fields else ()
+        self.outputs = (self._to_save,) if self._to_save else ()
+        if self._to_save and self._to_save.suffix.lower() not in TIFF:
+            raise ValueError(f"{self._to_save} must end in .tif.")
+
+    @staticmethod
+    def add_flags(parser: ArgumentParser) -> None:
+        """Add the tiles and the fields."""
+        parser.add_argument(
+            "--tiles", type=Path, metavar="FILE", help=f"a label image{_EACH}"
+        )
+        add = parser.add_mutually_exclusive_group().add_argument
+        add(
+            "--save-fields",
+            type=Path,
+            metavar="FILE",
+            help="write the first image's fields, and use them for the rest",
+        )
+        add("--fields", type=Path, metavar="FILE", help="use fields that were saved")
+
+    def estimate(self, planes: Planes) -> Estimate:
+        """Return the light of one file."""
+        mosaic = Mosaic(planes, self._fields)
+        if self._to_save and self._fields is None:
+            write_fields(self._to_save, fields := mosaic.fields())
+            self._fields = fields
+        return mosaic.estimate()
+
+
+COMMANDS: dict[str, type[Command]] = {"remove": Remove, "mosaic": LevelMosaic}

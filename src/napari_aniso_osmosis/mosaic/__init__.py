@@ -1,0 +1,1 @@
+"""Stitched mosaics, whose light repeats from tile to tile."""

@@ -1,0 +1,119 @@
+"""Find the pitch and the start of the seams along one axis.
+
+A seam is a step that lasts along a tile, or the kink where two vignettes meet.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..compute.threads import checkpoint
+from .slopes import FAINT, Slopes, filtered, scored
+
+_SMALLEST_PITCH, _MOST_TILES = 32, 100  # pixels, and along an axis: reach against time
+_SCALES = 1, 3, 9, 27  # of steps and kinks, in pixels: from pasted to blended
+_SEGMENT, _MOST_SEGMENTS = 48, 24  # pooled apart: tiles' gains change the steps' signs
+_CELLS = 24  # in a pitch, while searching: more are sharper, and allow for less shift
+# The least mean score of a comb's teeth, and the most of one. Nearer ones shun a lone
+# line, and miss faint mosaics.
+TOOTH, _STRONGEST = 2.0, 10
+
+
+class Comb(NamedTuple):
+    """Evenly spaced seams, and the scale at which they show best."""
+
+    score: float
+    pitch: float
+    start: float
+    scale: int
+
+
+def _signs(slopes: Slopes) -> Iterator[tuple[int, float, np.ndarray]]:
+    """Yield scales, the pixels that seams may be off by, and positions' scores."""
+    count = int(np.clip(slopes.width // _SEGMENT, 1, _MOST_SEGMENTS))
+    cuts = np.linspace(0, slopes.width, count + 1)
+    segments = np.array([slopes.pooled(*it) for it in pairwise(cuts)])
+    segments = segments[np.isfinite(segments).any(axis=1)]
+    whole, covered = slopes.pooled(0, slopes.width), np.isfinite(segments).sum(axis=0)
+    for scale in _SCALES:
+        step, kink = (scored(it, FAINT / scale**2) for it in filtered(whole, scale))
+        yield from ((scale, scale, it) for it in (step, -step, kink))
+        steps = abs(scored(filtered(segments, scale)[0], FAINT / scale))
+        for reach in (1, 5, 15) if scale == 1 else (scale,):
+            energy = ndimage.maximum_filter1d(steps, reach).sum(axis=0) / np.maximum(
+                covered, 1
+            )
+            energy -= np.median(energy[covered > 0])
+            yield (
+                scale,
+                max(scale, reach),
+                scored(np.where(covered > covered.max() / 2, energy, np.nan), 0.05),
+            )
+
+
+def best_comb(slopes: Slopes, pitch: float | None) -> Comb:
+    """Return the comb that scores best, of any pitch or of this one."""
+    extent, best = (
+        slopes.last - slopes.first,
+        Comb(0, pitch or slopes.length, slopes.first, 1),
+    )
+    if extent < 2 * _SMALLEST_PITCH:
+        return best
+    scales, reaches, scores = map(np.array, zip(*_signs(slopes), strict=True))
+    scores = np.minimum(
+        scores[:, slopes.first : slopes.last], _STRONGEST, dtype=np.float32
+    )
+    low, high = (
+        (pitch, pitch + 1e-9)
+        if pitch
+        else (max(_SMALLEST_PITCH, extent / _MOST_TILES), 0.7 * extent)
+    )
+    found: list[tuple[Any, ...]] = []
+    while low < high:
+        checkpoint()
+        usable = np.flatnonzero(reaches <= low / 8)
+        score, sign, *place = _search(
+            scores[usable],
+            (low, min(1.5 * low, high)),
+            int(low / _CELLS) or 1,
+            0 if pitch else TOOTH,
+        )
+        found.append((score, usable[sign], *place))
+        low *= 1.5
+    score, sign, rough, _ = max(found)
+    # Again, with the best sign alone, to the pixel that shifts allow.
+    slack, cell = 0 if pitch else 2 * rough**2 / _CELLS / extent, int(rough / 256) or 1
+    sharp = (
+        ndimage.gaussian_filter1d(scores[[sign]], rough / _CELLS / 4) + scores[[sign]]
+    )
+    *_, exact, start = _search(sharp, (rough - slack, rough + slack + 1e-9), cell, 0)
+    return Comb(score, exact, slopes.first + start, scales[sign])
+
+
+def _search(
+    scores: np.ndarray, pitches: tuple[float, float], cell: int, tooth: float
+) -> tuple[float, int, float, float]:
+    """Return the best comb's score, row, pitch and start, to within a cell."""
+    extent, best = scores.shape[1], (0.0, 0, pitches[0], 0.0)
+    cells = np.maximum.reduceat(scores, np.arange(0, extent, cell), axis=1)
+    if cell > 1:
+        cells = np.maximum(cells, np.roll(cells, 1, axis=1))
+    length = cells.shape[1]
+    cells = np.pad(
+        (cells - np.median(cells, axis=1, keepdims=True)).T, [(0, 2 * length), (0, 0)]
+    )
+    for pitch in np.arange(*pitches, cell * pitches[0] / extent / (1 + (cell == 1))):
+        starts = np.arange(int(np.ceil(pitch / cell)))
+        teeth = (
+            np.rint(np.arange(0, extent, pitch) / cell).astype(int)[:, None] + starts
+        )
+        count = np.maximum((teeth < length).sum(axis=0), 1)[:, None]
+        total = cells.take(teeth, axis=0, mode="clip").sum(axis=0)
+        score = total / np.sqrt(count) * (total > tooth * count)
+        start, row = np.unravel_index(score.argmax(), score.shape)
+        if score[start, row] > best[0]:
+            best = float(score[start, row]), int(row), float(pitch), float(start * cell)
+    return best

@@ -1,0 +1,164 @@
+"""Find a mosaic's tiles and its light, from a sample of its planes."""
+
+from dataclasses import replace
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ..compute.threads import all_cores
+from ..errors import InputError, Message
+from ..image.layout import Plane
+from ..image.planes import Block, Piece, Planes, Window
+from ..light import Estimate, Footprint, Relighting, Untouched
+from ..report import Report
+from .fields import Fields
+from .findings import FewTiles, FoundTiles, NoTiles
+from .grid import find_grid
+from .judge_tiles import doubt_about
+from .levelling import Levelled, Levelling
+from .observed import NODES
+from .reduced import Reduced
+from .tiles import Tiles
+
+_POOLED, _POOLED_PIXELS = 8, 2**26  # planes, and their pixels: evidence against reading
+_WHOLE_PLANE = 2**25  # pixels up to which a plane is levelled when it is read
+_FOOTPRINT = Footprint(
+    24, 20, 0, "Pass the image as a Dask or Zarr array, in smaller chunks."
+)
+
+
+class Mosaic:
+    """A mosaic's tiles and fields. `levelling` is None if it has no tiles.
+
+    Fields that were `saved` from another mosaic take the place of its own.
+    """
+
+    def __init__(self, planes: Planes, saved: np.ndarray | None = None) -> None:
+        fields = None if saved is None else [*map(Fields, np.log(saved[0]), saved[1])]
+        self.planes, layout = planes, planes.layout
+        if len(layout.space) != 2:
+            raise InputError(
+                "A mosaic is levelled plane by plane. Set {spatial_ndim} to 2."
+            )
+        if saved is not None and saved.shape[2:] != (NODES, NODES):
+            raise ValueError("The fields have been resized. Save them again.")
+        if fields and len(fields) != layout.colours:
+            raise ValueError(
+                f"The fields are for {len(fields)} channels, and the image has "
+                f"{layout.colours}. Use fields from an image like it."
+            )
+        every = list(planes)
+        count = int(np.clip(_POOLED_PIXELS // prod(layout.space), 1, _POOLED))
+        sample = every[:: -(-len(every) // count)]
+        self.levelling: Levelling | None = None
+        with all_cores():
+            self._reduced = {plane: Reduced.read(planes, plane) for plane in sample}
+            reduced = list(self._reduced.values())
+            self.findings: list[Message] = [NoTiles(why="")]
+            if (tiles := self._tiles(reduced)) and len(tiles) > 1:
+                planes.find_offsets(
+                    [Piece(it, w) for it in sample for w in planes.windows()], {}
+                )
+                found = Levelling.of(reduced, tiles, planes.offsets, fields)
+                self._accept(replace(found, pooled=len(every) > 1), reduced[0])
+
+    def estimate(self) -> Estimate:
+        """Return the windows to level. Only a large plane is read for this."""
+        planes, levelling, known = self.planes, self.levelling, {}
+        if levelling is None:
+            return Estimate([], Untouched, _FOOTPRINT, report=Report(self.findings))
+        large = prod(planes.layout.space) > _WHOLE_PLANE
+        with all_cores():
+            for plane in planes if large else self._reduced:
+                reduced = self._reduced.get(plane) or Reduced.read(planes, plane)
+                known[plane] = levelling.levelled(plane, reduced)
+        gains = [gain for it in known.values() for gain in it.gains]
+        return replace(
+            _estimate(planes, levelling, known), report=Report(self.findings, gains)
+        )
+
+    def fields(self) -> np.ndarray:
+        """Return the flat and the dark field of each channel, to be saved."""
+        if not (self.levelling and self.levelling.flatten):
+            raise ValueError("There are no fields to save. That takes more tiles.")
+        flat, dark = np.swapaxes([fit.fields for fit in self.levelling.fits], 0, 1)
+        return np.array([np.exp(flat - flat.mean(axis=(1, 2), keepdims=True)), dark])
+
+    def _tiles(self, reduced: list[Reduced]) -> Tiles | None:
+        mask, pitch = self.planes.mask, self.planes.settings.kind.pitch
+        if mask is None:
+            return find_grid(reduced, pitch and np.resize(pitch, 2).tolist())
+        plane = self.planes.settings.axes.plane or (0,) * len(self.planes.layout.stack)
+        if (
+            len(
+                tiles := Tiles.of_labels(
+                    mask[*np.mod(plane, mask.shape[:-3]).astype(int), 0]
+                )
+            )
+            < 2
+        ):
+            raise ValueError(
+                "The labels mark fewer than two tiles. Give each tile its own."
+            )
+        return tiles
+
+    def _accept(self, levelling: Levelling, reduced: Reduced) -> None:
+        tiles, given = (
+            levelling.tiles,
+            self.planes.mask is not None or self.planes.settings.kind.pitch,
+        )
+        if not given and (why := doubt_about(levelling, reduced)) is not None:
+            self.findings = [NoTiles(why=why)]
+            return
+        height, width = tiles.pitch
+        blended = f", blended over {levelling.blend:.0f}" * bool(levelling.blend)
+        self.findings = [
+            FoundTiles(count=len(tiles), height=height, width=width, blended=blended)
+        ]
+        self.findings += [FewTiles(count=len(tiles))] * (not levelling.flatten)
+        self.levelling = levelling
+
+
+def _estimate(
+    planes: Planes, levelling: Levelling, known: dict[Plane, Levelled], full: Any = None
+) -> Estimate:
+    """Return the estimate for `planes`, which may be a coarser level of `full`."""
+    space, windows = planes.layout.space, planes.windows()
+    pieces = [
+        Piece(plane, window)
+        for plane in planes
+        for window in (windows if full or plane in known else [Window.whole(space)])
+    ]
+    apply = partial(_Levelled, levelling=levelling, known=known, full=full or space)
+    coarser = partial(_estimate, levelling=levelling, known=known, full=space)
+    return Estimate(pieces, apply, _FOOTPRINT, stepless=True, coarser=coarser)
+
+
+class _Levelled(Relighting):
+    def __init__(
+        self,
+        block: Block,
+        levelling: Levelling,
+        known: dict[Plane, Levelled],
+        full: tuple[int, ...],
+    ) -> None:
+        (plane, window), self.report, self._block = block.piece, Report(), block
+        self._offsets, self._positions = levelling.offsets, window.positions(full)
+        if plane in known:
+            self._lights = known[plane].lights
+        elif window.shape == full:
+            levelled = levelling.levelled(plane, Reduced.of(block))
+            self._lights, self.report.gains = levelled.lights, levelled.gains
+        else:
+            self._lights = [levelling.light(at) for at in range(len(block.values))]
+
+    def frame(self, time: float) -> np.ndarray:
+        parts = zip(self._lights, self._block.values, self._offsets, strict=True)
+        return np.array(
+            [
+                light.removed(values, offset.level, *self._positions)
+                for light, values, offset in parts
+            ]
+        )

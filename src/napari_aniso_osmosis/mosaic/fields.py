@@ -1,0 +1,340 @@
+"""Fit the flat field and the dark field that the tiles share, and each tile's gain.
+
+Inside the tiles, the slopes of the log pool into the flat field's. Across a seam, the
+step is the flat field's from one edge to the other, plus that between two gains. Where
+a pattern is stronger in dim tiles than in bright ones, it is the dark field's. Each
+group of unknowns has a variance that the data chooses, so what is not there fades to 0.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import splu
+
+from ..compute.threads import checkpoint
+from .observed import NODES, Cells, Seams, sampler
+
+_FLAT_DEGREE, _DARK_DEGREE = 12, 6  # more follow finer patterns, and take longer
+_ROUNDS, _UPDATES = 5, 8  # of reweighting, and of the variances in each: likewise
+_NEARBY = 1.0  # cells over which roughness is judged: fewer single out edges, and noise
+_CALMEST = 0.3  # of the usual roughness: no cell counts as calmer, or one would rule
+# A dark field shows where this share of the cells is so much brighter than the calm and
+# dim ones. Less would take a pattern of the flat field's for it.
+_BRIGHT_SHARE, _BRIGHTER = 0.02, 1.8
+_ALONG_SEAM = 7  # lines over which a seam's noise is judged
+_LENS, _SLOPE = slice(0, 4), slice(-2, None)
+
+
+class Fields(NamedTuple):
+    """One channel's fields, at the nodes of a frame."""
+
+    flat: np.ndarray  # the log of the light
+    dark: np.ndarray  # in the image's units, beyond the camera's offset
+
+
+class View(NamedTuple):
+    """One channel of one plane, less the camera's offset."""
+
+    cells: np.ndarray
+    seams: Seams
+    ends: np.ndarray  # the seams' values
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The fields, and the log of each tile's own light, with its variance."""
+
+    fields: Fields
+    levels: np.ndarray
+    variance: np.ndarray
+    misfit: float  # the steps that are left at the seams
+
+
+def fit_fields(
+    views: Sequence[View],
+    cells: Cells,
+    given: Fields | None = None,
+    base: np.ndarray | float = 0.0,
+) -> Fit:
+    """Fit one channel of some planes.
+
+    With fields `given`, only the tiles' levels are fitted, beyond those of `base`.
+    """
+    data = _Data(views, cells)
+    flats, darks, group = _bases(given is not None)
+    values, levels = np.zeros(len(group)), np.zeros(cells.shape[0])
+    # Each group's variance, and the levels'. Larger groups have finer terms.
+    spreads = np.append(0.3 / np.bincount(group) ** 4, 0.05)
+    darks = darks * data.shows_dark_field
+    for done in range(_ROUNDS):
+        checkpoint()
+        fields, flats = _fields(values, flats, darks * data.unit, given)
+        normal, right, link, coupling, pull = data.equations(
+            fields, flats, darks, levels + base, values[_SLOPE]
+        )
+        right, pull = (
+            right + normal @ values + coupling.T @ levels,
+            pull + coupling @ values + link @ levels,
+        )
+        # Until the weights are right, the data would seem to say less than it does.
+        for _ in range(_UPDATES if done > 1 else 1):
+            factors = splu((link + sparse.eye_array(len(levels)) / spreads[-1]).tocsc())
+            solved = factors.solve(np.column_stack([coupling, pull]))
+            scale = np.sqrt(spreads[group])
+            reduced = (normal - coupling.T @ solved[:, :-1]) * np.outer(scale, scale)
+            doubt = np.linalg.inv(reduced + np.eye(len(group)))
+            values = scale * (doubt @ (scale * (right - coupling.T @ solved[:, -1])))
+            levels = solved[:, -1] - solved[:, :-1] @ values
+            shared = solved[:, :-1] * scale
+            variance = 1 / (link.diagonal() / 2 + 1 / spreads[-1]) + (
+                (shared @ doubt) * shared
+            ).sum(axis=1)
+            # MacKay's update: the squares over the number of unknowns that are set.
+            told = np.r_[
+                np.bincount(group, 1 - doubt.diagonal()),
+                np.maximum(1 - variance / spreads[-1], 0).sum(),
+            ]
+            squares = np.r_[np.bincount(group, values**2), levels @ levels]
+            if done > 1:
+                spreads = np.clip(squares / (told + 1e-9), 1e-10, 1)
+    fields = _fields(values, flats, darks * data.unit, given)[0]
+    return Fit(fields, levels, variance, data.misfit(fields, levels + base))
+
+
+def slopes_and_weights(
+    logs: np.ndarray, floor: np.ndarray | float = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return (axis, tile, side, side) slopes to the next cell, and their weights."""
+    slopes = np.array([np.diff(logs, axis=axis, append=np.nan) for axis in (1, 2)])
+    known = np.isfinite(slopes)
+    slopes[~known] = 0
+    square, count = (
+        ndimage.gaussian_filter(
+            it.sum(axis=0, dtype=np.float32), (0, _NEARBY, _NEARBY), truncate=2
+        )
+        for it in (slopes**2, known)
+    )
+    rough = square / np.maximum(count, 1e-6)
+    usual = np.quantile(rough[known[0]], 0.25) if known[0].any() else 1
+    return slopes, known / (rough + slopes**2 / 4 + _CALMEST**2 * usual + floor + 1e-9)
+
+
+def steps_and_weights(
+    logs: np.ndarray, lasting: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the steps in (4, N) samples, their weights, and the samples' shares.
+
+    With `lasting`, a step that its neighbours share counts in full, however large.
+    """
+    known = np.isfinite(logs).all(axis=0)
+    logs = np.where(known, logs, 0)
+    # A smooth specimen goes on as it came, and a rough one does not.
+    options = np.array([[-0.0, -1, 1, 0]]) + np.array([[0], [0.5], [1]]) * [
+        0.5,
+        -0.5,
+        0.5,
+        -0.5,
+    ]
+    shares = options[
+        np.argmin(
+            [
+                np.median(abs(np.diff(it @ logs[:, known]))) if known.sum() > 1 else 0
+                for it in options
+            ]
+        )
+    ]
+    steps = shares @ logs
+    odd = steps - ndimage.median_filter(steps, _ALONG_SEAM) if lasting else steps
+    square, count = (
+        ndimage.uniform_filter1d(it, _ALONG_SEAM) for it in (odd**2, known * 1.0)
+    )
+    rough = abs(square) / np.maximum(count, 1e-6)
+    usual = np.quantile(rough[known], 0.25) if known.any() else 1
+    return steps, known / (rough + odd**2 / 4 + _CALMEST**2 * usual + 1e-9), shares
+
+
+class _Data:
+    """Gives the normal equations for a change of the fields and the levels."""
+
+    def __init__(self, views: Sequence[View], cells: Cells) -> None:
+        self._cells = np.array([view.cells for view in views])
+        self._ends = np.hstack([view.ends for view in views])
+        self._at_cells = sampler(cells.points)
+        self._at_ends = sampler(np.concatenate([it.seams.points for it in views], -1))
+        middles = (np.indices(cells.shape[1:]) + 0.5) / cells.side
+        self._at_middles, self._side = sampler(middles), cells.side
+        pairs = np.hstack([view.seams.tiles for view in views])
+        lines = np.arange(pairs.shape[1])
+        self._across = sparse.csr_array(
+            (np.repeat([-1.0, 1.0], len(lines)), (np.tile(lines, 2), pairs.ravel())),
+            (len(lines), cells.shape[0]),
+        )
+        lit = self._cells[self._cells > 0]
+        # The dark field's unit: a dim tile's light.
+        self.unit = float(np.quantile(lit, 0.1)) if len(lit) else 1.0
+        logs = np.log(np.where(self._cells > 0, self._cells, np.nan)).reshape(
+            -1, *cells.shape[1:]
+        )
+        calm = slopes_and_weights(logs)[1].sum(axis=0)
+        self.shows_dark_field = False
+        if calm.any():
+            # Beyond what the frame's own pattern makes of them.
+            logs = (logs - np.ma.masked_invalid(logs).mean(axis=0).filled(0))[calm > 0]
+            dim = np.quantile(logs, 0.25, weights=calm[calm > 0], method="inverted_cdf")
+            self.shows_dark_field = (
+                np.mean(logs > dim + np.log(_BRIGHTER)) > _BRIGHT_SHARE
+            )
+
+    def equations(
+        self,
+        fields: Fields,
+        flats: np.ndarray,
+        darks: np.ndarray,
+        levels: np.ndarray,
+        slope: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, sparse.csr_array, np.ndarray, np.ndarray]:
+        """Return the fields' block and side, the levels', the coupling, their side."""
+        logs, dimness = self._logs(self._ends, self._at_ends, fields)
+        step = self._across @ levels
+        steps, weight, shares = steps_and_weights(logs - np.outer([0, 0, 1, 1], step))
+        weight /= (
+            _alike(
+                np.add.reduceat(weight * steps, range(0, len(steps), 8)),
+                np.add.reduceat(weight, range(0, len(steps), 8)),
+            ).mean()
+            if len(steps)
+            else 1
+        )
+        mixed = (
+            sparse.hstack([share * sparse.eye_array(len(steps)) for share in shares])
+            @ self._at_ends
+        )
+        design = np.hstack(
+            [
+                mixed @ flats,
+                (mixed @ darks) * dimness.mean(axis=0)[:, None],
+                np.zeros((len(steps), 2)),
+            ]
+        )
+        normal, right = self._inside(fields, flats, darks, slope)
+        weighted = self._across.T * weight
+        return (
+            normal + design.T @ (design * weight[:, None]),
+            right + design.T @ (weight * steps),
+            weighted @ self._across,
+            weighted @ design,
+            weighted @ steps,
+        )
+
+    def misfit(self, fields: Fields, levels: np.ndarray) -> float:
+        """Return the usual step that lasts along a seam."""
+        logs = self._logs(self._ends, self._at_ends, fields)[0]
+        steps = np.nan_to_num(logs[2] - logs[1] - self._across @ levels)
+        return (
+            float(abs(ndimage.median_filter(steps, _ALONG_SEAM)).mean())
+            if len(steps)
+            else 0
+        )
+
+    def _inside(
+        self, fields: Fields, flats: np.ndarray, darks: np.ndarray, slope: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        side = self._side
+        dimness: np.ndarray
+        logs, dimness = (
+            it.reshape(-1, side, side)
+            for it in self._logs(self._cells, self._at_cells, fields)
+        )
+        # The specimen may have a slope of its own, which only the seams can tell apart.
+        ramps = np.indices((side, side)).reshape(2, -1).T / side
+        # Rounding makes dark parts look calm.
+        slopes, weight = slopes_and_weights(
+            logs - (ramps @ slope).reshape(side, side), (0.002 * dimness) ** 2
+        )
+        between = np.array(
+            [(dimness + np.roll(dimness, -1, axis)) / 2 for axis in (1, 2)]
+        )
+        slopes, weight, dimness = (
+            np.hstack([*it.reshape(2, len(logs), -1)])
+            for it in (slopes, weight, between)
+        )
+
+        def differences(columns: np.ndarray) -> np.ndarray:
+            square = columns.reshape(side, side, -1)
+            both = [np.diff(square, axis=axis, append=0) for axis in (0, 1)]
+            return np.reshape(both, (2 * side**2, -1))
+
+        flat, dark = (differences(self._at_middles @ it) for it in (flats, darks))
+        # A tile's large structures are many slopes that say the same.
+        broad = differences(self._at_middles @ legendre(4)[0])
+        alike = _alike((weight * slopes) @ broad, weight @ broad**2).mean(axis=1)
+        weight /= (alike + np.median(alike))[:, None] / 2 + 1e-9
+        bright = np.hstack([flat, 0 * dark, differences(ramps)])
+        dim = np.hstack([0 * flat, dark, 0 * differences(ramps)])
+        sums = [(weight * dimness**power).sum(axis=0)[:, None] for power in range(3)]
+        normal = bright.T @ (sums[0] * bright + sums[1] * dim) + dim.T @ (
+            sums[1] * bright + sums[2] * dim
+        )
+        pull = weight * slopes
+        return normal, bright.T @ pull.sum(axis=0) + dim.T @ (pull * dimness).sum(
+            axis=0
+        )
+
+    def _logs(
+        self, values: np.ndarray, at: sparse.csr_array, fields: Fields
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the specimen's log, and the dark field's unit over the light."""
+        shape = values.shape[-3:] if values.ndim > 2 else values.shape
+        flat, dark = ((at @ it.ravel()).reshape(shape) for it in fields)
+        light = np.where(values - dark > 0.05 * self.unit, values - dark, np.nan)
+        return np.log(light) - flat, np.nan_to_num(self.unit / light)
+
+
+def _alike(pulls: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return how many observations count as one, from their summed misfits."""
+    return np.maximum(pulls**2 / (weights + 1e-30), 0.05)
+
+
+def _fields(
+    values: np.ndarray, flats: np.ndarray, darks: np.ndarray, given: Fields | None
+) -> tuple[Fields, np.ndarray]:
+    """Return the fields of some unknowns, and the flat field's derivatives by them."""
+    if given:
+        return given, flats
+    # A lens darkens as the fourth power of the cosine, which polynomials then amend.
+    y, x = np.indices((NODES, NODES)).reshape(2, -1) * 2 / (NODES - 1) - 1
+    terms = np.column_stack([y**2, x**2, y, x])
+    secant = np.maximum(1 + terms @ values[_LENS], 0.2)
+    flats = np.hstack([-2 * terms / secant[:, None], flats[:, _LENS.stop :]])
+    count = flats.shape[1]
+    flat = flats[:, _LENS.stop :] @ values[_LENS.stop : count] - 2 * np.log(secant)
+    dark = darks @ values[count : _SLOPE.start]
+    return Fields(flat.reshape(NODES, NODES), dark.reshape(NODES, NODES)), flats
+
+
+def _bases(none: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the flat and the dark field's terms, and the group of each unknown."""
+    if none:
+        return np.zeros((NODES**2, 0)), np.zeros((NODES**2, 0)), np.array([0, 0])
+    (flats, flat_degree), (darks, dark_degree) = map(
+        legendre, (_FLAT_DEGREE, _DARK_DEGREE)
+    )
+    names = np.r_[-2, -2, -1, -1, flat_degree[2:], 100 + dark_degree, 200, 200]
+    return (
+        np.hstack([flats[:, :2], flats]),
+        darks,
+        np.unique(names, return_inverse=True)[1],
+    )
+
+
+@cache
+def legendre(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the polynomials up to a degree, but the constant, and their degrees."""
+    along = np.polynomial.legendre.legvander(np.linspace(-1, 1, NODES), degree)
+    terms = [(i, total - i) for total in range(1, degree + 1) for i in range(total + 1)]
+    columns = [np.outer(along[:, i], along[:, j]).ravel() for i, j in terms]
+    return np.transpose(columns), np.sum(terms, axis=1)

@@ -1,0 +1,27 @@
+"""What can be amiss with a mosaic."""
+
+from ..errors import Message, OsmosisWarning
+
+
+class NoTiles(OsmosisWarning):
+    """There is nothing to level."""
+
+    text = (
+        "Found no tiles{why}, so the image is unchanged. If it is a mosaic, give their "
+        "pitch or a label image of them."
+    )
+
+
+class FewTiles(OsmosisWarning):
+    """The specimen would not average out of a flat field."""
+
+    text = (
+        "{count} tiles are too few to tell a flat field from the specimen, so only "
+        "their gains were levelled. Fields saved from a larger mosaic would help."
+    )
+
+
+class FoundTiles(Message):
+    """What was levelled."""
+
+    text = "Levelled {count} tiles of {height:.0f} x {width:.0f} pixels{blended}."

@@ -1,0 +1,138 @@
+"""Find a mosaic's seams: a comb along each axis, and then each tile's own edges."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from ..compute.threads import each
+from .comb import TOOTH, Comb, best_comb
+from .reduced import Reduced
+from .slopes import FAINT, Slopes, filtered, pooled_logs, scored
+from .tiles import Tiles
+
+# Each of these trades seams that are missed against lines that are taken for seams.
+_SURE, _SURE_BESIDE = 5.0, 3.5  # a comb's score, alone and once the other axis has one
+_SHARP, _SHARP_IN_BLEND = 4.5, 7  # the score of a pasted edge, and among blended ones
+_PASTED = 3  # that of most of a line's tiles, at one place
+_ALIKE = 0.8  # what a change of pitch must leave of the tiles' differences
+_SHIFT, _SLIVER = 0.12, 0.15  # of the pitch: a stitcher's shifts, and a tile in doubt
+# The cost of the largest shift, and a factor that justifies one.
+_FAR, _BETTER = 0.3, 1.5
+
+
+def find_grid(planes: Sequence[Reduced], pitch: Sequence[float] | None) -> Tiles | None:
+    """Return the tiles, if there seem to be any. They share the planes and channels."""
+    slopes = each(
+        lambda axis: Slopes(pooled_logs(planes, axis), planes[0].band), (0, 1)
+    )
+    combs = each(
+        lambda axis: best_comb(slopes[axis], pitch[axis] if pitch else None), (0, 1)
+    )
+    lines = [_lines(it, comb) for it, comb in zip(slopes, combs, strict=True)]
+    if not pitch:
+        # One straight edge is no mosaic, however clear.
+        sure = [
+            it.score > _SURE and len(at) > 3
+            for it, at in zip(combs, lines, strict=True)
+        ]
+        if not any(sure) and min(it.score for it in combs) < _SURE:
+            return None
+        lines = [
+            at if it.score > _SURE_BESIDE else at[[0, -1]]
+            for it, at in zip(combs, lines, strict=True)
+        ]
+    lines = [
+        _without_slivers(slopes[a], lines[a], combs[a], lines[1 - a]) for a in (0, 1)
+    ]
+    down, along = (_edges(slopes[a], lines[a], combs[a], lines[1 - a]) for a in (0, 1))
+    return Tiles.of_seams(down, along)
+
+
+def _lines(slopes: Slopes, comb: Comb) -> np.ndarray:
+    """Return the borders and the comb's teeth between them."""
+    teeth = np.arange(comb.start % comb.pitch, slopes.length, comb.pitch)
+    teeth = np.ceil(teeth[(teeth > slopes.first) & (teeth < slopes.last - 1)])
+    return np.r_[0, teeth, slopes.length].astype(int)
+
+
+def _steps(slopes: Slopes, across: np.ndarray) -> np.ndarray:
+    """Score each position as a pasted edge, for each row of tiles."""
+    rows = np.array([slopes.pooled(*it) for it in pairwise(across)])
+    return abs(scored(filtered(rows, 1)[0], FAINT))
+
+
+def _without_slivers(
+    slopes: Slopes, lines: np.ndarray, comb: Comb, across: np.ndarray
+) -> np.ndarray:
+    """Drop a line close to the data's end, where a blended tile just shows more."""
+    near = ndimage.maximum_filter1d(_steps(slopes, across), 5).mean(axis=0)[lines[1:-1]]
+    room = np.minimum(lines[1:-1] - slopes.first, slopes.last - lines[1:-1])
+    at_canvas = room < np.minimum(lines[1:-1], slopes.length - lines[1:-1])
+    pasted = len(near) and np.median(near) > TOOTH
+    sharp = near > np.where(at_canvas, _SHARP, TOOTH if pasted else np.inf)
+    kept = (room > _SLIVER * (1 + at_canvas) * comb.pitch) | sharp
+    return lines[np.r_[True, kept, True]]
+
+
+def _edges(
+    slopes: Slopes, lines: np.ndarray, comb: Comb, across: np.ndarray
+) -> np.ndarray:
+    """Return (line, row of tiles) positions: a tile's own step, or else its line's."""
+    edges = np.repeat(lines[:, None], len(across) - 1, axis=1)
+    if len(lines) < 3:
+        return edges
+    reach = round(_SHIFT * comb.pitch)
+    offsets = np.arange(-reach, reach + 1)
+    places = (lines[1:-1, None] + offsets).clip(1, slopes.length - 1)
+    scores = _steps(slopes, across)[:, places].swapaxes(0, 1)  # (line, row, offset)
+    nearness = 1 - _FAR * abs(offsets) / reach
+    shared = (scores**2).mean(axis=1) ** 0.5 * nearness
+    clear = shared.max(axis=1) > TOOTH * np.median(shared, axis=1).clip(1)
+    usual, sharp = np.where(clear, shared.argmax(axis=1), reach), _SHARP
+    pasted = np.median(np.median(scores, axis=1).max(axis=1)) > _PASTED
+    if comb.scale > 1 and not pasted and np.median(scores.max(axis=2)) < _SHARP:
+        usual = reach + _aligned(slopes, lines[1:-1], comb.pitch, reach)
+        middle = _middle_of_blend(slopes, places + (usual - reach)[:, None], across)
+        usual, sharp = (usual + middle - reach).clip(0, 2 * reach), _SHARP_IN_BLEND
+    on_line = np.take_along_axis(scores, usual[:, None, None], axis=2)[..., 0]
+    own = (scores.max(axis=2) > sharp) & (scores.max(axis=2) > _BETTER * on_line)
+    chosen = np.where(own, (scores * nearness).argmax(axis=2), usual[:, None])
+    edges[1:-1] = np.take_along_axis(places, chosen, axis=1)
+    return edges
+
+
+def _middle_of_blend(slopes: Slopes, places: np.ndarray, across: np.ndarray) -> int:
+    """Return the column of `places` where tiles' gains make the slopes differ most."""
+    rows = np.array([slopes.pooled(*it) for it in pairwise(across)])
+    count = places.shape[1]
+    profiles = np.nan_to_num(
+        rows[:, places.clip(0, slopes.length - 1)].reshape(-1, count)
+    )
+    profiles = ndimage.uniform_filter1d(profiles, count // 3, mode="constant")
+    spread = np.quantile(abs(profiles - np.median(profiles, axis=0)), 0.75, axis=0)
+    return (
+        int(spread.argmax()) if spread.max() > _BETTER**2 * spread.min() else count // 2
+    )
+
+
+def _aligned(slopes: Slopes, lines: np.ndarray, pitch: float, reach: int) -> np.ndarray:
+    """Return the shifts of a change in pitch that makes the tiles' slopes alike."""
+    if len(lines) < 2:
+        return np.zeros(len(lines), int)
+    half = int(pitch / 2)
+    whole = np.pad(slopes.pooled(0, slopes.width), half + reach, constant_values=np.nan)
+    whole = (
+        ndimage.uniform_filter1d(np.nan_to_num(whole), max(half // 16, 1)) + 0 * whole
+    )
+    ranks = np.linspace(-1, 1, len(lines))
+
+    def unlikeness(end: float) -> float:
+        starts = lines + reach + np.rint(end * ranks).astype(int)
+        profiles = whole[starts[:, None] + np.arange(2 * half)]
+        changes = abs(np.diff(profiles, axis=0))
+        return float(np.mean(changes, where=np.isfinite(changes)))
+
+    end = min(np.arange(-reach, reach, 0.5), key=unlikeness)
+    return np.rint(end * ranks * (unlikeness(end) < _ALIKE * unlikeness(0))).astype(int)

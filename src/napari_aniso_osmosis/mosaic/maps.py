@@ -1,0 +1,61 @@
+"""Pictures of what was found in a mosaic: its tiles, and its flat field."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..camera.no_data import off_canvas
+from ..compute.arrays import Array, is_lazy
+from ..compute.chunks import evaluated, patched
+from ..image.planes import Block, Piece, Planes
+from .estimate import Mosaic
+from .light import Light
+from .tiles import Tiles
+
+
+def tile_labels(mosaic: Mosaic, level: Planes | None = None) -> Array:
+    """Return the tiles' labels, 0 on the canvas, for the image or a `level` of it."""
+    planes = level or mosaic.planes
+    tiles = mosaic.levelling.tiles if mosaic.levelling else None
+    draw = partial(
+        _labels, tiles, mosaic.planes.layout.space, planes.settings.camera.no_data
+    )
+    return _drawn(planes, draw, np.int32)
+
+
+def flat_field(mosaic: Mosaic, channel: int, level: Planes | None = None) -> Array:
+    """Return a channel's flat field on each tile, with a mean of 1."""
+    assert mosaic.levelling
+    light = mosaic.levelling.light(channel)
+    even = np.full_like(light.levels, -np.log(np.exp(light.flat).mean()))
+    draw = partial(_light, replace(light, levels=even), mosaic.planes.layout.space)
+    return _drawn(level or mosaic.planes, draw, np.float32)
+
+
+def _labels(
+    tiles: Tiles | None, full: tuple[int, ...], no_data: float | None, block: Block
+) -> np.ndarray:
+    window = block.piece.window
+    if tiles is None:
+        return np.zeros(window.shape, np.int32)
+    return tiles.at(*window.positions(full)) * off_canvas(block.measured, no_data)
+
+
+def _light(light: Light, full: tuple[int, ...], block: Block) -> np.ndarray:
+    return light.at(*block.piece.window.positions(full))[0]
+
+
+def _drawn(planes: Planes, draw: Callable[[Block], np.ndarray], dtype: type) -> Array:
+    windows, space = planes.windows(), planes.layout.space
+    calls = [planes.deferred(Piece(next(iter(planes)), it), {}, draw) for it in windows]
+    if is_lazy(planes.image):
+        import dask.array as da
+
+        base = da.zeros(space, dtype=dtype, chunks=windows[0].shape)
+        return patched(base, zip((it.box for it in windows), calls, strict=True))
+    picture: np.ndarray = np.empty(space, dtype)
+    for window, values in zip(windows, evaluated(calls), strict=True):
+        picture[window.box] = values
+    return picture

@@ -1,0 +1,95 @@
+"""What levelling needs to see of a plane, however large: a small copy, and strips."""
+
+from dataclasses import dataclass
+from functools import partial
+from math import ceil, prod
+
+import numpy as np
+
+from ..compute.chunks import evaluated
+from ..image.layout import Plane
+from ..image.planes import Block, Piece, Planes
+
+_SIDE = 1600  # of the small copy, at most: accuracy against time and memory
+_BAND = 4  # its pixels in a strip: more average noise, fewer follow short seams
+_MOSTLY = 0.7  # the share of data that a mean needs: less lets the canvas's rim in
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """Means of a plane's channels, NaN where it lacks data."""
+
+    image: np.ndarray  # (channel, row, column), over squares of `step` pixels
+    # For each axis, (channel, band, position): every pixel along it, and bands across.
+    strips: tuple[np.ndarray, np.ndarray]
+    step: int
+
+    @property
+    def band(self) -> int:
+        """The width of the bands, in pixels."""
+        return _BAND * self.step
+
+    @classmethod
+    def read(cls, planes: Planes, plane: Plane) -> "Reduced":
+        """Go through a plane once, window by window."""
+        step = _step(planes.layout.space)
+        windows = planes.windows(multiple=_BAND * step)
+        reduce = partial(cls.of, step=step)
+        parts = evaluated(
+            [planes.deferred(Piece(plane, it), {}, reduce) for it in windows]
+        )
+        across = len({window.corner[1] for window in windows})
+        rows = [parts[at : at + across] for at in range(0, len(parts), across)]
+        down = np.block(
+            [[it.strips[0] for it in column] for column in zip(*rows, strict=True)]
+        )
+        along = np.block([[it.strips[1] for it in row] for row in rows])
+        return cls(
+            np.block([[it.image for it in row] for row in rows]), (down, along), step
+        )
+
+    @classmethod
+    def of(cls, block: Block, step: int | None = None) -> "Reduced":
+        """Reduce a block, whose corner lies on the bands' grid."""
+        step = step or _step(block.piece.window.space)
+        valid = np.isfinite(block.values)
+        values = (
+            np.where(valid, block.values, 0)
+            if (gaps := not valid.all())
+            else block.values
+        )
+
+        def mean(*sizes: int) -> np.ndarray:
+            total, full = _sums(values, sizes), _counts(values.shape[1:], sizes)
+            count = _sums(valid, sizes) if gaps else full
+            return np.where(
+                count >= _MOSTLY * full, total / np.maximum(count, 1), np.nan
+            ).astype(np.float32)
+
+        band = _BAND * step
+        return cls(
+            mean(step, step), (mean(1, band).swapaxes(1, 2), mean(band, 1)), step
+        )
+
+
+def _step(space: tuple[int, ...]) -> int:
+    return ceil(prod(space) ** 0.5 / _SIDE)
+
+
+def _counts(shape: tuple[int, ...], sizes: tuple[int, ...]) -> np.ndarray:
+    lengths = (
+        np.minimum(n - np.arange(0, n, size), size)
+        for n, size in zip(shape, sizes, strict=True)
+    )
+    return np.outer(*lengths).astype(np.float32)
+
+
+def _sums(values: np.ndarray, sizes: tuple[int, ...]) -> np.ndarray:
+    """Sum boxes of the last two axes. Those at the far ends may be smaller."""
+    for axis, size in zip((-2, -1), sizes, strict=True):
+        lines = np.moveaxis(values, axis, 0)
+        total = lines[::size].astype(np.float32, order="K")
+        for start in range(1, size):
+            total[: len(lines[start::size])] += lines[start::size]
+        values = np.moveaxis(total, 0, axis)
+    return values
