@@ -28,6 +28,9 @@ contributions:
     - id: napari-aniso-osmosis.sample_vignetted
       title: Open a mosaic with simulated vignetting
       python_name: napari_aniso_osmosis.samples:vignetted
+    - id: napari-aniso-osmosis.sample_dust
+      title: Open a retina with a simulated soft shadow
+      python_name: napari_aniso_osmosis.samples:dust
   widgets:
     - command: napari-aniso-osmosis.remove_shadow
       display_name: Remove shadow
@@ -58,3 +61,6 @@ contributions:
     - command: napari-aniso-osmosis.sample_vignetted
       key: vignetted
       display_name: Mosaic of vignetted tiles (simulated)
+    - command: napari-aniso-osmosis.sample_dust
+      key: dust
+      display_name: Retina (simulated soft shadow)

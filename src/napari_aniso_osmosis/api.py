@@ -17,6 +17,7 @@ from .image.planes import Planes
 from .model.operator import energy
 from .mosaic.estimate import Mosaic
 from .mosaic.maps import tile_labels
+from .painted import estimate_painted
 from .report import Report
 from .run.run import Run
 from .run.timeline import checked_times
@@ -47,6 +48,7 @@ def remove_shadow(
     boundary : array
         Non-zero on a band that covers each shadow's edge and penumbra. It is
         broadcast over the stack and the channels. A plane with none is unchanged.
+        With ``mask_kind="soft"`` it is a generous area over each shadow instead.
     orientation : (*spatial, D) array, optional
         Vectors along the structures, in array axis order, or one for all pixels.
         Where a vector is zero, the direction is estimated.
@@ -92,7 +94,7 @@ def remove_shadow(
     100.0
     """
     planes = Planes(image, _shadow(settings, guide), boundary)
-    estimate = estimate_shadows(planes, orientation=orientation, guide=guide)
+    estimate = estimate_painted(planes, orientation=orientation, guide=guide)
     return Run(planes, estimate).result()
 
 
@@ -127,7 +129,7 @@ def measure_shadows(
     ([1.0, 2.5], [True, False])
     """
     planes = Planes(image, _shadow(settings), boundary)
-    return Run(planes, estimate_shadows(planes, orientation=orientation)).measure()
+    return Run(planes, estimate_painted(planes, orientation=orientation)).measure()
 
 
 @keywords(TimeSteps, Shadow, Axes, Camera)
@@ -163,7 +165,7 @@ def evolve(
     """
     planes = Planes(image, _shadow(settings, guide), boundary)
     times = None if times is None else checked_times(times, planes.settings.time)
-    run = Run(planes, estimate_shadows(planes, orientation=orientation, guide=guide))
+    run = Run(planes, estimate_painted(planes, orientation=orientation, guide=guide))
 
     def frames(steps: Iterator[float]) -> Iterator[tuple[float, Array]]:
         told: set[str] = set()

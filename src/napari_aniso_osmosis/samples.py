@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from skimage import data
 
-from .simulation import blob, shade, tile_light
+from .simulation import blob, shade, soft_light, tile_light
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
@@ -32,6 +32,13 @@ def mosaic() -> list[LayerData]:
     tiles = np.arange(1, 10, dtype=np.uint8).reshape(3, 3).repeat(170, 0).repeat(170, 1)
     light = np.array([0, 1.0, 0.7, 0.85, 0.6, 0.9, 0.55, 0.8, 0.65, 0.95])
     return _layers("mosaic", image * light[tiles, None], tiles, "tiles")
+
+
+def dust() -> list[LayerData]:
+    """Return a retina under a shadow with no edge, and an area that holds it."""
+    image = data.retina()[150:790, 600:1240]
+    light, area = soft_light(image.shape[:2], np.random.default_rng(0))
+    return _layers("retina", image * light[..., None], area, "area")
 
 
 def vignetted() -> list[LayerData]:

@@ -53,3 +53,30 @@ def tile_light(
     labels = (1 + index[0] * (index[1].max() + 1) + index[1]).astype(int)
     flat = (1 + strength * ((2 * within - 1 - centre) ** 2).sum(axis=0)) ** -2
     return flat * rng.lognormal(0, spread, labels.max() + 1)[labels], labels
+
+
+def soft_light(
+    shape: tuple[int, ...], rng: np.random.Generator, *, sloppy: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the light under a blurred oval, 50 to 70% deep, and an area that holds it.
+
+    A `sloppy` one is lopsided, and its area is drawn with a loose hand.
+    """
+    y, x = np.indices(shape) - (rng.uniform(0.45, 0.55, 2) * shape)[:, None, None]
+    angle, radii = np.arctan2(y, x), rng.uniform(110, 150, 2)
+    phases = rng.uniform(0, 2 * np.pi, 5)
+    bulge = 1 + sloppy * 0.15 * (
+        np.cos(2 * angle + phases[0]) + np.cos(3 * angle + phases[1])
+    )
+    inside = np.hypot(y / radii[0], x / radii[1]) < bulge
+    cover = ndimage.gaussian_filter(inside * 1.0, rng.uniform(20, 40))
+    area = cover > 0.005
+    if sloppy:
+        cover *= 1 + 0.2 * np.tanh(
+            (x * np.cos(phases[2]) + y * np.sin(phases[2])) / 150
+        )
+        slack = (
+            25 + 15 * np.cos(2 * angle + phases[3]) + 10 * np.cos(5 * angle + phases[4])
+        )
+        area = ndimage.distance_transform_edt(~area) <= slack
+    return 1 - rng.uniform(0.5, 0.7) * cover, area

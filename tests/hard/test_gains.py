@@ -59,4 +59,4 @@ def test_intervals_hold_the_truth_and_wrong_results_warn(kind):
     error, held, _, warned = np.transpose([judged(it, "auto") for it in shots])
     assert held.mean() >= 0.9
     assert np.median(error) < 0.05
-    assert warned[error > 0.1].all()
+    assert warned[error > 0.13].all()

@@ -17,9 +17,9 @@ ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "napari_aniso_osmosis"
 LEVELS = [
     {"cli"}, {"widgets"}, {"__init__"}, {"api", "files", "samples"},
-    {"run", "hard", "mosaic"}, {"light"}, {"model"}, {"orientation"},
-    {"image", "solvers"}, {"camera"}, {"compute", "settings", "report"},
-    {"errors", "simulation"},
+    {"painted"}, {"run", "hard", "soft", "mosaic"}, {"light"}, {"model"},
+    {"orientation"}, {"image", "solvers"}, {"camera"},
+    {"compute", "settings", "report"}, {"errors", "simulation"},
 ]  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate(LEVELS) for name in names}
 SOLVE = """

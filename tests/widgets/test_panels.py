@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from driving import BAND, IMAGE, PATIENCE, TRUTH, click, dock, expected, run, wait
-from helpers import assert_relit, inside, rms
+from helpers import assert_relit, inside, mild_texture, rms
 from napari.utils.interactions import mouse_press_callbacks, mouse_release_callbacks
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractButton, QApplication, QLabel, QLineEdit
@@ -397,3 +397,51 @@ def test_table_leads_to_regions_and_is_copied_and_saved(
     saved = (tmp_path / "gains.csv").read_text("utf-8-sig").splitlines()
     assert saved[0].split(",") == list(gains)
     assert QApplication.clipboard().text().replace("\t", ",").splitlines() == saved
+
+
+@pytest.mark.parametrize("painted", ["area", "edge"])
+def test_soft_shadow_is_recognised_and_repeats_in_batch(
+    qtbot, viewer, tmp_path, monkeypatch, painted
+):
+    distance, truth = blob((200, 200), 0.2), mild_texture((200, 200)) ** 0.3
+    image, mask = (
+        shade(truth, distance < 0, 0.4, 12),
+        {"area": distance < 40, "edge": abs(distance) < 3}[painted],
+    )
+    viewer.add_image(image, name="image")
+    viewer.add_labels(mask)
+    panel = dock(viewer)
+    run(qtbot, panel)
+    result = viewer.layers["image corrected"]
+    assert "treated as soft" in panel.status.value
+    assert rms(result.data / truth - 1) < 0.02
+    monkeypatch.chdir(tmp_path)
+    np.save("image.npy", image)
+    np.save("mask.npy", mask)
+    (tmp_path / "saved.json").write_text(result.metadata[PLUGIN])
+    flags = ["--settings", "saved.json", "-o", "again.tif"]
+    assert (
+        main(
+            [
+                "remove",
+                "image.npy",
+                {"area": "--soft", "edge": "--boundary"}[painted],
+                "mask.npy",
+                *flags,
+            ]
+        )
+        == 0
+    )
+    np.testing.assert_array_equal(tifffile.imread("again.tif"), result.data)
+
+
+def test_soft_sample_needs_no_setting(qtbot, viewer):
+    from skimage import data
+
+    image, _ = viewer.open_sample(PLUGIN, "dust")
+    run(qtbot, dock(viewer))
+    truth = data.retina()[150:790, 600:1240].astype(float)
+    assert (
+        rms(viewer.layers[f"{image.name} corrected"].data - truth)
+        < rms(image.data - truth) / 2
+    )

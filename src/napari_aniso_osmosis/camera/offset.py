@@ -22,8 +22,7 @@ _PRIOR = 0.01
 # CMOS cameras, and in others. Wider ones suit more cameras, and widen the intervals.
 _READ_NOISE = (1.5, 0.3, 0.985), (5.0, 0.6, 0.015)
 _EVEN = 30  # in half the noise: a shorter stretch draws offsets to the dimmest pixels
-# Levels that one texture makes alike: more find fewer offsets, true or false.
-_ALIKE = 2
+_MIMIC = 0.02  # how common such texture is: more finds fewer offsets, true or false
 _STRAY = 1e-7  # the chance that noise which looks like a camera's misleads altogether
 _CANDIDATES = 48  # in each of two passes: accuracy against time
 
@@ -93,7 +92,7 @@ def _shot_noise(noise: Noise) -> list[Evidence]:
     rest = nnls(
         powers * (weight**0.5 / error)[:, None], weight**0.5 * variance / error
     )[1]
-    without = np.exp(min(weight @ misfit - rest**2, 0) / (_ALIKE * 2 * scale))
+    without = _MIMIC * np.exp(min(weight @ misfit - rest**2, 0) / (2 * scale))
     usual, width, share = np.transpose(_READ_NOISE)[..., None]
     electrons = (usual * np.exp(width * ndtri(np.arange(0.5, 32) / 32))).ravel()
 

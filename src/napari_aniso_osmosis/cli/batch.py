@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,9 @@ class Batch:
         for path in filter(None, [self.table, *self.command.outputs]):
             self._check_free(path, taken)
             taken.add(path.resolve())
-        load_mask = lru_cache(maxsize=1)(read_mask)
+        load_mask = lru_cache(maxsize=1)(
+            partial(read_mask, most_paint=self.command.most_paint)
+        )
         if given and not _is_folder(given):
             load_mask(given)  # If it is bad, once is enough to say so.
         failed = 0

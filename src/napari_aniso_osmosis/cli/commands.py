@@ -6,10 +6,10 @@ from typing import Any
 
 from ..files.fields import read_fields, write_fields
 from ..files.formats import TIFF
-from ..hard.estimate import estimate_shadows
 from ..image.planes import Planes
 from ..light import Estimate
 from ..mosaic.estimate import Mosaic
+from ..painted import estimate_painted
 from ..settings import Section, Settings, Shadow, Tiling
 
 _EACH = "; or a folder with one for each image, under its name"
@@ -22,6 +22,7 @@ class Command:
     kind: type[Section]
     dark_level: float | str = "auto"
     mask: Path | None = None
+    most_paint = 0.5  # the share of a mask above which white is its background
     inputs: tuple[Path, ...] = ()
     outputs: tuple[Path, ...] = ()
 
@@ -45,9 +46,14 @@ class Remove(Command):
 
     def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
         super().__init__(options, saved)
-        self.mask = options.boundary or options.regions
-        if options.regions:
-            self.flags["mask_kind"] = "regions"
+        self.mask = options.boundary or options.regions or options.soft
+        if (
+            options.soft
+            or (options.mask_kind or (saved and saved.kind.mask_kind)) == "soft"
+        ):
+            self.most_paint = 0.85  # Soft areas are generous.
+        if not options.boundary:
+            self.flags["mask_kind"] = "regions" if options.regions else "soft"
         elif saved and saved.kind.mask_kind == "regions" and not options.mask_kind:
             self.flags["mask_kind"] = "auto"  # This mask may be of the other kind.
 
@@ -57,10 +63,11 @@ class Remove(Command):
         add = parser.add_mutually_exclusive_group(required=True).add_argument
         add("--boundary", type=Path, metavar="FILE", help=f"a mask of the edges{_EACH}")
         add("--regions", type=Path, metavar="FILE", help=f"filled shadows{_EACH}")
+        add("--soft", type=Path, metavar="FILE", help=f"soft shadows' areas{_EACH}")
 
     def estimate(self, planes: Planes) -> Estimate:
         """Return the light of one file."""
-        return estimate_shadows(planes)
+        return estimate_painted(planes)
 
 
 class LevelMosaic(Command):

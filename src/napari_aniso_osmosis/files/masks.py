@@ -9,8 +9,11 @@ from .formats import read
 from .stored import Stored
 
 
-def read_mask(path: Path) -> Stored:
-    """Read a mask. Its notes say what was assumed."""
+def read_mask(path: Path, most_paint: float = 0.5) -> Stored:
+    """Read a mask. With more white than `most_paint`, it is black on white.
+
+    Its notes say what was assumed.
+    """
     stored = read(path)
     if is_lazy(stored.data) and stored.data.size > 2**28 and "S" not in stored.axes:
         return stored
@@ -34,7 +37,7 @@ def read_mask(path: Path) -> Stored:
             raise ValueError(f"{path} is a JPEG with many shades. Save labels as PNG.")
         colours, low, high = shares > 0.5, False, True
     white = high in (1, 65535) or 200 <= high <= 255
-    if low < high and white and (colours == high).all(axis=-1).mean() > 0.5:
+    if low < high and white and (colours == high).all(axis=-1).mean() > most_paint:
         stored.notes.append("The mask is black on white, so it was inverted.")
         colours = ~colours if colours.dtype == bool else high - colours
     elif low > 0 and white and (colours == low).all(axis=-1).mean() > 0.5:

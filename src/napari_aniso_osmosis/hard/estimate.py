@@ -8,15 +8,13 @@ import numpy as np
 from ..camera.offset import Evidence
 from ..compute.arrays import Array, as_array
 from ..compute.threads import all_cores
-from ..errors import InputError, coordinates
-from ..image.layout import Plane
-from ..image.planes import Block, Piece, Planes, Window, require_inside
+from ..errors import InputError
+from ..image.planes import Block, Planes, Window, require_inside
+from ..image.windows import painted_pieces
 from ..light import Estimate
 from ..settings import Settings, Shadow
-from .findings import CoversEverything
 from .osmosis import Osmosis
 from .relighting import FOOTPRINT, ShadowRelighting
-from .windows import find_windows, painted_tiles
 
 
 def estimate_shadows(
@@ -38,39 +36,18 @@ def estimate_shadows(
         ]
         if mask is None or not mask.any():
             mask = planes.companion(np.broadcast_to(True, layout.space), "boundary")
-    if mask is None:
-        raise ValueError(
-            "The boundary is missing. Mark the shadow's edge with non-zero pixels."
-        )
     if orientation is not None:
         companions["orientation"] = _components(orientation, planes)
-    whole, reference = Window.whole(layout.space), settings.kind.reference
+    reference = settings.kind.reference
     if whole_planes := whole_planes or reference == "mean":
-        FOOTPRINT.require(whole, layout.colours)  # before a huge mask is read
+        FOOTPRINT.require(
+            Window.whole(layout.space), layout.colours
+        )  # before a huge mask is read
 
-    def windows_in(painted: Array) -> list[Window]:
-        tiles = painted_tiles(painted)
-        if not tiles.any():
-            return []
-        if guide is None and tiles.all() and painted.min() == painted.max():
-            raise CoversEverything
-        lit = reference if isinstance(reference, tuple) else None
-        return [whole] if whole_planes else find_windows(tiles, layout.space, lit)
-
-    windows: dict[Plane, list[Window]] = {}
-    pieces = []
-    for plane in planes:
-        own = tuple(at % n for at, n in zip(plane, mask.shape, strict=False))
-        if own not in windows:
-            windows[own] = windows_in(mask[*own, 0])
-        pieces += [Piece(plane, window) for window in windows[own]]
-    if not pieces:
-        chosen = settings.axes.plane
-        where = f" on plane {coordinates(chosen)}" if chosen else ""
-        raise ValueError(
-            f"The boundary is empty{where}. Paint over the shadow's edge, so that its "
-            "pixels are non-zero."
-        )
+    lit = reference if isinstance(reference, tuple) else None
+    pieces = painted_pieces(
+        planes, mask, lit, whole=whole_planes, fully=guide is not None
+    )
     companions["mask"] = mask
     with all_cores():
         planes.find_offsets(pieces, companions, partial(_edge_evidence, settings))

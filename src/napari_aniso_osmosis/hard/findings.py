@@ -1,15 +1,6 @@
 """What can be amiss with a painted shadow."""
 
-from ..errors import InputError, Message, OsmosisWarning
-
-
-class CoversEverything(InputError):
-    """No region is left beside the band."""
-
-    text = (
-        "The boundary covers everything, so nothing is left to relight. Paint only "
-        "over the shadow's edge, or outline it with a smaller {width}."
-    )
+from ..errors import Message, OsmosisWarning
 
 
 class FilledMask(OsmosisWarning):
@@ -51,6 +42,49 @@ class ThinBoundary(NeedsPaint):
     )
 
 
+class SoftShadow(OsmosisWarning):
+    """The mask holds a shadow with no edge. `value` is the mask's better meaning."""
+
+    setting, value, once = "mask_kind", "soft", True
+    text = (
+        "The paint at {place} has next to no step at its edge, so it seems to cover "
+        "a soft shadow. Set {setting} to {value}."
+    )
+
+
+class SoftEdge(SoftShadow):
+    """A penumbra goes on far beyond the band."""
+
+    value = "soft_edge"
+    text = (
+        "The boundary is far too thin for this soft shadow: about {share:.0%} of the "
+        "step lies outside it, and stays. Set {setting} to {value}, or paint over the "
+        "whole shadow and call it soft."
+    )
+
+
+class ErasedObjects(OsmosisWarning):
+    """A wide band was inpainted, with what lay under it."""
+
+    setting, value, once = "mask_kind", "soft", True
+    text = (
+        "The boundary is up to {pixels:.0f} pixels wide, and objects under it were "
+        "erased. Paint a thinner one, or for a shadow with no edge set {setting} to "
+        "{value}."
+    )
+
+
+class NothingChanged(OsmosisWarning):
+    """Both sides of the band are equally bright."""
+
+    setting, value = "mask_kind", "soft"
+    text = (
+        "Next to nothing changed: the boundary shows no step in brightness. Paint on "
+        "the shadow's edge, or if it has none, over all of it, and set {setting} to "
+        "{value}."
+    )
+
+
 class LitRegionDimmed(OsmosisWarning):
     """The region at `place` would be the better reference."""
 
@@ -67,15 +101,6 @@ class VignettedTiles(OsmosisWarning):
     text = (
         "These tiles seem to be vignetted{ramp}. Gains alone cannot level them: use "
         '"Level mosaic", which is level_mosaic or the command "mosaic".'
-    )
-
-
-class NoLight(OsmosisWarning):
-    """There is nothing to relight."""
-
-    text = (
-        "No pixel near the boundary is above the dark level, so nothing changed there. "
-        "Check {dark_level}, or make it negative for negative data."
     )
 
 
@@ -104,15 +129,4 @@ class UnknownGain(OsmosisWarning):
     text = (
         "The gain at {place} is unknown, as the pixels along its edge are black, "
         "clipped or missing. Only a boundary with data on both sides can tell it."
-    )
-
-
-class OffsetIgnored(OsmosisWarning):
-    """The image has an offset, and the run took none."""
-
-    setting, value, once = "dark_level", "auto", True
-    text = (
-        "The image seems to lie on a camera offset of about {found}, which would make "
-        "the gain at {place} {better:.2f} and not {gain:.2f}. Set {setting} to "
-        "{value}, or to the offset if you know it."
     )

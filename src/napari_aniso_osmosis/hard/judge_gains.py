@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..camera.brightness import log_brightness
+from ..camera.findings import NoLight, OffsetIgnored
 from ..camera.offset import Offset, find_offset
 from ..errors import Message, coordinates
-from ..model.regions import Regions
 from ..report import Gain
 from . import findings
+from .judge_band import judge_band
 from .judge_tiles import judge_tiles
 from .osmosis import Osmosis
 
@@ -22,11 +22,7 @@ _SPECK = 16  # pixels below which a brush's accident is no region to a user
 _MAJOR = 1000, 0.7
 _TOLERATED = 0.13  # half the width of an interval, in the log
 _OFFSET_MATTERS = 0.03  # the change that it makes to a log gain
-_UNCOVERED = 0.15  # the share of the step that may lie outside the band
-_CLEAR_SLOPE = 3  # standard errors by which that share must stand out
-_FEWEST_SAMPLES, _LEAST_STEP = 30, 0.02  # below these, the share is unclear
-_BEYOND = 7  # pixels from the band at which the light should have settled
-_ALIKE = 6  # neighbouring samples that texture makes alike
+_SOME_CHANGE = 0.02  # in a log gain
 _DIMMED = 0.8  # a lower gain darkens a region
 # Its share of the image to be no bright spot: inside, at a border.
 _LIT_SIDE = 0.1, 0.01
@@ -37,7 +33,7 @@ def judge_gains(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> None:
     regions, report, sizes = osmosis.regions, osmosis.report, osmosis.sizes
     lit = [at for at, channel in enumerate(osmosis.channels) if not channel.blank]
     if not lit or not sizes.any():
-        report.findings.append(findings.NoLight())
+        report.findings.append(NoLight())
         return
     applied = _applied(osmosis, gains)
     order = np.argsort(-sizes, kind="stable")
@@ -53,13 +49,16 @@ def judge_gains(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> None:
     report.gains += [row for channel in rows.values() for row in channel.values()]
 
     mean = applied[lit].mean(axis=0)
-    share = _uncovered_share(regions, [c.positive for c in osmosis.channels], mean)
-    causes = (
-        judge_tiles(osmosis, mean)
-        + ignored
-        + [findings.ThinBoundary(share=share)] * (share > _UNCOVERED)
-    )
-    report.findings += causes or _doubts(osmosis, rows, major)
+    causes = judge_tiles(osmosis, mean) + ignored or judge_band(osmosis, mean, major)
+    if (
+        not causes
+        and len(relit)
+        and abs(np.log(applied[:, labels])).max() < _SOME_CHANGE
+    ):
+        causes = [findings.NothingChanged()]
+    doubts = _doubts(osmosis, rows, major)
+    unknown = [it for it in doubts if isinstance(it, findings.UnknownGain)]
+    report.findings += unknown or causes or doubts
     report.findings += _dimmed(osmosis, relit, mean)
     empty = np.flatnonzero((sizes == 0) & (regions.sizes >= _SPECK))[1:]
     if len(empty) and not len(relit):
@@ -113,9 +112,7 @@ def _ignored_offset(
     found_text = ", ".join(f"{level:.5g}" for level in levels)
     gain, better = np.exp(worst[2:])
     place = osmosis.point(worst[1])
-    return [
-        findings.OffsetIgnored(found=found_text, place=place, gain=gain, better=better)
-    ]
+    return [OffsetIgnored(found=found_text, place=place, gain=gain, better=better)]
 
 
 def _rows(
@@ -197,26 +194,3 @@ def _dimmed(
                 place=osmosis.point(label), kept=kept, gain=gains[label]
             )
             return
-
-
-def _uncovered_share(
-    regions: Regions, channels: Sequence[np.ndarray], gains: np.ndarray
-) -> float:
-    """Return how much more of the step lies outside the band, or 0 if unclear.
-
-    A penumbra that spills over keeps darkening into regions with a high gain, and
-    keeps brightening into those with a low one. `gains` has one for each label.
-    """
-    near, far = regions.nearest[regions.rim], regions.along_normal(regions.rim, _BEYOND)
-    region = regions.labels.take(near)
-    same = region == regions.labels.take(far)
-    if same.sum() < _FEWEST_SAMPLES:
-        return 0.0
-    darkness = np.log(gains[region[same]])
-    darkness -= darkness.mean()
-    if darkness.std() < _LEAST_STEP:
-        return 0.0
-    fall = log_brightness(channels, near[same]) - log_brightness(channels, far[same])
-    slope = (darkness * fall).sum() / (darkness**2).sum()
-    error = (fall - slope * darkness).std() * np.sqrt(_ALIKE / (darkness**2).sum())
-    return float(slope / (1 + slope)) if slope > _CLEAR_SLOPE * error else 0.0

@@ -22,6 +22,7 @@ from ..report import Report
 from ..settings import Settings, Shadow
 from .boundary.band import prepare_band
 from .edge_gains import EdgeGains
+from .findings import FilledMask
 from .stretches import Lines
 
 _SAMPLE = 50_000  # pixels that set the bright level: steadiness against time
@@ -46,9 +47,7 @@ class Osmosis:
         self.mask, self._literal = block.companions["mask"][0], literal
         self._sample = _near(self.mask)
         self._points: dict[int, tuple[int, ...]] = {}
-        self.assumes_no_offset = settings.camera.dark_level != "auto" and not np.any(
-            settings.camera.dark_level
-        )
+        self.assumes_no_offset = settings.camera.assumes_no_offset
         self.incoherence: np.ndarray | float = 1.0  # set with the equations
         self._course: np.ndarray | None = None  # likewise
         self.channels = each(
@@ -81,6 +80,12 @@ class Osmosis:
         return prepare_band(
             mask, self.no_data, self.channels, settings, self.window, self.report
         )
+
+    @property
+    def was_filled(self) -> bool:
+        """Whether the band is the outline of filled regions."""
+        recognised = any(isinstance(it, FilledMask) for it in self.report.findings)
+        return recognised or self.settings.mask_kind == "regions"
 
     @cached_property
     def no_data(self) -> np.ndarray | None:

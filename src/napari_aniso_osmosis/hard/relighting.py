@@ -17,6 +17,7 @@ from ..model.texture import restore_texture
 from ..settings import Settings, Shadow
 from ..solvers.krylov import BASIS_SIZE
 from .findings import LitFlecks
+from .judge_band import judge_width
 from .judge_gains import judge_gains
 from .osmosis import Osmosis
 
@@ -68,6 +69,8 @@ class ShadowRelighting(Relighting):
             judge_gains(osmosis, gains)
         if steady and osmosis.settings.keep_texture:
             self._add_texture(gains)
+        if steady:
+            self.report.findings += judge_width(osmosis, gains)
         relit = each(
             lambda at: channels[at].relight(gains[at], pixels), range(len(gains))
         )

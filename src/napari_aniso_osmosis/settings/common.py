@@ -92,6 +92,11 @@ class Camera(Section):
         flag="VALUE",
     )
 
+    @property
+    def assumes_no_offset(self) -> bool:
+        """Whether the offset is 0 without having been looked for."""
+        return self.dark_level != "auto" and not np.any(self.dark_level)
+
 
 @dataclass(frozen=True)
 class TimeSteps(Section):

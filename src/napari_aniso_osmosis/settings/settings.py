@@ -13,6 +13,8 @@ from .shadow import PRESETS, Shadow
 PACKAGE = "napari-aniso-osmosis"
 FORMAT_VERSION = 2
 KINDS: dict[str, type[Section]] = {"shadow": Shadow, "mosaic": Tiling}
+_SINCE_FORMAT_2 = {"no_data": None, "fixed_shadow": False}  # with their defaults
+_FIRST_KINDS = "auto", "boundary", "regions"
 
 Kind = TypeVar("Kind", bound=Section)
 
@@ -61,10 +63,12 @@ class Settings(Generic[Kind]):
             "format_version": FORMAT_VERSION,
             "correction": self.correction,
         }
-        plain = values["dark_level"] != "auto" and values["no_data"] is None
-        if plain and self.correction == "shadow":
-            head = {"format_version": 1}
-            del values["no_data"]
+        first = {k: v for k, v in values.items() if k not in _SINCE_FORMAT_2}
+        plain = (
+            values["dark_level"] != "auto" and values.get("mask_kind") in _FIRST_KINDS
+        )
+        if plain and values == first | _SINCE_FORMAT_2:
+            head, values = {"format_version": 1}, first
         return json.dumps(
             {
                 "format": PACKAGE,

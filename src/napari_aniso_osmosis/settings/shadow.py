@@ -24,6 +24,8 @@ _MASK_KINDS = {
     "auto": "Recognise it",
     "boundary": "Shadow's edge",
     "regions": "Whole shadow",
+    "soft": "Soft shadow",
+    "soft_edge": "Soft shadow's edge",
 }
 _METHODS = {
     "structure_tensor": "Masked tensor",
@@ -66,7 +68,15 @@ class Shadow(Section):
         one_of(_MASK_KINDS),
         "Painted as",
         "Whether the mask marks each shadow's edge or the whole shadow.\n"
-        "Whole shadows are outlined first.",
+        "Whole shadows are outlined first. A soft one has no edge: paint all of it.",
+        flag=True,
+    )
+    fixed_shadow: bool = setting(
+        False,
+        SWITCH,
+        "The soft shadow is the same in all planes",
+        "Estimate a soft shadow from all planes together.\n"
+        "For dust, which stays put while the specimen moves.",
         flag=True,
     )
     width: float | None = setting(
@@ -143,6 +153,11 @@ class Shadow(Section):
     strokes: Sequence[Sequence[Sequence[float]]] | None = setting(
         None, Rule("a list of [start, projection] pairs", _are_vectors), "Directions"
     )
+
+    @property
+    def is_soft(self) -> bool:
+        """Whether the mask marks shadows with no edge."""
+        return self.mask_kind in ("soft", "soft_edge")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,10 +11,11 @@ from ...compute.filters import grow
 from ...compute.graphs import label, nearest_outside
 from ...errors import Message, coordinates
 from ...image.planes import Window
+from ...image.windows import CoversEverything
 from ...model.regions import Regions
 from ...report import Report
 from ...settings import Shadow
-from ..findings import CoversEverything, FilledMask, LitFlecks, OpenStroke
+from ..findings import FilledMask, LitFlecks, OpenStroke
 from .filled import filled_pixels
 from .flecks import lit_flecks
 from .gaps import close_gaps, open_strokes

@@ -54,7 +54,9 @@ class ReferenceChoice:
         regions = [it for it in report.gains if first and it[:2] == first[:2]]
         regions.sort(key=lambda it: -it.pixels)
         self._request = request
-        self.other.visible = self.pick.visible = len(regions) > 1
+        self.other.visible = self.pick.visible = len(
+            regions
+        ) > 1 and not request.settings.values()["mask_kind"].startswith("soft")
         self.other.text = (
             f"Keep {'another' if len(regions) > 2 else 'the other'} region"
         )

@@ -8,21 +8,31 @@ from napari import Viewer
 from napari.layers import Image, Shapes, Vectors
 
 from ...errors import Message
-from ...hard.estimate import estimate_shadows
-from ...hard.findings import NeedsPaint
+from ...hard.findings import NeedsPaint, SoftShadow
+from ...painted import estimate_painted
 from ...report import Report
 from ...settings import PRESETS, Camera, Shadow, TimeSteps
 from ..layers.request import Request
 from ..layers.transforms import full_resolution
+from ..qt import docking
 from ..qt.controls import LayerPicker
 from ..qt.repainting import RepaintWatcher
 from .correction import CorrectionPanel
 from .panel import Work
 from .reference import ReferenceChoice
 
+_TAKEN_AS_SOFT = (
+    'The shadow has no edge, so it was treated as soft. "Painted as" overrules that.'
+)
+
 
 class RemoveShadow(CorrectionPanel):
     """Relights the shadows that a boundary outlines, and streams the time steps."""
+
+    instruction = (
+        "Paint all the way round the shadow's edge, or over all of a shadow that has "
+        "none. Then press Run."
+    )
 
     def __init__(self, napari_viewer: Viewer | None = None) -> None:
         super().__init__(napari_viewer)
@@ -48,8 +58,11 @@ class RemoveShadow(CorrectionPanel):
             tooltip="v, for the paper's general model: the image then turns into this\n"
             "one, with its own mean. It needs the image's shape.",
         )
+        self._soft: Any = (
+            None  # the mask's meaning for the run that follows one that saw it
+        )
         self._repaints = RepaintWatcher(self.native, self._uncover_mask, self.restart)
-        basic = [controls["keep_texture"]]
+        basic = [docking.form(controls["mask_kind"]), controls["keep_texture"]]
         advanced = [*switches.values(), *controls.others(Camera, Shadow, TimeSteps)][1:]
         self.reference = ReferenceChoice(
             self.viewer, controls["reference"], self.restart
@@ -70,15 +83,19 @@ class RemoveShadow(CorrectionPanel):
         extra: dict[str, Any] = {
             "epsilon": self.controls.read().get("epsilon", "coherence")
         }
+        soft, self._soft = self._soft, None
+        extra |= {"mask_kind": soft} if soft else {}
         guide = None if self.guide.value is None else full_resolution(self.guide.value)
         request = self.request(
             **extra | ({} if guide is None else {"reference": "mean"})
         )
+        if soft:
+            request.notes.append(_TAKEN_AS_SOFT)
         if self.directions.value is not None:
             strokes = request.strokes(self.directions.value)
             request.settings = request.settings.updated(strokes=strokes)
         return self.correct(
-            request, partial(estimate_shadows, guide=guide, tell_energy=True)
+            request, partial(estimate_painted, guide=guide, tell_energy=True)
         )
 
     def on_first_picture(self, request: Request) -> None:
@@ -88,6 +105,15 @@ class RemoveShadow(CorrectionPanel):
 
     def on_report(self, request: Request, report: Report) -> None:
         """Offer the regions, and show paint that needs mending."""
+        soft = [it.value for it in report.findings if isinstance(it, SoftShadow)]
+        if (
+            soft
+            and self.controls["mask_kind"].value == "auto"
+            and request.image is self.image.value
+        ):
+            self._soft = soft[0]
+            self.restart()
+            return
         super().on_report(request, report)
         if request.image is self.image.value:
             self.reference.offer(request, report)

@@ -13,12 +13,63 @@ from ..compute.arrays import Array, is_lazy
 from ..compute.filters import grow
 from ..compute.graphs import label
 from ..compute.threads import checkpoint
-from ..image.planes import Window
+from ..errors import InputError, coordinates
+from .layout import Plane
+from .planes import Piece, Planes, Window
 
 # One tile beyond the mask bridges gaps and holds its outline. A second feeds filters.
 _TILE = 32
 # A window costs as much to set up as this many tiles cost to solve.
 _WINDOW_OVERHEAD = 100
+
+
+class CoversEverything(InputError):
+    """No region is left beside the band."""
+
+    text = (
+        "The boundary covers everything, so nothing is left to relight. Paint only "
+        "over the shadow's edge, or outline it with a smaller {width}."
+    )
+
+
+def painted_pieces(
+    planes: Planes,
+    mask: Array,
+    lit: Sequence[int] | None,
+    *,
+    whole: bool = False,
+    fully: bool = False,
+) -> list[Piece]:
+    """Return the windows of all planes, or `whole` ones, where a mask has paint.
+
+    Only with `fully` may it cover everything.
+    """
+    if mask is None:
+        raise ValueError(
+            "The boundary is missing. Mark the shadow's edge with non-zero pixels."
+        )
+    space, pieces = planes.layout.space, []
+    windows: dict[Plane, list[Window]] = {}
+    for plane in planes:
+        own = tuple(at % n for at, n in zip(plane, mask.shape, strict=False))
+        if own not in windows:
+            tiles = painted_tiles(painted := mask[*own, 0])
+            if not fully and tiles.all() and painted.min() == painted.max():
+                raise CoversEverything
+            windows[own] = []
+            if tiles.any():
+                windows[own] = (
+                    [Window.whole(space)] if whole else find_windows(tiles, space, lit)
+                )
+        pieces += [Piece(plane, window) for window in windows[own]]
+    if not pieces:
+        chosen = planes.settings.axes.plane
+        where = f" on plane {coordinates(chosen)}" if chosen else ""
+        raise ValueError(
+            f"The boundary is empty{where}. Paint over the shadow's edge, so that its "
+            "pixels are non-zero."
+        )
+    return pieces
 
 
 def painted_tiles(mask: Array) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Shadows with no edge, whose light repeats along its own contours."""

@@ -1,0 +1,61 @@
+"""Find the windows of soft shadows, and the light of one that all planes share."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..compute.threads import all_cores, each
+from ..image.planes import Piece, Planes
+from ..image.windows import painted_pieces
+from ..light import Estimate, Footprint
+from .contours import Shade, find_shade
+from .relighting import SoftRelighting, areas_in, cell_logs
+
+_POOLED = 64  # planes for a fixed shadow: accuracy against reading
+_FOOTPRINT = Footprint(30, 16, 50, "Paint smaller areas, or crop or bin the image.")
+
+
+def estimate_soft(planes: Planes) -> Estimate:
+    """Return all windows. That reads the mask, and any planes that are pooled."""
+    shadow, mask = planes.settings.kind, planes.mask
+    if shadow.fixed_shadow and mask is not None:  # Paint on any plane counts for all.
+        mask = (mask != 0).any(
+            axis=tuple(range(len(planes.layout.stack))), keepdims=True
+        )
+    pieces = painted_pieces(planes, mask, None, whole=shadow.mask_kind == "soft_edge")
+    _FOOTPRINT.require(
+        max((it.window for it in pieces), key=lambda it: it.pixels),
+        planes.layout.colours,
+    )
+    companions, known = {"mask": mask}, {}
+    with all_cores():
+        planes.find_offsets(pieces, companions)
+        if shadow.fixed_shadow:
+            stacks = defaultdict(list)
+            for piece in pieces:
+                stacks[piece.window].append(piece)
+            known = {
+                window: _pooled(planes, stack, companions)
+                for window, stack in stacks.items()
+            }
+    apply = partial(SoftRelighting, settings=planes.settings, known=known)
+    return Estimate(pieces, apply, _FOOTPRINT, companions)
+
+
+def _pooled(
+    planes: Planes, pieces: list[Piece], companions: dict[str, Any]
+) -> list[list[Shade]]:
+    """Return each area's light in each channel, from some of a window's planes."""
+    areas = areas_in(planes.read(pieces[0], companions), planes.settings.kind)
+
+    def reduced(piece: Piece) -> list[np.ndarray]:
+        block = planes.read(piece, companions)
+        return [cell_logs(block, area) for area in areas]
+
+    logs = zip(*each(reduced, pieces[:: -(-len(pieces) // _POOLED)]), strict=True)
+    return [
+        find_shade(np.stack(it, axis=1), area.inside)
+        for it, area in zip(logs, areas, strict=True)
+    ]

@@ -1,0 +1,31 @@
+"""What can be amiss with a soft shadow."""
+
+from ..errors import OsmosisWarning
+
+
+class NoSignal(OsmosisWarning):
+    """A shadow's core holds nothing but noise."""
+
+    text = (
+        "The shadow's core at {place}, of about {pixels:,} pixels, holds no signal, so "
+        "it was left dark. Do not measure there."
+    )
+
+
+class NothingSoft(OsmosisWarning):
+    """The areas have even light."""
+
+    text = (
+        "Next to nothing changed: the light in the area at {place} is like that around "
+        "it. Paint over the whole shadow, until the area's rim is in full light."
+    )
+
+
+class UncertainShade(OsmosisWarning):
+    """The specimen's own shading may have been taken for the shadow's."""
+
+    text = (
+        "The mean gain of the area at {place} is uncertain, {gain}, as the specimen's "
+        "own large structures look like shading. Check the gain before measuring. In a "
+        "stack where the specimen moves, {fixed_shadow} helps."
+    )
