@@ -4,16 +4,13 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from ..compute.arrays import Array
 from ..errors import coordinates, explain
-from ..files import formats, zarrs
-from ..files.masks import read_mask
+from ..files import formats
 from ..files.stored import Stored
 from ..files.tables import Table, write_table
 from ..image.planes import Planes
@@ -21,6 +18,8 @@ from ..run.run import Run
 from ..settings import Settings
 from .commands import Command
 from .flags import FLAGS
+from .folders import images_in, is_folder
+from .masks import Masks
 
 _OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii", ".czi"
 
@@ -42,25 +41,19 @@ class Batch:
 
     def run(self) -> int:
         """Correct every image, and return how many failed."""
-        sources, given = list(self._sources()), self.command.mask
-        masks = [] if not given else _images_in(given) if _is_folder(given) else [given]
-        taken = {path.resolve() for path in [*sources, *masks, *self.command.inputs]}
+        sources = list(self._sources())
+        masks = Masks(self.command.mask, self.command.most_paint)
+        taken = {it.resolve() for it in [*sources, *masks.paths, *self.command.inputs]}
         for path in filter(None, [self.table, *self.command.outputs]):
             self._check_free(path, taken)
             taken.add(path.resolve())
-        load_mask = lru_cache(maxsize=1)(
-            partial(read_mask, most_paint=self.command.most_paint)
-        )
-        if given and not _is_folder(given):
-            load_mask(given)  # If it is bad, once is enough to say so.
         failed = 0
         style = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
         with self._tabling(), tqdm(total=len(sources), bar_format=style) as bar:
             for done, source in enumerate(sources):
                 try:
                     target = self._target(source, taken)
-                    mask = load_mask(_mask_for(source, given, masks)) if given else None
-                    news = self._correct(source, mask, target, bar)
+                    news = self._correct(source, masks, target, bar)
                     taken.add(target.resolve())
                     bar.write(f"{source} -> {target}: {news}")
                 except Exception as error:
@@ -84,19 +77,19 @@ class Batch:
     def _sources(self) -> Iterator[Path]:
         own = [it.resolve() for it in (self.command.mask, *self.command.inputs) if it]
         for path in self.inputs:
-            if not _is_folder(path):
+            if not is_folder(path):
                 yield path
                 continue
-            found = [it for it in _images_in(path) if it.resolve() not in own]
+            found = [it for it in images_in(path) if it.resolve() not in own]
             yield from found or [path]
 
     def _target(self, source: Path, taken: set[Path]) -> Path:
-        if _is_folder(source):
+        if is_folder(source):
             raise ValueError("The folder holds no image. Subfolders are not searched.")
         target = self.output
         is_file = formats.is_image(target) or target.suffix.lower() in _OTHER_IMAGES
-        if is_file and not _is_folder(target):
-            if len(self.inputs) > 1 or _is_folder(self.inputs[0]):
+        if is_file and not is_folder(target):
+            if len(self.inputs) > 1 or is_folder(self.inputs[0]):
                 raise ValueError(f"{target} is one file. For several, give a folder.")
         else:
             suffix = self.suffix or ("zarr" if source.is_dir() else "tif")
@@ -115,16 +108,12 @@ class Batch:
         if target.exists() and not self.overwrite:
             raise FileExistsError(f"{target} exists. Pass --overwrite to replace it.")
 
-    def _correct(
-        self, source: Path, mask: Stored | None, target: Path, bar: tqdm
-    ) -> str:
+    def _correct(self, source: Path, masks: Masks, target: Path, bar: tqdm) -> str:
         image = formats.read(source)
         dtype = formats.output_type(target, image, self.dtype)
         settings = self._settings(image)
-        planes, before = (
-            Planes(image.data, settings, mask and _aligned(mask, image)),
-            bar.n,
-        )
+        mask, assumed = masks.of(source, image)
+        planes, before = Planes(image.data, settings, mask), bar.n
         run = Run(planes, self.command.estimate(planes))
         for share in run.finish():
             bar.update(before + 0.9 * share - bar.n)
@@ -135,7 +124,7 @@ class Batch:
             image.notes.append("The last channel was passed through as alpha.")
         notes = [
             *image.notes,
-            *(mask.notes if mask else ()),
+            *assumed,
             *formats.write(target, result, dtype),
         ]
         if plane := settings.axes.plane:
@@ -187,17 +176,6 @@ class Batch:
         return None if axis == -1 else axis
 
 
-def _mask_for(source: Path, given: Path, masks: Sequence[Path]) -> Path:
-    if not _is_folder(given):
-        return given
-    named = [mask for mask in masks if _name(mask) == _name(source)]
-    if len(named) != 1:
-        raise ValueError(
-            f"{given} needs one mask named {source.stem}, and has {len(named)}."
-        )
-    return named[0]
-
-
 def _named_channels(image: Stored, axis: int | None) -> str:
     """Return the axes, with the channels where the user says, if they were guessed."""
     axes = image.axes
@@ -206,27 +184,3 @@ def _named_channels(image: Stored, axis: int | None) -> str:
     letters = list("YX".rjust(len(axes) - 1, "Q"))
     letters.insert(axis % len(axes), "S" if axis % len(axes) == len(letters) else "C")
     return "".join(letters)
-
-
-def _aligned(mask: Stored, image: Stored) -> Array:
-    """Give a mask the image's axes, where both name theirs."""
-    shared = "".join(axis for axis in image.axes if axis in mask.axes)
-    if len(mask.axes) == 2 or "Q" in mask.axes or shared != mask.axes:
-        return mask.data
-    return mask.data[tuple(slice(None) if a in shared else None for a in image.axes)]
-
-
-def _name(path: Path) -> str:
-    return path.stem.removesuffix(".ome")
-
-
-def _is_folder(path: Path) -> bool:
-    return path.is_dir() and not zarrs.is_zarr(path)
-
-
-def _images_in(folder: Path) -> list[Path]:
-    return [
-        path
-        for path in sorted(folder.iterdir())
-        if formats.is_image(path) and not path.name.startswith(".")
-    ]

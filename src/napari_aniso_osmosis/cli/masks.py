@@ -1,0 +1,52 @@
+"""Find each image's mask, and fit it to the image."""
+
+from functools import lru_cache, partial
+from pathlib import Path
+
+from ..compute.arrays import Array
+from ..files.masks import read_mask
+from ..files.stored import Stored
+from .folders import images_in, is_folder
+
+
+class Masks:
+    """One file for all images, a folder with one under each image's name, or none."""
+
+    def __init__(self, given: Path | None, most_paint: float) -> None:
+        self._folder = given if given and is_folder(given) else None
+        self.paths = (
+            images_in(self._folder) if self._folder else [given] if given else []
+        )
+        self._read = lru_cache(maxsize=1)(partial(read_mask, most_paint=most_paint))
+        if given and not self._folder:
+            self._read(given)  # If it is bad, once is enough to say so.
+
+    def of(self, source: Path, image: Stored) -> tuple[Array | None, list[str]]:
+        """Return the mask of the image from `source`, and what was assumed of it."""
+        if not (self._folder or self.paths):
+            return None, []
+        mask = self._read(self._path(source))
+        return _aligned(mask, image), mask.notes
+
+    def _path(self, source: Path) -> Path:
+        if not self._folder:
+            return self.paths[0]
+        named = [mask for mask in self.paths if _name(mask) == _name(source)]
+        if len(named) != 1:
+            raise ValueError(
+                f"{self._folder} needs one mask named {source.stem}, and has "
+                f"{len(named)}."
+            )
+        return named[0]
+
+
+def _aligned(mask: Stored, image: Stored) -> Array:
+    """Give a mask the image's axes, where both name theirs."""
+    shared = "".join(axis for axis in image.axes if axis in mask.axes)
+    if len(mask.axes) == 2 or "Q" in mask.axes or shared != mask.axes:
+        return mask.data
+    return mask.data[tuple(slice(None) if a in shared else None for a in image.axes)]
+
+
+def _name(path: Path) -> str:
+    return path.stem.removesuffix(".ome")
