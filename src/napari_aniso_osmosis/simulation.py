@@ -80,3 +80,32 @@ def soft_light(
         )
         area = ndimage.distance_transform_edt(~area) <= slack
     return 1 - rng.uniform(0.5, 0.7) * cover, area
+
+
+def stripe_light(
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+    angle: float = 90,
+    *,
+    apart: float = 10,
+    widths: tuple[float, float] = (1, 5),
+    bright: float = 0,
+) -> np.ndarray:
+    """Return the light behind absorbers, whose shadows begin in the image and fade.
+
+    They are `apart` pixels apart on average, with Gaussian profiles of σ within
+    `widths`. The share `bright` of them brighten, as curtains do.
+    """
+    y, x = np.indices(shape)
+    sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
+    along, across = y * sine - x * cosine, y * cosine + x * sine
+    along, across = along - along.min(), across - across.min()
+    length, width = along.max() + 1, across.max() + 1
+    count, fine = round(width / apart), 4
+    behind = np.arange(length + 1)[:, None] - rng.uniform(-0.1, 0.7, count) * length
+    fading = np.exp(-behind.clip(0) / (rng.uniform(1, 4, count) * length))
+    depth = rng.uniform(0.1, 0.5, count) * np.where(rng.random(count) < bright, 1, -1)
+    aside = np.arange(fine * width)[:, None] / fine - rng.uniform(0, width, count)
+    profiles = np.exp(-0.5 * (aside / rng.uniform(*widths, count)) ** 2)
+    logs = (depth * (behind / 8).clip(0, 1) * fading) @ profiles.T
+    return np.exp(ndimage.map_coordinates(logs, [along, fine * across], order=1))
