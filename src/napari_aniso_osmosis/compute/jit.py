@@ -1,10 +1,14 @@
 """Compile kernels with Numba."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,11 +42,52 @@ def is_compiling() -> bool:
     return _compilations.running > 0
 
 
-def _compile(function: Function, fastmath: set[str]) -> Function:
+class NotCached(Exception):
+    """A kernel would have to be compiled, within `cached_only`."""
+
+
+_may_compile = ContextVar("may_compile", default=True)
+
+
+@contextmanager
+def cached_only() -> Iterator[None]:
+    """Make the enclosed work raise `NotCached` where it would add to the cache."""
+    token = _may_compile.set(False)
     try:
-        compiled = numba.njit(cache=True, fastmath=fastmath, **_OPTIONS)(function)
-    except RuntimeError:  # Numba found no writable cache folder.
-        compiled = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
+        yield
+    finally:
+        _may_compile.reset(token)
+
+
+class _OptionalCache(FunctionCache):
+    """A cache that only saves time: a full disk or a damaged file stops nothing."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            code = super().load_overload(sig, target_context)
+        except Exception:  # Unpickling half a file can raise anything.
+            self._drop_index()
+            code = None
+        if code is None and not _may_compile.get():
+            raise NotCached
+        return code
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            # The index is written first, and may now name an older kernel's code.
+            self._drop_index()
+
+    def _drop_index(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._cache_file._index_path)
+
+
+def _compile(function: Function, fastmath: set[str]) -> Function:
+    compiled: Any = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # Numba found no writable cache folder.
+        compiled._cache = _OptionalCache(function)
     return cast(Function, compiled)
 
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..compute.jit import kernel
 from ..compute.threads import split
 from ..errors import ConvergenceError
 from . import vectors
 from .coarsening import Transfer, coarsen
+from .elimination import factorise
 from .network import Network
 
 # A solve that stalls is tried again without the stretch, and then, if it is small
@@ -203,9 +203,7 @@ class _DirectSolver:
             extra[diagonal.argmax()] = diagonal.max()
         square = matrix[self._nodes][:, self._nodes] + sparse.diags_array(extra)
         try:
-            self._factors = splu(
-                square.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0
-            )
+            self._factors = factorise(square.tocsc())
         except RuntimeError as error:
             raise ConvergenceError(
                 "The solver did not converge: part of the image is linked too weakly "
