@@ -4,7 +4,9 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 from ..compute.arrays import Array
+from ..files.formats import is_image
 from ..files.masks import read_mask
+from ..files.rois import is_roi_file
 from ..files.stored import Stored
 from .folders import images_in, is_folder
 
@@ -15,7 +17,7 @@ class Masks:
     def __init__(self, given: Path | None, most_paint: float) -> None:
         self._folder = given if given and is_folder(given) else None
         self.paths = (
-            images_in(self._folder) if self._folder else [given] if given else []
+            _masks_in(self._folder) if self._folder else [given] if given else []
         )
         self._read = lru_cache(maxsize=1)(partial(read_mask, most_paint=most_paint))
         if given and not self._folder:
@@ -25,19 +27,26 @@ class Masks:
         """Return the mask of the image from `source`, and what was assumed of it."""
         if not (self._folder or self.paths):
             return None, []
-        mask = self._read(self._path(source))
+        mask = self._read(self._path(source))(image)
         return _aligned(mask, image), mask.notes
 
     def _path(self, source: Path) -> Path:
         if not self._folder:
             return self.paths[0]
         named = [mask for mask in self.paths if _name(mask) == _name(source)]
+        if len(named) > 1:  # Other programs leave JSON and archives beside a mask.
+            named = [it for it in named if it.suffix not in (".json", ".zip")] or named
         if len(named) != 1:
             raise ValueError(
                 f"{self._folder} needs one mask named {source.stem}, and has "
                 f"{len(named)}."
             )
         return named[0]
+
+
+def _masks_in(folder: Path) -> list[Path]:
+    outlines = (it for it in folder.iterdir() if is_roi_file(it))
+    return [*images_in(folder), *sorted(outlines)]
 
 
 def _aligned(mask: Stored, image: Stored) -> Array:
@@ -49,4 +58,8 @@ def _aligned(mask: Stored, image: Stored) -> Array:
 
 
 def _name(path: Path) -> str:
-    return path.stem.removesuffix(".ome")
+    """Return a file's name without its ending. QuPath leaves the image's in."""
+    name = path.stem.removesuffix(".geojson")
+    if is_roi_file(path) and is_image(Path(name)):
+        name = Path(name).stem
+    return name.removesuffix(".ome")

@@ -1,50 +1,131 @@
 """Turn a mask file, however it was drawn, into labels with 0 as the background."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..compute.arrays import is_lazy
-from .formats import read
+from . import formats
+from .flat_colours import flat_colours
+from .painted_copies import Grain, paint_by_difference, paint_by_hue
+from .roi_masks import draw_rois
+from .rois import is_roi_file, read_rois
 from .stored import Stored
 
+Mask = Callable[[Stored], Stored]
+"""Returns the labels for an image. Their notes say what was assumed."""
 
-def read_mask(path: Path, most_paint: float = 0.5) -> Stored:
-    """Read a mask. With more white than `most_paint`, it is black on white.
+MOST_PAINT, MOST_SOFT_PAINT = 0.5, 0.85
+"""The share of a mask above which white is its background. Soft areas are generous."""
 
-    Its notes say what was assumed.
-    """
-    stored = read(path)
+
+def read_mask(path: Path, most_paint: float = MOST_PAINT) -> Mask:
+    """Read a file of outlines or of pixels."""
+    if is_roi_file(path):
+        return partial(draw_rois, path, read_rois(path))
+    return as_mask(formats.read(path), str(path), most_paint)
+
+
+def as_mask(stored: Stored, name: str, most_paint: float = MOST_PAINT) -> Mask:
+    """Read pixels as labels, a drawing, or a picture that was painted on."""
     if is_lazy(stored.data) and stored.data.size > 2**28 and "S" not in stored.axes:
-        return stored
-    colours = np.asarray(stored.data)
-    if "S" in stored.axes:
-        colours = np.moveaxis(colours, stored.axes.index("S"), -1)
-        stored.axes = stored.axes.replace("S", "")
-    else:
-        colours = colours[..., None]
+        return lambda _: stored
+    colours = _colours_last(stored)
+    mask = Stored(colours, stored.axes.replace("S", ""), notes=stored.notes)
     if stored.alpha:
         colours, alpha = colours[..., :-1], colours[..., -1]
         if alpha.min() < alpha.max() / 4:
             # Drawn on a clear layer, where any colour is paint, and black too.
-            stored.data = (_numbered(colours) + 1.0) * (alpha > alpha.max() / 4)
-            return stored
+            opaque = alpha > alpha.max() / 4
+            if opaque.mean() < most_paint or not Grain(colours).everywhere:
+                mask.data = (_numbered(colours) + 1.0) * opaque
+                return lambda _: mask
 
-    low, high = colours.min(), colours.max()
-    if stored.flavour == "lossy":  # JPEG rings around each edge.
-        shares = (colours - float(low)) / max(float(high) - float(low), 1)
-        if (abs(shares - 0.5) < 0.3).any(axis=-1).mean() > 0.1:
-            raise ValueError(f"{path} is a JPEG with many shades. Save labels as PNG.")
-        colours, low, high = shares > 0.5, False, True
+    grain = Grain(colours)
+    blurred = stored.flavour == "lossy" or grain.everywhere
+    drawing = _without_ringing(colours) if blurred else colours
+    drawn = None if drawing is None else _labels(drawing, mask, most_paint)
+
+    def labels(image: Stored) -> Stored:
+        original = _like(image, colours) if grain.present or not drawn else None
+        if drawn and (original is None or not grain.is_of(original)):
+            return drawn
+        if (paint := _paint(colours, image, original, most_paint)) is None:
+            raise ValueError(
+                f"{name} has many shades, as a picture does, and no paint that can be "
+                "told from them. Paint in one colour that the picture lacks, on a copy "
+                "of this image, or save the paint alone as PNG."
+            )
+        note = (
+            "The mask is a picture with paint on it, so only the paint was used: "
+            f"{(paint != 0).mean():.1%} of the pixels."
+        )
+        return replace(mask, data=paint, notes=[*mask.notes, note])
+
+    return labels
+
+
+def _colours_last(stored: Stored) -> np.ndarray:
+    data = np.asarray(stored.data)
+    if "S" in stored.axes:
+        return np.moveaxis(data, stored.axes.index("S"), -1)
+    return data[..., None]
+
+
+def _without_ringing(colours: np.ndarray) -> np.ndarray | None:
+    """Return the flat colours of what is or once was a JPEG, or None for a picture."""
+    if colours.ndim > 3:
+        planes = [_without_ringing(plane) for plane in colours]
+        return None if any(it is None for it in planes) else np.array(planes)
+    if colours.dtype != np.uint8 or (drawing := flat_colours(colours)) is None:
+        return None
+    index, palette = drawing
+    palette = np.select([palette < 24, palette > 231], [0, 255], palette)
+    return palette.astype(np.uint8)[index] if len(palette) > 1 else None
+
+
+def _labels(colours: np.ndarray, mask: Stored, most_paint: float) -> Stored:
+    low, high, notes = colours.min(), colours.max(), [*mask.notes]
     white = high in (1, 65535) or 200 <= high <= 255
     if low < high and white and (colours == high).all(axis=-1).mean() > most_paint:
-        stored.notes.append("The mask is black on white, so it was inverted.")
+        notes.append("The mask is black on white, so it was inverted.")
         colours = ~colours if colours.dtype == bool else high - colours
     elif low > 0 and white and (colours == low).all(axis=-1).mean() > 0.5:
         colours = colours - low
     labels = _numbered(colours)
-    stored.data = labels != 0 if stored.flavour == "lossy" else labels
-    return stored
+    if colours.shape[-1] > 1 and labels.all():
+        ground = labels == np.median(labels)  # A majority holds the median.
+        if most_paint < ground.mean() < 1:
+            notes.append("The mask has no black, so its main colour is the background.")
+            labels[ground] = 0
+    return replace(mask, data=labels, notes=notes)
+
+
+def _paint(
+    copy: np.ndarray, image: Stored, original: np.ndarray | None, most_paint: float
+) -> np.ndarray | None:
+    """Return the paint on a copy of an image, whose colours `original` may hold."""
+    if original is None:
+        # In a colour image, a hue may be the specimen's own.
+        return None if "S" in image.axes else paint_by_hue(copy)
+    kept, same = copy.any(axis=-1), (copy == original).all(axis=-1)
+    if kept.mean() < 1 - most_paint and same[kept].all() and not same.all():
+        return np.asarray(kept)  # All but the mask was cleared.
+    paint = paint_by_hue(copy) if (original == original[..., :1]).all() else None
+    return paint_by_difference(copy, original) if paint is None else paint
+
+
+def _like(image: Stored, copy: np.ndarray) -> np.ndarray | None:
+    """Return an image's colours, if it is one plane that `copy` can be a copy of."""
+    shape = [n for a, n in zip(image.axes, image.data.shape, strict=True) if a != "S"]
+    if shape[-2:] != [*copy.shape[:-1]] or max(shape[:-2], default=1) > 1:
+        return None
+    colours = _colours_last(image).reshape(*shape[-2:], -1)
+    colours = colours[..., : colours.shape[-1] - bool(image.alpha)]
+    return colours if len({1, colours.shape[-1], copy.shape[-1]}) < 3 else None
 
 
 def _numbered(colours: np.ndarray) -> np.ndarray:
