@@ -88,12 +88,15 @@ def test_axes_and_pixel_size_are_kept(flavour, lazy, monkeypatch):
     for name in ("out.tif", "out.zarr"):
         assert remove(f"b.tif -o {name}") == 0
         stored = formats.read(Path(name))
-        assert stored.axes == "TZCYX"
+        is_ngff = (name, flavour) == ("out.zarr", "ome")
+        assert stored.axes == ("TCZYX" if is_ngff else "TZCYX")
         assert [stored.micrometres(axis) for axis in "ZYX"] == [2, 0.5, 0.25]
-        np.testing.assert_array_equal(stored.data, goal)
+        np.testing.assert_array_equal(
+            stored.data, goal.swapaxes(1, 2) if is_ngff else goal
+        )
     with tifffile.TiffFile("out.tif") as file:
         assert file.series[0].axes == "TZCYX"
-        assert file.is_ome if lazy or flavour == "ome" else file.is_imagej
+        assert file.is_ome if flavour == "ome" else file.is_imagej
 
 
 def test_plain_resolution_is_kept():
@@ -313,7 +316,7 @@ def test_each_axis_keeps_its_own_unit(name):
     stored = formats.read(Path(name))
     sizes = stored.micrometres("X"), stored.micrometres("Z"), stored.seconds()
     assert sizes == pytest.approx((0.5, 0.3, 300))
-    assert name != "out.tif" or "from the instrument" in stored.extras["Info"]
+    assert "from the instrument" in stored.description
 
 
 def test_ome_zarr_keeps_its_place():

@@ -11,9 +11,10 @@ from ..errors import explain
 from ..files.formats import read_settings
 from ..settings import PACKAGE, Axes, Camera, Settings
 from . import demo
-from .batch import Batch
+from .batch import Batch, Output
 from .commands import COMMANDS, Command
 from .flags import FLAGS, add_flags, given_flags
+from .signals import interruptible
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,10 +27,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command == "demo":
             demo.run(options.output)
             return 0
-        return int(_batch(options).run() > 0)
-    except KeyboardInterrupt:
+        with interruptible():
+            return int(_batch(options).run() > 0)
+    except KeyboardInterrupt as interruption:
         print("Interrupted. The files that were finished are whole.", file=sys.stderr)
-        return 130
+        return getattr(interruption, "status", 130)
     except Exception as error:
         print(f"error: {explain(error, FLAGS)}", file=sys.stderr)
         return 1
@@ -46,17 +48,15 @@ def _batch(options: argparse.Namespace) -> Batch:
     command = kind(options, saved)
     flags = given_flags(options) | command.flags
     Settings.of(kind.kind, **flags)  # Check them once, and not for each file.
-    return Batch(
-        command,
-        options.images,
+    output = Output(
         options.output,
-        saved,
-        flags,
         options.format,
         options.dtype,
+        options.composite,
         options.overwrite,
         options.table,
     )
+    return Batch(command, options.images, options.series, output, saved, flags)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -83,7 +83,23 @@ def _add_arguments(parser: argparse.ArgumentParser, command: type[Command]) -> N
     add("-o", "--output", type=Path, required=True, help="a file, or else a folder")
     add("--overwrite", action="store_true", help="replace results that exist")
     add("--table", type=Path, metavar="FILE", help="write all gains to this CSV file")
-    add("--format", choices=("tif", "png", "zarr"), help="of the files in a folder")
+    add(
+        "--series",
+        nargs="+",
+        default=(),
+        metavar="NAME",
+        help="only these of a file's images: numbers from 0, names, or wells like A/1",
+    )
+    add(
+        "--format",
+        choices=("tif", "ome.tif", "png", "zarr", "ome.zarr"),
+        help="of the files in a folder",
+    )
+    add(
+        "--composite",
+        action="store_true",
+        help="write a TIFF's colours as channels, which ImageJ opens as floats too",
+    )
     add(
         "--dtype",
         choices=("same", "uint8", "uint16", "float32"),

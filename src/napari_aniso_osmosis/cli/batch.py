@@ -7,21 +7,37 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from ..errors import coordinates, explain
 from ..files import formats
-from ..files.stored import Stored
+from ..files.stored import Fact, Stored
 from ..files.tables import Table, write_table
 from ..image.planes import Planes
 from ..run.run import Run
 from ..settings import Settings
 from .commands import Command
+from .fitting import fitted, named_channels
 from .flags import FLAGS
-from .folders import images_in, is_folder
+from .folders import Sources, is_folder
 from .masks import Masks
 
-_OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii", ".czi"
+_OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii"
+_FOR_IMAGEJ = "ImageJ cannot open floats as RGB. For that, pass --composite."
+_TURNED = "The file says to show it turned. Masks and results are in its stored order."
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where the results go, and in what form."""
+
+    path: Path
+    suffix: str | None
+    dtype: str | None
+    composite: bool
+    overwrite: bool
+    table: Path | None
 
 
 @dataclass(frozen=True)
@@ -30,39 +46,44 @@ class Batch:
 
     command: Command
     inputs: Sequence[Path]
-    output: Path
+    series: Sequence[str]
+    output: Output
     saved: Settings[Any] | None
     flags: dict[str, Any]
-    suffix: str | None
-    dtype: str | None
-    overwrite: bool
-    table: Path | None
     _tables: list[Table] = field(default_factory=list)
+    _said: set[str] = field(default_factory=set)  # what is told once for all files
 
     def run(self) -> int:
         """Correct every image, and return how many failed."""
-        sources = list(self._sources())
         masks = Masks(self.command.mask, self.command.most_paint)
-        taken = {it.resolve() for it in [*sources, *masks.paths, *self.command.inputs]}
-        for path in filter(None, [self.table, *self.command.outputs]):
+        own = [it for it in (self.command.mask, *self.command.inputs) if it]
+        sources = Sources(self.inputs, own)
+        taken = sources.files | {
+            it.resolve() for it in [*masks.paths, *self.command.inputs]
+        }
+        for path in filter(None, [self.output.table, *self.command.outputs]):
             self._check_free(path, taken)
             taken.add(path.resolve())
-        failed = 0
+        for note in sources.notes:
+            print(note, file=sys.stderr)
+        failed, total = 0, len(sources.paths)
         style = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
-        with self._tabling(), tqdm(total=len(sources), bar_format=style) as bar:
-            for done, source in enumerate(sources):
+        with self._tabling(), tqdm(total=total, bar_format=style) as bar:
+            for done, source in enumerate(sources.paths):
                 try:
-                    target = self._target(source, taken)
+                    target = self._target(source, sources.stem(source), taken)
                     news = self._correct(source, masks, target, bar)
                     taken.add(target.resolve())
                     bar.write(f"{source} -> {target}: {news}")
                 except Exception as error:
                     failed += 1
-                    text = explain(error, FLAGS)
+                    text = " ".join(
+                        [explain(error, FLAGS), *getattr(error, "__notes__", ())]
+                    )
                     bar.write(f"error: {source}: {text}", file=sys.stderr)
                 bar.update(done + 1 - bar.n)
         if failed:
-            print(f"{failed} of {len(sources)} files failed.", file=sys.stderr)
+            print(f"{failed} of {total} files failed.", file=sys.stderr)
         return failed
 
     @contextmanager
@@ -71,29 +92,23 @@ class Batch:
         try:
             yield
         finally:
-            if self.table and self._tables:
-                write_table(self.table, self._tables)
+            if self.output.table and self._tables:
+                write_table(self.output.table, self._tables)
 
-    def _sources(self) -> Iterator[Path]:
-        own = [it.resolve() for it in (self.command.mask, *self.command.inputs) if it]
-        for path in self.inputs:
-            if not is_folder(path):
-                yield path
-                continue
-            found = [it for it in images_in(path) if it.resolve() not in own]
-            yield from found or [path]
-
-    def _target(self, source: Path, taken: set[Path]) -> Path:
+    def _target(self, source: Path, stem: str, taken: set[Path]) -> Path:
         if is_folder(source):
             raise ValueError("The folder holds no image. Subfolders are not searched.")
-        target = self.output
+        target = self.output.path
         is_file = formats.is_image(target) or target.suffix.lower() in _OTHER_IMAGES
         if is_file and not is_folder(target):
             if len(self.inputs) > 1 or is_folder(self.inputs[0]):
                 raise ValueError(f"{target} is one file. For several, give a folder.")
         else:
-            suffix = self.suffix or ("zarr" if source.is_dir() else "tif")
-            target = target / f"{source.stem}.{suffix}"
+            suffix = self.output.suffix or ("zarr" if source.is_dir() else "tif")
+            stem = stem.removesuffix(".ome") if suffix.startswith("ome") else stem
+            target = target / f"{stem}.{suffix}"
+        if self.output.composite and target.suffix.lower() not in formats.TIFF:
+            raise ValueError(f"--composite is a layout of TIFF, and {target} is none.")
         self._check_free(target, taken)
         return target
 
@@ -105,82 +120,105 @@ class Batch:
             raise FileExistsError(
                 f"{target} is an input or another result. Choose another output."
             )
-        if target.exists() and not self.overwrite:
+        if target.exists() and not self.output.overwrite:
             raise FileExistsError(f"{target} exists. Pass --overwrite to replace it.")
 
     def _correct(self, source: Path, masks: Masks, target: Path, bar: tqdm) -> str:
-        image = formats.read(source)
-        dtype = formats.output_type(target, image, self.dtype)
-        settings = self._settings(image)
-        mask, assumed = masks.of(source, image)
-        planes, before = Planes(image.data, settings, mask), bar.n
-        run = Run(planes, self.command.estimate(planes))
-        for share in run.finish():
-            bar.update(before + 0.9 * share - bar.n)
-        result = replace(image, data=run.picture(), settings=settings.to_json())
-        result.alpha = bool(settings.axes.alpha)
-        result.axes = _named_channels(image, settings.axes.channel_axis)
-        if result.alpha:
-            image.notes.append("The last channel was passed through as alpha.")
-        notes = [
-            *image.notes,
-            *assumed,
-            *formats.write(target, result, dtype),
-        ]
-        if plane := settings.axes.plane:
-            notes.append(f"As saved, only plane {coordinates(plane)} changed.")
-        report, table = run.report(), run.table()
-        self._tables.append({"file": [str(source)] * len(report.gains), **table})
-        return " ".join(filter(None, [report.listed(), report.summary(FLAGS), *notes]))
+        """Correct all images of a file, holding one at a time. Return what to tell."""
+        images = _chosen(formats.read_all(source), self.series)
+        count, start = len(images), bar.n
+        dtypes, once = [], set()
+        for image in images:  # Refuse before any work.
+            with _naming(image):
+                if image.not_light:
+                    raise ValueError(image.not_light)
+                dtypes.append(formats.output_type(target, image, self.output.dtype))
+            if formats.is_float_colour(target, image, dtypes[-1]):
+                once |= set() if self.output.composite else {_FOR_IMAGEJ}
+            if Fact.ORIENTATION in image.extras:
+                once.add(_TURNED)
+        notes: list[str] = []
+        lines: list[str] = []
+        tables: list[Table] = []
 
-    def _settings(self, image: Stored) -> Settings[Any]:
-        """Return the saved settings with the flags. A file's own axes prevail."""
-        saved = self.saved or Settings.of(
-            self.command.kind, dark_level=self.command.dark_level
+        def results() -> Iterator[tuple[Stored, np.dtype | None]]:
+            for done, dtype in enumerate(dtypes):
+                image = images.pop(0)
+                with _naming(image):
+                    run = self._start(source, image, masks, notes)
+                    for share in run.finish():
+                        bar.update(start + 0.9 * (done + share) / count - bar.n)
+                yield _result(image, run, notes), dtype
+                # Only now is it known what a lazy image gave as it was written.
+                report, names = run.report(), {"file": str(source)}
+                names |= {"series": image.series} if image.series else {}
+                rows = {key: [it] * len(report.gains) for key, it in names.items()}
+                tables.append(rows | run.table())
+                said = " ".join(filter(None, [report.listed(), report.summary(FLAGS)]))
+                lines.append(f"\n  {image.series}: {said}" if image.series else said)
+
+        rounded, lost = formats.write_all(
+            target, results(), composite=self.output.composite
         )
-        axes, flags = image.axes, dict(self.flags)
-        if "channel_axis" not in flags:
-            flags["channel_axis"] = self._channel_axis(axes)
-        flags.setdefault("alpha", image.alpha)
-        letters = "ZYX"[-flags.get("spatial_ndim", saved.axes.spatial_ndim) :]
-        if len(letters) != saved.axes.spatial_ndim:
-            flags |= {"spacing": None, "spatial_axes": None}
-        named = set(letters) <= set(axes) and "Q" not in axes
-        if (
-            named
-            and not saved.axes.spatial_axes
-            and not axes.rstrip("SC").endswith(letters)
-        ):
-            flags["spatial_axes"] = [axes.index(letter) for letter in letters]
-        order = sorted(letters, key=axes.find)
-        if len(letters) == 3 and set(letters) <= set(image.sizes):
-            flags["spacing"] = [
-                image.micrometres(a) or image.sizes[a][0] for a in order
-            ]
-        return saved.updated(**flags)
+        self._tables.extend(tables)
+        notes += [
+            *rounded,
+            formats.not_kept(lost - self._said),
+            *sorted(once - self._said),
+        ]
+        self._said.update(lost, once)
+        told = list(dict.fromkeys(filter(None, notes)))
+        if lines[0].startswith("\n"):
+            return " ".join([f"{count} series.", *told]) + "".join(lines)
+        return " ".join(filter(None, [*lines, *told]))
 
-    def _channel_axis(self, axes: str) -> int | None:
-        saved = self.saved
-        if "S" in axes:
-            return -1 if axes[-1] == "S" else axes.index("S")
-        if "C" in axes:
-            # Channels that were tuned as separate planes stay so.
-            levels = self.flags.get("dark_level", saved and saved.camera.dark_level)
-            apart = (
-                saved
-                and saved.axes.channel_axis is None
-                and not isinstance(levels, tuple | str)
+    def _start(
+        self, source: Path, image: Stored, masks: Masks, notes: list[str]
+    ) -> Run:
+        usual = Settings.of(self.command.kind, dark_level=self.command.dark_level)
+        settings = fitted(image, self.saved, usual, self.flags)
+        mask, assumed = masks.of(source, image)
+        notes += [*image.notes, *assumed]
+        planes = Planes(image.data, settings, mask)
+        return Run(planes, self.command.estimate(planes))
+
+
+def _chosen(images: list[Stored], wanted: Sequence[str]) -> list[Stored]:
+    """Return the series with these numbers, names or paths, or in these wells."""
+    if not wanted:
+        return images
+
+    def names(image: Stored) -> set[str]:
+        return {image.series or "0", image.series.rpartition("/")[0], image.name}
+
+    if unknown := set(wanted).difference(*map(names, images)):
+        there = [it.series or "0" for it in images]
+        listed = ", ".join(there if len(there) < 9 else [*there[:3], "...", there[-1]])
+        raise ValueError(f"It has no series {min(unknown)}. Give --series of {listed}.")
+    chosen = [image for image in images if not names(image).isdisjoint(wanted)]
+    return chosen if len(chosen) > 1 else [replace(chosen[0], series="")]
+
+
+@contextmanager
+def _naming(image: Stored) -> Iterator[None]:
+    """Say in which of several images an error arose."""
+    try:
+        yield
+    except Exception as error:
+        if image.series:
+            error.add_note(
+                f"That is in series {image.series}. --series takes only some."
             )
-            return None if apart else axes.index("C")
-        axis = saved.axes.channel_axis if saved and "Q" in axes else None
-        return None if axis == -1 else axis
+        raise
 
 
-def _named_channels(image: Stored, axis: int | None) -> str:
-    """Return the axes, with the channels where the user says, if they were guessed."""
-    axes = image.axes
-    if axis is None or "Q" not in axes or "S" in axes or "C" in axes:
-        return axes
-    letters = list("YX".rjust(len(axes) - 1, "Q"))
-    letters.insert(axis % len(axes), "S" if axis % len(axes) == len(letters) else "C")
-    return "".join(letters)
+def _result(image: Stored, run: Run, notes: list[str]) -> Stored:
+    settings = run.planes.settings
+    result = replace(image, data=run.picture(), settings=settings.to_json())
+    result.alpha = bool(settings.axes.alpha)
+    result.axes = named_channels(image, settings.axes.channel_axis)
+    if result.alpha:
+        notes.append("The last channel was passed through as alpha.")
+    if plane := settings.axes.plane:
+        notes.append(f"As saved, only plane {coordinates(plane)} changed.")
+    return result

@@ -1,36 +1,45 @@
-"""Choose the format by a file's name, and write so that no half file is ever seen."""
+"""Choose the format by a file's name, and say what it could not keep."""
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from ..compute.arrays import as_array
 from ..settings import Settings
-from . import pictures, tiff, zarrs
+from . import lazy, pictures, tiff, vendors, zarrs
+from .axes import as_hyperstack
+from .drafts import replacing
 from .rounding import Rounding
-from .stored import Stored, guess_axes
+from .stored import Refused, Stored, guess_axes
 
 TIFF = (".tif", ".tiff", ".btf", ".tf8")
+_OWN_TIFFS = ".lsm", ".stk", ".svs", ".ndpi", ".scn", ".qptiff", ".gel"
+INSTRUMENTS = *_OWN_TIFFS, *vendors.SUFFIXES
 
 
-def _read_npy(path: Path) -> Stored:
-    data = np.load(path, mmap_mode="r")
-    return Stored(data, guess_axes(data.shape))
+def _read_npy(path: Path) -> list[Stored]:
+    data: Any = np.load(path, mmap_mode="r")
+    axes = guess_axes(data.shape)
+    if data.flags.c_contiguous and not lazy.fits(data.nbytes):
+        raw = lazy.Raw(path, data.offset, data.shape, data.dtype, axes)
+        data = lazy.in_chunks(raw, axes)
+    return [Stored(data, axes)]
 
 
-_READERS: dict[str, Callable[[Path], Stored]] = {
-    **dict.fromkeys(TIFF, tiff.read),
+_READERS: dict[str, Callable[[Path], list[Stored]]] = {
+    **dict.fromkeys(TIFF + _OWN_TIFFS, tiff.read),
     **dict.fromkeys((".png", ".jpg", ".jpeg"), pictures.read),
+    **dict.fromkeys(vendors.SUFFIXES, vendors.read),
     ".npy": _read_npy,
     ".zarr": zarrs.read,
 }
-WRITERS: dict[str, Callable[[Path, Stored], None]] = {
+# Each returns the facts that it could not keep.
+WRITERS: dict[str, Callable[[Path, Iterator[Stored]], set[str]]] = {
     **dict.fromkeys(TIFF, tiff.write),
     ".png": pictures.write,
     ".zarr": zarrs.write,
@@ -42,21 +51,46 @@ def is_image(path: Path) -> bool:
     return path.suffix.lower() in _READERS or zarrs.is_zarr(path)
 
 
-def read(path: Path) -> Stored:
-    """Read an image, or raise an error that says why not."""
+def members(path: Path) -> set[Path]:
+    """Return the real paths of all files that are read with this one."""
+    more = tiff.members(path) if path.suffix.lower() in TIFF else set()
+    return {it.resolve() for it in (path, *more)}
+
+
+def read_all(path: Path) -> list[Stored]:
+    """Read each image of a file, or raise an error that says why not."""
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
     if not is_image(path):
-        raise ValueError(f"{path} is not one of {', '.join(_READERS)}. Convert it.")
+        raise ValueError(
+            f"{path} is no TIFF, PNG, JPEG, Zarr, .npy or microscope's file that is "
+            "known by its ending. Convert it."
+        )
     try:
-        stored = _READERS.get(path.suffix.lower(), zarrs.read)(path)
+        images = _READERS.get(path.suffix.lower(), zarrs.read)(path)
+    except Refused as error:
+        raise ValueError(f"{path} cannot be read. {error}") from None
+    except MemoryError as error:
+        raise MemoryError(f"{path} is too large. {error}") from None
     except Exception as error:  # Each decoder has its own errors.
         raise ValueError(
-            f"{path} cannot be read ({error or type(error).__name__}). Check that it "
-            "is whole, and has the format that its name says."
+            f"{path} cannot be read ({str(error) or type(error).__name__}). Check that "
+            "it is whole, and has the format that its name says."
         ) from error
-    stored.data = as_array(stored.data, "file")
-    return stored
+    for number, stored in enumerate(images):
+        stored.data = as_array(stored.data, "file")
+        if len(images) > 1:
+            stored.series = stored.series or str(number)
+    return images
+
+
+def read(path: Path) -> Stored:
+    """Read a file's image, or the first of several."""
+    first, *others = read_all(path)
+    if others:
+        first.notes.append(f"Read only the first of {1 + len(others)} series.")
+    first.series = ""
+    return first
 
 
 def read_settings(path: Path) -> Settings[Any]:
@@ -77,47 +111,73 @@ def output_type(path: Path, source: Stored, wanted: str | None) -> np.dtype | No
     if suffix not in WRITERS:
         raise ValueError(f"{path} must end in .tif, .png or .zarr.")
     dtype = given if wanted == "same" else np.dtype(wanted) if wanted else None
+    if suffix in TIFF:  # How far a Zarr is compressed cannot be known.
+        _require_disk(path, source.data.size * (dtype or np.dtype("f4")).itemsize)
     if suffix != ".png":
         return dtype
-    lengths = dict(zip(source.axes, source.data.shape, strict=True))
-    plane = lengths.get("Y", 1) * lengths.get("X", 1) * min(lengths.get("S", 1), 4)
-    if source.data.size > plane:
-        raise ValueError(
-            f"A PNG holds one plane, not the axes {source.axes}. Write TIFF or Zarr."
-        )
     if dtype is None:
         dtype = given if given.kind == "f" or given == "uint8" else np.dtype("uint16")
+    pictures.check(source, dtype)
     if dtype not in ("uint8", "uint16") or (source.alpha and dtype != given):
         what = "alpha of another type" if dtype.kind == "u" and source.alpha else dtype
         raise ValueError(f"A PNG cannot hold {what}. Write TIFF or Zarr.")
     return dtype
 
 
-def write(path: Path, stored: Stored, dtype: np.dtype | None) -> list[str]:
+def _require_disk(path: Path, needed: int) -> None:
+    folder = next(it for it in path.resolve().parents if it.exists())
+    # Some network file systems answer 0 for what they do not know.
+    if 0 < (free := shutil.disk_usage(folder).free) < needed:
+        raise OSError(
+            f"{path} needs {needed / 1e9:.1f} GB, and its disk has {free / 1e9:.1f} GB "
+            "free. Write to another disk, or as Zarr, which is compressed."
+        )
+
+
+def write(
+    path: Path, stored: Stored, dtype: np.dtype | None, *, composite: bool = False
+) -> list[str]:
     """Write an image as `dtype`, in place of any file there. Return what to tell."""
-    rounding = Rounding(stored.data, dtype, coloured=stored.axes[-1] == "S")
-    if path.name.lower().endswith((".ome.tif", ".ome.tiff", ".ome.zarr")):
-        stored = replace(stored, flavour="ome")
+    rounded, lost = write_all(path, [(stored, dtype)], composite=composite)
+    return [*rounded, *filter(None, [not_kept(lost)])]
+
+
+def write_all(
+    path: Path,
+    results: Iterable[tuple[Stored, np.dtype | None]],
+    *,
+    composite: bool = False,
+) -> tuple[list[str], set[str]]:
+    """Write images to one file as they come. Return notes, and the facts it lacks.
+
+    With `composite`, a TIFF has ImageJ's layout, with colours as channels.
+    """
+    rounding, suffix = Rounding(), path.suffix.lower()
+
+    def prepared() -> Iterator[Stored]:
+        for stored, dtype in results:
+            data = rounding.applied(stored.data, dtype, coloured=stored.axes[-1] == "S")
+            stored = replace(stored, data=data)
+            if composite and suffix in TIFF:
+                stored = as_hyperstack(stored)
+            is_ome = Path(path.stem).suffix.lower() == ".ome"
+            yield replace(stored, flavour="ome") if is_ome else stored
+
+    images = prepared()
+    first = iter([next(images)])  # No draft waits while a lone image is corrected.
     with replacing(path) as draft:
-        WRITERS[path.suffix.lower()](draft, replace(stored, data=rounding.data))
-    return rounding.notes()
+        lost = WRITERS[suffix](draft, chain(first, images))
+        if next(images, None):  # This also lets their maker finish with the last.
+            raise ValueError(f"{path} can hold only one image. Write TIFF or Zarr.")
+    return rounding.notes(), lost
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a path to write to, and move it to `path` if that succeeds."""
-    if path.is_dir() and not zarrs.is_zarr(path):
-        raise FileExistsError(f"{path} is a folder. Choose another name.")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".writing-", dir=path.parent) as folder:
-        draft, old = Path(folder, path.name), Path(folder, "replaced")
-        yield draft
-        # A folder cannot be replaced in one step.
-        if path.exists() and (draft.is_dir() or path.is_dir()):
-            os.replace(path, old)
-        try:
-            os.replace(draft, path)
-        except BaseException:
-            if old.exists():
-                os.replace(old, path)
-            raise
+def not_kept(facts: set[str]) -> str:
+    """Word the facts that a result lacks."""
+    return f"Not kept in this format: {'; '.join(sorted(facts))}." if facts else ""
+
+
+def is_float_colour(path: Path, stored: Stored, dtype: np.dtype | None) -> bool:
+    """Whether a result would be a TIFF that ImageJ cannot open."""
+    is_float = dtype is None or dtype.kind == "f"
+    return path.suffix.lower() in TIFF and stored.axes[-1] == "S" and is_float

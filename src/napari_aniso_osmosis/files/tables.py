@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .formats import replacing
+from .drafts import replacing
 
 Table = Mapping[str, Any]
 

@@ -10,7 +10,9 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...files import formats
-from ...files.stored import Stored, is_time
+from ...files.drafts import replacing
+from ...files.stored import Stored
+from ...files.units import is_time
 from ...settings import PACKAGE, Settings
 from .results import TIMES
 from .transforms import full_resolution
@@ -54,7 +56,7 @@ def save(path: Path, result: Image, source: Image) -> Iterator[str]:
     def write() -> Iterator[str]:
         notes = []
         if path.suffix.lower() == ".json":
-            with formats.replacing(path) as draft:
+            with replacing(path) as draft:
                 draft.write_text(f"{stored.settings}\n", encoding="utf-8")
         else:
             notes = formats.write(

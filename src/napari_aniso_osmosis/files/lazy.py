@@ -1,0 +1,88 @@
+"""Leave a large image in its file, and read it in chunks of a good size."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..compute import memory
+from ..compute.arrays import Array, is_lazy
+
+_SIDE = 2048  # of a chunk: many small ones make a slow graph
+_COPIES = 4  # of the stored bytes, for the result and the work
+
+
+def fits(stored_bytes: int) -> bool:
+    """Whether an image is small enough to be read at once."""
+    return memory.is_plentiful(_COPIES * stored_bytes)
+
+
+def in_chunks(source: Any, axes: str) -> Array:
+    """Return a Dask array over whole chunks of a file's array, if one of them fits."""
+    import dask.array as da
+
+    chunks = list(source.chunks)
+    memory.require(
+        2 * prod(chunks) * source.dtype.itemsize,
+        f"Reading a chunk of {' x '.join(map(str, chunks))} values",
+        "Save the image in tiles, or in smaller chunks.",
+    )
+    for axis in (axes.rfind("X"), axes.rfind("Y")):
+        if axis >= 0:
+            room = 4 * _SIDE**2 // prod(chunks)
+            side = min(_SIDE, source.shape[axis] + chunks[axis] - 1)
+            chunks[axis] *= max(min(side // chunks[axis], room), 1)
+    meta = np.empty((0,) * len(chunks), source.dtype)
+    return da.from_array(source, chunks, name=False, meta=meta)
+
+
+@dataclass(frozen=True)
+class Raw:
+    """An array that lies in a file in one piece. Dask would copy a memory map."""
+
+    path: Path
+    offset: int
+    shape: tuple[int, ...]
+    stored_as: np.dtype
+    axes: str
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The type in this machine's byte order."""
+        return self.stored_as.newbyteorder("=")
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """The smallest box that is worth reading."""
+        pairs = zip(self.axes, self.shape, strict=True)
+        return tuple(min(n, _SIDE) if axis in "YXS" else 1 for axis, n in pairs)
+
+    def __getitem__(self, box: Any) -> np.ndarray:
+        mapped = np.memmap(self.path, self.stored_as, "r", self.offset, self.shape)
+        return np.array(mapped[box], self.dtype)
+
+
+def pointwise(
+    function: Callable[[np.ndarray], np.ndarray], data: Array, whole: int | None = None
+) -> Array:
+    """Map each pixel, whose samples lie along the axis `whole`. It may gain an axis."""
+    if not is_lazy(data):
+        return function(data)
+    if whole is not None:
+        data = data.rechunk({whole: -1})
+    shape = [n if axis == whole else 1 for axis, n in enumerate(data.shape)]
+    probe = function(np.zeros(shape, data.dtype))
+    return data.map_blocks(
+        function,
+        chunks=(*data.chunks, *probe.shape[data.ndim :]),
+        new_axis=list(range(data.ndim, probe.ndim)) or None,
+        meta=np.empty((0,) * probe.ndim, probe.dtype),
+    )

@@ -1,0 +1,100 @@
+"""Where instruments put their pixel size, if not in TIFF's resolution."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from tifffile import TiffFile
+
+from ..stored import Channel, Stored
+
+Sizes = Iterator[tuple[str, Any, str]]  # axes, the step along them, and its unit
+
+
+def _thermo_fisher(known: dict[str, Any]) -> Sizes:
+    scan = known.get("Scan") or known["EScan"]
+    yield "X", scan["PixelWidth"], "m"
+    yield "Y", scan.get("PixelHeight", scan["PixelWidth"]), "m"
+
+
+def _zeiss_sem(known: dict[str, Any]) -> Sizes:
+    _, size, unit = known.get("ap_image_pixel_size") or known["ap_pixel_size"]
+    yield "XY", size, unit
+
+
+def _zeiss_lsm(known: dict[str, Any]) -> Sizes:
+    for axis in "XYZ":
+        yield axis, known[f"VoxelSize{axis}"], "m"
+    yield "T", known["TimeIntervall"], "s"
+
+
+def _metamorph_stack(known: dict[str, Any]) -> Sizes:
+    if known["SpatialCalibration"]:
+        for axis in "XY":
+            yield axis, known[f"{axis}Calibration"], known["CalibrationUnits"]
+        yield "Z", known["ZDistance"][0], known["CalibrationUnits"]
+
+
+def _metaseries(known: dict[str, Any]) -> Sizes:
+    plane = known["PlaneInfo"]
+    if plane["spatial-calibration-state"]:
+        for axis in "XY":
+            size = plane[f"spatial-calibration-{axis.lower()}"]
+            yield axis, size, plane["spatial-calibration-units"]
+
+
+def _fluoview(known: dict[str, Any]) -> Sizes:
+    for name, _, _, step, unit in known["Dimensions"]:
+        if name.upper() in ("X", "Y", "Z", "T"):
+            yield name.upper(), step, unit
+
+
+def _olympus_sis(known: dict[str, Any]) -> Sizes:
+    yield "X", known["pixelsizex"], "m"
+    yield "Y", known["pixelsizey"], "m"
+
+
+def _tvips(known: dict[str, Any]) -> Sizes:
+    yield "X", known["PixelSizeX"], "nm"
+    yield "Y", known["PixelSizeY"], "nm"
+
+
+def _micro_manager(known: dict[str, Any]) -> Sizes:
+    summary = known["Summary"]
+    yield "XY", summary.get("PixelSize_um"), "µm"
+    yield "Z", summary.get("z-step_um"), "µm"
+    yield "T", summary.get("Interval_ms"), "ms"
+
+
+# By the name under which tifffile has parsed them.
+_SOURCES: dict[str, Callable[[dict[str, Any]], Sizes]] = {
+    "fei": _thermo_fisher,
+    "sem": _zeiss_sem,
+    "lsm": _zeiss_lsm,
+    "stk": _metamorph_stack,
+    "metaseries": _metaseries,
+    "fluoview": _fluoview,
+    "sis": _olympus_sis,
+    "tvips": _tvips,
+    "micromanager": _micro_manager,
+}
+
+
+def adopt(stored: Stored, file: TiffFile) -> None:
+    """Take an instrument's sizes. Its resolution tags are often those of a screen."""
+    for name, sizes in _SOURCES.items():
+        with suppress(LookupError, TypeError, ValueError):  # Each model writes its own.
+            for axes, size, unit in sizes(getattr(file, f"{name}_metadata") or {}):
+                for axis in axes:
+                    stored.set_size(axis, size, unit)
+    if aperio := re.search(r"^Aperio.*\|MPP = ([\d.]+)", stored.description, re.S):
+        for axis in "XY":
+            stored.set_size(axis, float(aperio[1]), "µm")
+    shown = (file.lsm_metadata or {}).get("ChannelColors", {})
+    names, colours = shown.get("ColorNames", ()), shown.get("Colors", ())
+    if len(names) == len(colours) == stored.length("C"):
+        stored.channels = [
+            Channel(name, tuple(map(int, colour[:3])))
+            for name, colour in zip(names, colours, strict=True)
+        ]
