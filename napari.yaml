@@ -10,6 +10,9 @@ contributions:
     - id: napari-aniso-osmosis.level_mosaic
       title: Level mosaic
       python_name: napari_aniso_osmosis.widgets.panels.level_mosaic:LevelMosaic
+    - id: napari-aniso-osmosis.remove_stripes
+      title: Remove stripes
+      python_name: napari_aniso_osmosis.widgets.panels.remove_stripes:RemoveStripes
     - id: napari-aniso-osmosis.estimate_orientation
       title: Estimate orientation
       python_name: napari_aniso_osmosis.widgets.panels.estimate_orientation:EstimateOrientation
@@ -31,11 +34,16 @@ contributions:
     - id: napari-aniso-osmosis.sample_dust
       title: Open a retina with a simulated soft shadow
       python_name: napari_aniso_osmosis.samples:dust
+    - id: napari-aniso-osmosis.sample_striped
+      title: Open a retina with simulated stripes
+      python_name: napari_aniso_osmosis.samples:striped
   widgets:
     - command: napari-aniso-osmosis.remove_shadow
       display_name: Remove shadow
     - command: napari-aniso-osmosis.level_mosaic
       display_name: Level mosaic
+    - command: napari-aniso-osmosis.remove_stripes
+      display_name: Remove stripes
     - command: napari-aniso-osmosis.estimate_orientation
       display_name: Estimate orientation
     - command: napari-aniso-osmosis.outline_shadow
@@ -44,6 +52,7 @@ contributions:
     napari/layers/filter:
       - command: napari-aniso-osmosis.remove_shadow
       - command: napari-aniso-osmosis.level_mosaic
+      - command: napari-aniso-osmosis.remove_stripes
     napari/layers/measure:
       - command: napari-aniso-osmosis.estimate_orientation
     napari/layers/segment:
@@ -64,3 +73,6 @@ contributions:
     - command: napari-aniso-osmosis.sample_dust
       key: dust
       display_name: Retina (simulated soft shadow)
+    - command: napari-aniso-osmosis.sample_striped
+      key: striped
+      display_name: Retina (simulated stripes)

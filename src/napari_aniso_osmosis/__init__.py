@@ -10,6 +10,7 @@ from .api import (
     osmosis_operator,
     outline,
     remove_shadow,
+    remove_stripes,
 )
 from .errors import ConvergenceError, OsmosisWarning
 
@@ -25,4 +26,5 @@ __all__ = [
     "osmosis_operator",
     "outline",
     "remove_shadow",
+    "remove_stripes",
 ]

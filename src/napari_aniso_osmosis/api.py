@@ -21,8 +21,9 @@ from .painted import estimate_painted
 from .report import Report
 from .run.run import Run
 from .run.timeline import checked_times
-from .settings import Axes, Camera, Settings, Shadow, Tiling, TimeSteps
+from .settings import Axes, Camera, Settings, Shadow, Striping, Tiling, TimeSteps
 from .settings.keywords import keywords
+from .stripes.estimate import estimate_stripes
 
 _PLANES = "channel_axis", "alpha", "spatial_axes", "no_data"
 _DIRECTIONS = "method", "sigma", "rho", "scales"
@@ -371,6 +372,58 @@ def find_tiles(image: ArrayLike, **settings: Any) -> Array:
     if not mosaic.levelling:
         Report(mosaic.findings).announce()
     return tile_labels(mosaic)
+
+
+@keywords(*_PLANES, "spacing", "dark_level", dark_level="auto")
+def remove_stripes(
+    image: ArrayLike,
+    angle: float | None = None,
+    *,
+    strength: float = 1.0,
+    mask: ArrayLike | None = None,
+    polarity: str = "auto",
+    **settings: Any,
+) -> Array:
+    """Remove the thin shadows of a light sheet, an ion beam or the vessels in a scan.
+
+    Parameters
+    ----------
+    image : array
+        NumPy, Dask or Zarr. The planes of a stack share the direction and the strength,
+        and each channel has its own. Of a lazy image, the call reads a few planes.
+    angle : float, optional
+        Along the stripes, in degrees: 0 is horizontal, and it turns anticlockwise as
+        napari shows the image. It is found, or else refined by up to 4 degrees, and
+        logged to ``napari_aniso_osmosis`` at the level INFO.
+    strength : float
+        0 is off, and 1 is what the image calls for. More also takes shorter and
+        fainter stripes, and more of the specimen with them.
+    mask : array, optional
+        Only its non-zero pixels change. It is broadcast over the stack.
+    polarity : {"auto", "dark", "both"}
+        Shadows only darken, so no pixel is dimmed. Curtains are bright as well.
+    {settings}
+
+    Returns
+    -------
+    array
+        The image times a gain, after the offset, in the form that `remove_shadow` has.
+
+    Warns
+    -----
+    OsmosisWarning
+        If there are no stripes. The image is then unchanged.
+
+    Examples
+    --------
+    >>> image = np.full((128, 128), 100.0)
+    >>> image[:, 10::16] = 70
+    >>> bool(remove_stripes(image).min() > 98)
+    True
+    """
+    own = {"angle": angle, "strength": strength, "polarity": polarity}
+    planes = Planes(image, Settings.of(Striping, **own, **settings), mask, "mask")
+    return Run(planes, estimate_stripes(planes)).result()
 
 
 def _shadow(values: dict[str, Any], guide: Any = None) -> Settings[Shadow]:

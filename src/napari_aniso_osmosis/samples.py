@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from skimage import data
 
-from .simulation import blob, shade, soft_light, tile_light
+from .simulation import blob, shade, soft_light, stripe_light, tile_light
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
@@ -53,6 +53,14 @@ def vignetted() -> list[LayerData]:
             "image",
         )
     ]
+
+
+def striped() -> list[LayerData]:
+    """Return a retina behind absorbers, whose shadows run at a slant."""
+    image = data.retina()[300:940, 500:1140, 1]
+    light = stripe_light(image.shape, np.random.default_rng(0), 100)
+    shown = {"name": "retina (simulated stripes)"}
+    return [(np.rint(image * light).astype(np.uint8), shown, "image")]
 
 
 def _layers(

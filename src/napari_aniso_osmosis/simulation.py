@@ -93,7 +93,7 @@ def stripe_light(
 ) -> np.ndarray:
     """Return the light behind absorbers, whose shadows begin in the image and fade.
 
-    They are `apart` pixels apart on average, with Gaussian profiles of σ within
+    They are `apart` pixels apart on average, with Gaussian profiles of sigmas in
     `widths`. The share `bright` of them brighten, as curtains do.
     """
     y, x = np.indices(shape)

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "napari_aniso_osmosis"
 LEVELS = [
     {"cli"}, {"widgets"}, {"__init__"}, {"api", "files", "samples"},
-    {"painted"}, {"run", "hard", "soft", "mosaic"}, {"light"}, {"model"},
+    {"painted"}, {"run", "hard", "soft", "mosaic", "stripes"}, {"light"}, {"model"},
     {"orientation"}, {"image", "solvers"}, {"camera"},
     {"compute", "settings", "report"}, {"errors", "simulation"},
 ]  # fmt: skip
@@ -100,7 +100,7 @@ print(len(manifest.contributions.widgets), *manifest.contributions.menus)
 """
     assert python("-c", code, cwd=site) == [
         "100.0",
-        "4",
+        "5",
         *(f"napari/layers/{menu}" for menu in ("filter", "measure", "segment")),
     ]
     assert (site / SOURCE.name / "py.typed").exists()

@@ -10,7 +10,8 @@ from ..image.planes import Planes
 from ..light import Estimate
 from ..mosaic.estimate import Mosaic
 from ..painted import estimate_painted
-from ..settings import Section, Settings, Shadow, Tiling
+from ..settings import Section, Settings, Shadow, Striping, Tiling
+from ..stripes.estimate import estimate_stripes
 
 _EACH = "; or a folder with one for each image, under its name"
 
@@ -108,4 +109,30 @@ class LevelMosaic(Command):
         return mosaic.estimate()
 
 
-COMMANDS: dict[str, type[Command]] = {"remove": Remove, "mosaic": LevelMosaic}
+class RemoveStripes(Command):
+    """``aniso-osmosis stripes``."""
+
+    help, kind = "remove the stripes of light sheets, ion beams and OCT", Striping
+    most_paint = 1  # It may well cover most of the image.
+
+    def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
+        super().__init__(options, saved)
+        self.mask = options.mask
+
+    @staticmethod
+    def add_flags(parser: ArgumentParser) -> None:
+        """Add the mask."""
+        parser.add_argument(
+            "--mask", type=Path, metavar="FILE", help=f"the pixels to change{_EACH}"
+        )
+
+    def estimate(self, planes: Planes) -> Estimate:
+        """Return the light of one file."""
+        return estimate_stripes(planes)
+
+
+COMMANDS: dict[str, type[Command]] = {
+    "remove": Remove,
+    "mosaic": LevelMosaic,
+    "stripes": RemoveStripes,
+}

@@ -5,8 +5,9 @@ from .mosaic import Tiling
 from .section import SETTINGS, Section
 from .settings import PACKAGE, Settings
 from .shadow import PRESETS, Shadow
+from .stripes import Striping
 
 __all__ = [
     "PACKAGE", "PRESETS", "SETTINGS", "Axes", "Camera", "Section", "Settings",
-    "Shadow", "Tiling", "TimeSteps",
+    "Shadow", "Striping", "Tiling", "TimeSteps",
 ]  # fmt: skip

@@ -9,10 +9,15 @@ from .common import Axes, Camera, TimeSteps
 from .mosaic import Tiling
 from .section import Section, number, refusal
 from .shadow import PRESETS, Shadow
+from .stripes import Striping
 
 PACKAGE = "napari-aniso-osmosis"
 FORMAT_VERSION = 2
-KINDS: dict[str, type[Section]] = {"shadow": Shadow, "mosaic": Tiling}
+KINDS: dict[str, type[Section]] = {
+    "shadow": Shadow,
+    "mosaic": Tiling,
+    "stripes": Striping,
+}
 _SINCE_FORMAT_2 = {"no_data": None, "fixed_shadow": False}  # with their defaults
 _FIRST_KINDS = "auto", "boundary", "regions"
 

@@ -1,0 +1,1 @@
+"""Stripes: many thin shadows whose light is steady along one direction."""

@@ -1,0 +1,103 @@
+"""Find the stripes' direction: roughly from the spectrum, and then band by band."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..compute.filters import blur
+from ..compute.threads import each
+from .bands import ROWS, Bands, Cells
+
+_TILE, _TILES = 512, 12  # for the spectrum: sharpness and evidence against time
+_ANGLES = np.arange(0, 180, 0.25)
+_FREQUENCIES = np.geomspace(1 / 48, 0.35, 96)  # cycles a pixel
+_ASIDE = 48  # of those angles: a peak must stand out from so many on each side
+_BLOCKS = 8  # across the image, each with a slope of its own
+_SLOPES = np.linspace(-0.08, 0.08, 641)
+_LAGS = 1, 2, 4, 8, 16, 32, 64  # bands between those that are compared
+_FANS = np.arange(-30, 31) / 200  # the slope's change from side to side
+_WORTH_A_FAN, _NEARLY = 1.2, 0.9  # of the match that parallel stripes get
+
+
+def sharpness(lights: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return angles, and by how much the log power of lines at each stands out."""
+    shape = np.minimum(lights[0].shape, _TILE)
+    corners = [
+        np.linspace(0, length - side, -(-length // side)).astype(int)
+        for length, side in zip(lights[0].shape, shape, strict=True)
+    ]
+    tiles = [
+        light[y : y + shape[0], x : x + shape[1]]
+        for light, y, x in product(lights, *corners)
+    ]
+    chosen = np.random.default_rng(0).permutation(len(tiles))[:_TILES]
+    power = np.sum(each(_power, [tiles[at] for at in chosen]), axis=0)
+    turn = np.radians(_ANGLES)[:, None]
+    places = np.array([np.cos(turn), np.sin(turn)]) * _FREQUENCIES * _TILE
+    logs = np.log(power + 1e-6 * power.mean() + 1e-30)
+    rays = ndimage.map_coordinates(logs, places, order=1, mode="grid-wrap").mean(axis=1)
+    return _ANGLES, rays - ndimage.median_filter(rays, 2 * _ASIDE + 1, mode="wrap")
+
+
+def _power(tile: np.ndarray) -> np.ndarray:
+    """Return the power of a tile's fine detail, with its contrast evened out."""
+    if min(tile.shape) < 4:
+        return np.zeros((_TILE, _TILE // 2 + 1), np.float32)
+    tile = np.maximum(tile, 0, dtype=np.float32)
+    tile /= np.fmax.reduce(tile, axis=None) + np.float32(1e-30)
+    down, across = np.diff(tile[:, 1:-1], axis=0), np.diff(tile[1:-1], axis=1)
+    detail = np.diff(down, axis=0) + np.diff(across, axis=1)
+    contrast = abs(down[1:]) + abs(across[:, 1:])
+    for part in (detail, contrast):
+        part[~np.isfinite(part)] = 0
+    detail /= blur(contrast, 3) + 0.1 * contrast.mean() + 1e-12
+    detail *= np.outer(*(np.hanning(n + 2)[1:-1] ** 0.5 for n in detail.shape))
+    return abs(fft.rfft2(detail, (_TILE, _TILE))) ** 2
+
+
+def refined(bands: Bands, planes: Sequence[Cells]) -> Bands:
+    """Return the grid near `bands` on which each band best matches those further on."""
+    match = np.sum([_matches(bands, cells) for cells in planes], axis=0)
+    height, width = bands.upright
+    aside = (np.arange(_BLOCKS) + 0.5) / _BLOCKS - 0.5
+    # Stripes must not meet near the image. A slanted ring has two of them in a column,
+    # so a fan shows only near an axis.
+    fans = _FANS[abs(_FANS) * height <= width / 2 * (abs(bands.slope) < 0.1)]
+    total = np.sum(
+        [
+            np.interp(_SLOPES + fans[:, None] * at, _SLOPES, row, 0, 0)
+            for at, row in zip(aside, match, strict=True)
+        ],
+        axis=0,
+    )
+    parallel = total[len(fans) // 2]
+    if total.max() > _WORTH_A_FAN * abs(parallel.max()):
+        fan, slope = np.unravel_index(total.argmax(), total.shape)
+        return bands.turned(float(_SLOPES[slope]), float(fans[fan]) / width)
+    # Most stripes follow an axis, and then no pixel needs interpolating.
+    if np.interp(-bands.slope, _SLOPES, parallel, 0, 0) > _NEARLY * parallel.max() > 0:
+        return bands.turned(-bands.slope)
+    return bands.turned(float(_SLOPES[parallel.argmax()]) * (parallel.max() > 0))
+
+
+def _matches(bands: Bands, cells: Cells) -> np.ndarray:
+    """Return how well the bands agree, for each block and each of the slopes."""
+    count, ring = cells.log.shape
+    say = np.minimum(np.roll(cells.say, 1, 1), np.roll(cells.say, -1, 1))
+    steps = say * (np.roll(cells.log, 1, 1) - np.roll(cells.log, -1, 1))
+    steps -= blur(steps, (0, 4))
+    steps /= blur(abs(steps), (1, 6)) + 1e-3
+    side = -(-bands.upright[1] // _BLOCKS)
+    blocks = np.pad(steps, [(0, 0), (0, max(_BLOCKS * side - ring, 0))])
+    blocks = blocks[:, : _BLOCKS * side].reshape(count, _BLOCKS, side)
+    size, fine = fft.next_fast_len(side + 96, real=True), 8
+    spectra = fft.rfft(blocks, size)
+    match = np.zeros((_BLOCKS, len(_SLOPES)))
+    for lag in (it for it in _LAGS if it < count):
+        cross = np.einsum("ybk,ybk->bk", spectra[lag:], spectra[:-lag].conj())
+        shifts = _SLOPES * lag * ROWS * fine
+        for row, shifted in zip(match, fft.irfft(cross, size * fine), strict=True):
+            row += np.interp(shifts, range(size * fine), shifted, period=size * fine)
+    return match

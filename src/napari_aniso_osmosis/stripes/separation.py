@@ -1,0 +1,90 @@
+"""Split the log of banded pixels, g, into the specimen and the light s.
+
+The light minimises ``Σ w |D (g - s)| + λ |∂ s| + μ |s|``. The D are differences across
+the stripes, ∂ is the one along them, and w is the inverse of a difference's roughness.
+Where a first pass finds stripes, λ and μ then yield, so that the light follows those
+closely and leaves the rest alone.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ..compute.filters import blur
+from ..compute.threads import each
+from .admm import Admm
+from .bands import Cells
+from .differences import Differences
+
+PASSES, _STEPS = 3, 12  # of ADMM in each pass: more change the error by under 0.1%
+STEPS = PASSES * _STEPS
+_LAGS = {1: 1.5, 4: 1.0, 12: 0.5}  # and their weights: wide stripes need the long ones
+_SMOOTH = 0.025  # the roughness below which a difference is no surer
+_SLACK = 1.0  # of the roughness: more keeps noise out of the light, and faint stripes
+_STEADY, _SPARSE = 12.0, 0.15  # λ and μ: higher ones spare more of the specimen
+_TEXTURED = 0.75  # the power of w in λ: at 1, coarse texture passes for stripes
+_FAINT, _YIELDED = 0.02, 0.1  # the depth that halves λ and μ, and their least share
+_WIDEST, _EDGE = 71, 0.15  # a step this high, with no other within so many columns
+
+
+class Separation:
+    """One channel's light, which `advance` brings nearer step by step."""
+
+    def __init__(
+        self, cells: Cells, joined: np.ndarray, *, dark: bool, strength: float
+    ) -> None:
+        steps = each(lambda lag: Differences.of(cells, lag), list(_LAGS))
+        weights = [_SMOOTH * 1.2 * it.say / (it.roughness + _SMOOTH) for it in steps]
+        self._steady = joined * (blur(weights[0], (2, 0)) + 0.02) ** _TEXTURED
+        self._steady *= _STEADY / strength
+        self._sparse = _SPARSE / strength * (weights[0] + 0.01)
+        clear = _off_edges(steps[0], dark=dark)
+        for weight, (lag, share) in zip(weights, _LAGS.items(), strict=True):
+            spanned = ndimage.minimum_filter1d(
+                clear, lag, mode="wrap", origin=-(lag // 2)
+            )
+            weight *= share * spanned.repeat(4, axis=0)[: len(weight)]
+        self._admm = Admm(
+            _LAGS,
+            [it.values for it in steps],
+            weights,
+            [_SLACK * it.roughness for it in steps],
+            (_STEADY / strength, _SPARSE / strength),
+            dark=dark,
+        )
+        self._dark, self.done = dark, 0
+
+    @property
+    def light(self) -> np.ndarray:
+        """The log of the light so far."""
+        return np.minimum(self._admm.light, 0) if self._dark else self._admm.light
+
+    def advance(self, until: int) -> None:
+        """Take the steps up to that one, of the `STEPS` that there are."""
+        while self.done < min(until, STEPS):
+            if self.done % _STEPS == 0:
+                firm = self._firmness() if self.done else 1
+                self._admm.weigh(self._steady * firm, self._sparse * firm)
+            self._admm.step()
+            self.done += 1
+
+    def _firmness(self) -> np.ndarray:
+        light = self._admm.light
+        flanks = abs(np.roll(light, 2, 1) - np.roll(light, -2, 1))
+        depth = blur(np.add.reduceat(flanks, range(0, len(light), 4)) / 4, (3, 3))
+        firm = _YIELDED + (1 - _YIELDED) / (1 + depth / _FAINT)
+        return firm.repeat(4, axis=0)[: len(light)]
+
+
+def _off_edges(steps: Differences, *, dark: bool) -> np.ndarray:
+    """Return 1, but 0 where the specimen has an edge that runs with the stripes.
+
+    A stripe has two sides, so it leaves no step once narrow dips are filled. Nor does
+    a curtain, once narrow peaks are cut.
+    """
+    profiles = steps.profiles(8, _SMOOTH)
+    fillings = [ndimage.grey_closing, *[ndimage.grey_opening] * (not dark)]
+    heights = [
+        ndimage.morphological_gradient(fill(profiles, (1, _WIDEST)), (1, 5))
+        for fill in fillings
+    ]
+    return 1 / (1 + (np.min(heights, axis=0) / _EDGE) ** 4)
