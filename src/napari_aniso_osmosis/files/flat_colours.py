@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 _APART = 32  # of 255, in some channel: closer colours are one, as ringing gets that far
-_FLAT = 12  # of 255: how far a colour strays away from its edges
+_FLAT, _EXACT = 12, 2  # of 255: how far a colour strays off its edges, and usually
 _RINGING = 9  # pixels across a window that holds a block of JPEG
 _SOLID = 5  # pixels across a patch that is no mere blend of its neighbours
 _MOST_COLOURS = 32
@@ -75,10 +75,18 @@ def _has_shades(
     colours: np.ndarray, crest: np.ndarray, palette: np.ndarray, index: np.ndarray
 ) -> bool:
     inner = ndimage.morphological_gradient(index, _RINGING) == 0
-    astray = _length(colours - palette[index]) > _FLAT
+    error = _length(colours - palette[index])
     counts = np.bincount(index[inner], minlength=len(palette))
-    strays = np.bincount(index[inner & astray], minlength=len(palette))
-    if not counts[0] or (strays > 0.1 * counts + _RINGING**2).any():
+    if not counts[0]:
+        return True
+    strays, inexact = (
+        np.bincount(index[inner & (error > it)], minlength=len(palette))
+        for it in (_FLAT, _EXACT)
+    )
+    # A faint picture is nearly flat too, but a large area of paint is exactly so.
+    if (strays > counts / 10 + _RINGING**2).any() or (
+        inexact > np.maximum(counts / 2, index.size / 20)
+    ).any():
         return True
     # Small objects have no inside, but their hue gives them away.
     found, paint = colours[crest], palette[index[crest]]

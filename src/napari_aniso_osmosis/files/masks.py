@@ -112,10 +112,15 @@ def _paint(
         # In a colour image, a hue may be the specimen's own.
         return None if "S" in image.axes else paint_by_hue(copy)
     kept, same = copy.any(axis=-1), (copy == original).all(axis=-1)
-    if kept.mean() < 1 - most_paint and same[kept].all() and not same.all():
+    if (~same).mean() > most_paint and same[kept].all():
         return np.asarray(kept)  # All but the mask was cleared.
-    paint = paint_by_hue(copy) if (original == original[..., :1]).all() else None
-    return paint_by_difference(copy, original) if paint is None else paint
+    if _is_grey(original) and not _is_grey(copy):
+        return paint_by_hue(copy)
+    return paint_by_difference(copy, original)
+
+
+def _is_grey(colours: np.ndarray) -> bool:
+    return bool((colours == colours[..., :1]).all())
 
 
 def _like(image: Stored, copy: np.ndarray) -> np.ndarray | None:
