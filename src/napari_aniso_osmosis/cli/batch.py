@@ -16,7 +16,7 @@ from ..files.stored import Fact, Stored
 from ..files.tables import Table, write_table
 from ..image.planes import Planes
 from ..run.run import Run
-from ..settings import Settings
+from ..settings import Settings, history
 from .commands import Command
 from .fitting import fitted, named_channels
 from .flags import FLAGS
@@ -214,7 +214,8 @@ def _naming(image: Stored) -> Iterator[None]:
 
 def _result(image: Stored, run: Run, notes: list[str]) -> Stored:
     settings = run.planes.settings
-    result = replace(image, data=run.picture(), settings=settings.to_json())
+    record = history.after(image.settings, settings.to_json())
+    result = replace(image, data=run.picture(), settings=record)
     result.alpha = bool(settings.axes.alpha)
     result.axes = named_channels(image, settings.axes.channel_axis)
     if result.alpha:
