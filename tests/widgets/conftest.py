@@ -9,6 +9,8 @@ from driving import BAND, IMAGE, dock, wait_for_workers
 
 from napari_aniso_osmosis.compute.threads import checkpoint
 from napari_aniso_osmosis.hard.relighting import ShadowRelighting
+from napari_aniso_osmosis.widgets.rehearsals import REHEARSALS
+from napari_aniso_osmosis.widgets.warm_up import warm_up
 
 
 @pytest.fixture(scope="session")
@@ -20,8 +22,15 @@ def qapp_args():
     return ["napari"]
 
 
+@pytest.fixture(scope="session")
+def warm():
+    """No rehearsal is left running, to meet what a test patches or counts."""
+    for kind in REHEARSALS:
+        warm_up(kind)._thread.join()
+
+
 @pytest.fixture
-def viewer(qtbot):
+def viewer(qtbot, warm):
     """A real viewer. An exception in any Qt callback fails the test."""
     gc.collect()  # Here, so that no other thread comes to delete Qt's objects.
     viewer = napari.Viewer()

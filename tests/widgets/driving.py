@@ -1,20 +1,39 @@
 """Work the widgets as a user does."""
 
+import numpy as np
 from helpers import scene
-from qtpy.QtCore import QThreadPool
+from qtpy.QtCore import QPoint, Qt, QThreadPool
+from qtpy.QtTest import QTest
 
 from napari_aniso_osmosis import remove_shadow
 
 IMAGE, BAND, TRUTH = scene((96, 104))
+PLUGIN = "napari-aniso-osmosis"
 PATIENCE = 120_000  # milliseconds, with room for compiling
 
 
 def dock(viewer, name="Remove shadow"):
-    return viewer.window.add_plugin_dock_widget("napari-aniso-osmosis", name)[1]
+    return viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
 
 
 def click(button):
     button.native.click()
+
+
+def drag(viewer, *points):
+    """Move the mouse through points of the world on display, with its button down."""
+    canvas = viewer.window._qt_viewer.canvas.native
+    camera = getattr(viewer, "scene", viewer).camera
+    QTest.qWait(100)  # The docks settle.
+    middle = canvas.height() / 2, canvas.width() / 2
+    places = (np.array(points) - camera.center[1:]) * camera.zoom + middle
+    places = [QPoint(round(x), round(y)) for y, x in places]
+    QTest.mousePress(canvas, Qt.MouseButton.LeftButton, pos=places[0])
+    for place in places[1:]:
+        QTest.qWait(30)  # napari drops moves that come faster.
+        QTest.mouseMove(canvas, place)
+    QTest.qWait(30)
+    QTest.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=places[-1])
 
 
 def wait(qtbot, panel):
@@ -29,11 +48,11 @@ def wait_for_workers(qtbot):
 
 
 def run(qtbot, panel):
-    """Press Run, wait for success, and return the top layer."""
+    """Press Run, wait for success, and return the uppermost output."""
     click(panel.run_button)
     wait(qtbot, panel)
     assert panel.status.value.startswith("Done"), panel.status.value
-    return panel.viewer.layers[-1]
+    return [it for it in panel.viewer.layers if f"{PLUGIN}:role" in it.metadata][-1]
 
 
 def start(qtbot, panel):

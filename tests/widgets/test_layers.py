@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from driving import BAND, IMAGE, TRUTH, click, dock, expected, run, wait
 from helpers import assert_relit, scene
+from napari.components import Dims, ViewerModel
 
 from napari_aniso_osmosis.simulation import blob
+from napari_aniso_osmosis.widgets.layers.masks import capture_mask
 
 STACK = np.array([scene(IMAGE.shape, seed=seed)[0] for seed in range(3)])
 PLACED = {
@@ -112,15 +114,54 @@ def test_channel_axis_in_all_widgets(qtbot, viewer):
     assert outputs[2].shape == STACK.shape
 
 
-def test_volume_takes_the_voxel_size_from_the_scale(qtbot, viewer):
+@pytest.mark.parametrize(
+    "placed",
+    [
+        {"scale": (2, 0.5, 0.5)},
+        {"scale": (2, 500, 500), "units": ("um", "nm", "nm")},
+        {"affine": [[0, 0.5, 0, 0], [2, 0, 0, 0], [0, 0, -0.5, 0], [0, 0, 0, 1]]},
+    ],
+    ids=["scale", "units", "affine"],
+)
+def test_volume_takes_the_voxel_size_from_the_layer(qtbot, viewer, placed):
     image, band, _ = scene((28, 32, 32), half_width=2)
-    viewer.add_image(image, scale=(2, 0.5, 0.5))
-    viewer.add_labels(band, scale=(2, 0.5, 0.5))
     viewer.dims.ndisplay = 3
+    viewer.add_image(image, **placed)
+    viewer.add_labels(band, **placed)
     panel = dock(viewer)
     panel.scope.value = "volume"
     goal = expected(image, band, spatial_ndim=3, spacing=(4, 1, 1))
     np.testing.assert_array_equal(run(qtbot, panel).data, goal)
+
+
+@pytest.mark.skipif(not hasattr(Dims(), "units"), reason="This napari shows no units.")
+def test_sliders_have_other_units_than_the_layer(qtbot, viewer):
+    viewer.add_image(STACK, scale=(2, 500, 500), units=("um", "nm", "nm"))
+    viewer.add_labels(BAND, scale=(0.5, 0.5), units="um")
+    viewer.dims.set_current_step(0, 1)
+    panel = dock(viewer)
+    panel.scope.value = "plane"
+    goal = STACK[0], expected(STACK[1]), STACK[2]
+    np.testing.assert_array_equal(run(qtbot, panel).data, goal)
+    viewer.dims.set_current_step(0, 2)
+    panel.table.view.clicked.emit(panel.table.view.model().index(1, 0))
+    assert viewer.dims.current_step[0] == 1
+
+
+@pytest.mark.parametrize(
+    "placed",
+    [{"scale": (250, 250), "units": "nm"}, {"affine": np.diag([0.25, 0.25, 1])}],
+    ids=["units", "affine"],
+)
+def test_stroke_is_as_wide_as_it_is_shown(placed):
+    viewer = ViewerModel()
+    image = viewer.add_image(IMAGE, scale=(0.5, 0.5), units="um")
+    line = [[[100, -50], [100, 400]]]
+    shapes = viewer.add_shapes(
+        line, shape_type="path", edge_width=14, **{"units": "um"} | placed
+    )
+    mask = capture_mask(viewer, shapes, image, 0.5, [])()
+    np.testing.assert_array_equal(mask, abs(np.indices(IMAGE.shape)[0] - 50) < 3.5)
 
 
 def test_multiscale_is_read_at_full_resolution(qtbot, viewer):

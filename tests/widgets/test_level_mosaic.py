@@ -38,6 +38,10 @@ def test_tiles_can_be_corrected_and_layers_sit_on_the_image(qtbot, viewer):
         np.testing.assert_allclose(
             layer.data_to_world((7, 30)), image.data_to_world((0, 7, 30))[1:]
         )
+    assert run(qtbot, panel) is tiles
+    np.testing.assert_array_equal(
+        viewer.layers["a corrected"].data, level_mosaic(image.data)
+    )
     tiles.fill((240, 256), 0)
     edited = tiles.data.copy()
     run(qtbot, panel)

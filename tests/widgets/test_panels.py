@@ -5,11 +5,21 @@ import json
 import numpy as np
 import pytest
 import tifffile
-from driving import BAND, IMAGE, PATIENCE, TRUTH, click, dock, expected, run, wait
+from driving import (
+    BAND,
+    IMAGE,
+    PATIENCE,
+    PLUGIN,
+    TRUTH,
+    click,
+    dock,
+    drag,
+    expected,
+    run,
+    wait,
+)
 from helpers import assert_relit, inside, mild_texture, rms
-from napari.utils.interactions import mouse_press_callbacks, mouse_release_callbacks
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractButton, QApplication, QLabel, QLineEdit
+from qtpy.QtWidgets import QApplication
 
 from benchmarks import cameras
 from napari_aniso_osmosis import evolve, outline
@@ -17,9 +27,6 @@ from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.files import formats
 from napari_aniso_osmosis.simulation import blob, shade
 from napari_aniso_osmosis.widgets.layers import saving
-from napari_aniso_osmosis.widgets.panels import panel as panel_module
-
-PLUGIN = "napari-aniso-osmosis"
 
 
 def test_both_widgets_and_the_frames_between(qtbot, viewer, panel):
@@ -175,17 +182,15 @@ def test_one_click_keeps_the_other_region(qtbot, viewer, panel):
 
 
 def test_click_in_the_image_picks_the_reference(qtbot, viewer, panel):
-    class Click:
-        position, type = (48, 52), "mouse_press"
-
-    result, labels = run(qtbot, panel), viewer.layers["edge"]
+    viewer.layers["image"].units = "um"
+    labels = viewer.layers["edge"]
+    labels.units, labels.scale = "nm", (1000, 1000)
+    viewer.reset_view()
+    result = run(qtbot, panel)
     labels.mode = "paint"
     click(panel.reference.pick)
     assert labels.mode == "pan_zoom"
-    viewer.mouse_drag_callbacks[:-1] = []
-    mouse_press_callbacks(viewer, Click)
-    Click.type = "mouse_release"
-    mouse_release_callbacks(viewer, Click)
+    drag(viewer, (48_000, 52_000))
     wait(qtbot, panel)
     assert labels.mode == "paint"
     np.testing.assert_array_equal(result.data, expected(reference=(48, 52)))
@@ -256,40 +261,13 @@ def test_saved_correction_repeats_in_batch(qtbot, panel, tmp_path, monkeypatch, 
     np.testing.assert_array_equal(tifffile.imread("again.tif"), result.data)
 
 
-def test_says_when_it_is_compiling(qtbot, panel, gate, monkeypatch):
-    monkeypatch.setattr(panel_module, "is_compiling", lambda: True)
-    click(panel.run_button)
-    assert "Compiling" in panel.status.value
-    assert panel.progress.visible
-
-
-@pytest.mark.parametrize(
-    "name", ["Remove shadow", "Estimate orientation", "Outline shadow", "Level mosaic"]
-)
-def test_nothing_is_cut_off_on_a_laptop(qtbot, viewer, name):
-    viewer.add_image(np.stack([IMAGE] * 2), name="<b>long</b> name " * 20)
-    viewer.window.resize(1280, 720)
-    panel = dock(viewer, name)
-    buttons = panel.native.findChildren(QAbstractButton)
-    next(button for button in buttons if "Advanced" in button.text()).click()
-    qtbot.wait(100)
-    assert panel.native.window().height() <= 720
-    assert panel.native.width() < 450
-    assert panel.status.native.textFormat() == Qt.TextFormat.PlainText
-    for control in panel.native.findChildren((QAbstractButton, QLabel, QLineEdit)):
-        if control.isVisible():
-            right = control.mapTo(panel.native, control.rect().topRight()).x()
-            assert right < panel.native.width()
-            assert control.width() >= control.minimumSizeHint().width(), control.text()
-
-
 def test_demo_opens_a_sample_and_runs(qtbot, viewer, monkeypatch):
     monkeypatch.setattr("napari.Viewer", lambda: viewer)
     monkeypatch.setattr("napari.run", lambda: None)
     assert main(["demo"]) == 0
     panel = dock(viewer)
     qtbot.waitUntil(lambda: panel.status.value.startswith("Done"), timeout=PATIENCE)
-    assert viewer.layers[-1].metadata[f"{PLUGIN}:finished"]
+    assert viewer.layers[-2].metadata[f"{PLUGIN}:finished"]
 
 
 def test_second_sample_becomes_the_input(qtbot, viewer):
@@ -300,13 +278,6 @@ def test_second_sample_becomes_the_input(qtbot, viewer):
     assert viewer.open_sample(PLUGIN, "mosaic") == [panel.image.value, panel.mask.value]
 
 
-def test_mask_opened_as_an_image_is_taken_as_the_mask(qtbot, viewer):
-    viewer.add_image(IMAGE, name="image")
-    viewer.add_image(np.uint8(BAND) * 255)
-    run(qtbot, dock(viewer))
-    np.testing.assert_array_equal(viewer.layers["image corrected"].data, expected())
-
-
 def test_split_channels_show_each_once(qtbot, viewer, panel):
     viewer.layers.remove("image")
     first, second = viewer.add_image(
@@ -314,7 +285,7 @@ def test_split_channels_show_each_once(qtbot, viewer, panel):
     )
 
     def visible():
-        return [layer.name for layer in viewer.layers if layer.visible][1:]
+        return [layer.name for layer in viewer.layers if layer.visible][:-1]
 
     panel.switches["new_layer"].value = True
     for layer in (second, second, first):
@@ -343,7 +314,10 @@ def test_floating_the_dock_is_not_closing_it(qtbot, panel):
 def test_open_stroke_stays_in_view(qtbot, viewer, panel):
     labels = viewer.layers["edge"]
     labels.data = labels.data * (np.indices(BAND.shape)[0] > 40).astype(np.uint8)
-    assert run(qtbot, panel) is labels
+    labels.visible = False
+    run(qtbot, panel)
+    assert labels.visible
+    assert viewer.layers[-1] is labels
     assert "encloses nothing" in panel.status.value
 
 
@@ -385,12 +359,11 @@ def test_table_leads_to_regions_and_is_copied_and_saved(
     view = panel.table.view
     assert view.model().rowCount() == 6
     assert view.model().index(5, 2).data() == f"{gains['gain'][5]:.3f}"
-    viewer.camera.center = (0, 0)
+    camera = getattr(viewer, "scene", viewer).camera
+    camera.center = (0, 0)
     view.clicked.emit(view.model().index(5, 0))
     assert viewer.dims.current_step[0] == 2
-    np.testing.assert_allclose(
-        viewer.camera.center[1:], (5 + 3 * 47.5, 7 + 3 * 51.5), atol=9
-    )
+    np.testing.assert_allclose(camera.center[1:], (5 + 3 * 47.5, 7 + 3 * 51.5), atol=9)
     click(panel.table.copy_button)
     monkeypatch.setattr(saving, "ask_for_path", lambda *_: tmp_path / "gains.csv")
     click(panel.table.save_button)
@@ -420,18 +393,8 @@ def test_soft_shadow_is_recognised_and_repeats_in_batch(
     np.save("mask.npy", mask)
     (tmp_path / "saved.json").write_text(result.metadata[PLUGIN])
     flags = ["--settings", "saved.json", "-o", "again.tif"]
-    assert (
-        main(
-            [
-                "remove",
-                "image.npy",
-                {"area": "--soft", "edge": "--boundary"}[painted],
-                "mask.npy",
-                *flags,
-            ]
-        )
-        == 0
-    )
+    flag = {"area": "--soft", "edge": "--boundary"}[painted]
+    assert main(["remove", "image.npy", flag, "mask.npy", *flags]) == 0
     np.testing.assert_array_equal(tifffile.imread("again.tif"), result.data)
 
 

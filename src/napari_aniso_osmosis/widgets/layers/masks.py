@@ -1,18 +1,21 @@
 """Carry masks and strokes from their own layers onto an image's pixel grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Labels, Layer, Shapes, Vectors
+from napari.layers import Image, Labels, Shapes, Vectors
 from scipy import ndimage
-from skimage import draw
 
 from ...compute.arrays import Array, is_lazy
+from ...files.drawing import Figure, ellipse
+from ...files.masks import as_mask
+from .mask_images import as_stored
 from .transforms import (
     copy_transform,
+    from_viewer,
     full_resolution,
     grid_shape,
     in_units_of,
@@ -20,21 +23,25 @@ from .transforms import (
     to_world,
 )
 
-_ADD_ONE = 'Press "Add a boundary layer", and paint on that.'
+_ADD_ONE = "Add a layer with this widget's button, and paint on that."
 
 
-def add_boundary_layer(viewer: Viewer, image: Image) -> Labels:
-    """Add empty labels that match `image`, with the brush ready."""
-    shape, name = grid_shape(image), f"{image.name} boundary"
-    if np.prod(shape, dtype=float) > 2**30:
-        import zarr
+def blank_labels(image: Image) -> Array:
+    """Return empty labels that match `image`."""
+    shape = grid_shape(image)
+    if np.prod(shape, dtype=float) <= 2**30:
+        return np.zeros(shape, np.uint8)
+    import zarr
 
-        chunks = (1,) * (len(shape) - 2) + (1024, 1024)
-        data: Any = zarr.zeros(shape, chunks=chunks, dtype=np.uint8)
-    else:
-        data = np.zeros(shape, np.uint8)
-    layer = viewer.add_labels(data, name=name, opacity=0.4, **copy_transform(image))
-    layer.brush_size = int(np.clip(max(shape[-2:]) / 50, 6, 30))
+    chunks = (1,) * (len(shape) - 2) + (1024, 1024)
+    return zarr.zeros(shape, chunks=chunks, dtype=np.uint8)
+
+
+def add_mask_layer(viewer: Viewer, image: Image, labels: Array, name: str) -> Labels:
+    """Add labels on the image's last axes, with the brush ready."""
+    placed = copy_transform(image, last=labels.ndim)
+    layer = viewer.add_labels(labels, name=name, opacity=0.4, **placed)
+    layer.brush_size = int(np.clip(max(labels.shape[-2:]) / 50, 6, 18))
     layer.mode = "paint"
     return layer
 
@@ -46,43 +53,47 @@ def seems_left_behind(mask: Labels, image: Image) -> bool:
     )
 
 
-def looks_like_a_mask(layer: Layer) -> bool:
-    """Whether an Image layer holds only 0 and one other value, as a mask file does."""
-    if (
-        not isinstance(layer, Image)
-        or layer.rgb
-        or not isinstance(layer.data, np.ndarray)
-    ):
-        return False
-    most = 256 if layer.ndim == 2 else 32
-    sample = layer.data[
-        tuple(slice(None, None, n // most + 1) for n in layer.data.shape)
-    ]
-    blank = sample == 0
-    return bool(blank.any() and (blank | (sample == sample.max())).all())
-
-
 def capture_mask(
-    layer: Labels | Shapes | Image, image: Image, point: Sequence[float]
+    viewer: Viewer,
+    layer: Labels | Shapes | Image,
+    image: Image,
+    most_paint: float,
+    notes: list[str],
 ) -> Callable[[], Array]:
     """Copy a mask now, and return the function that fits it to the image's last axes.
 
-    Axes that the image lacks are cut at the world's `point`.
+    Axes that the image lacks are cut at the sliders. An Image layer is read as a mask
+    file is, and what is assumed of it goes into `notes`.
     """
     count = min(layer.ndim, image.ndim)
     shape = grid_shape(image)[-count:]
     if isinstance(layer, Shapes):
-        points = to_pixels(
-            np.vstack([np.empty((0, layer.ndim)), *layer.data]), layer, image
-        )
-        outlines = np.split(points, np.cumsum([len(it) for it in layer.data]))[:-1]
-        kinds, widths = list(layer.shape_type), list(layer.edge_width)
-        zoom = abs(layer.scale[-1] / image.scale[-1])
-        return lambda: _rasterise(outlines, kinds, zoom * np.array(widths), shape)
+        figures = list(_figures(layer, image))
+        return lambda: _rasterise(figures, shape)
 
     mask, extra = full_resolution(layer), layer.ndim - count
-    cut = np.rint(layer.world_to_data(point)[:extra]).astype(int)
+    cut = np.rint(from_viewer(viewer, viewer.dims.point, layer)[:extra]).astype(int)
     mask = mask[tuple(np.clip(cut, 0, np.array(mask.shape[:extra], int) - 1))].copy()
+    fit = _fitting(layer, image, mask.shape[:count])
+    if isinstance(layer, Labels):
+        return lambda: fit(mask)
+    picture, original = as_stored(layer), as_stored(image)
+    picture = replace(picture, data=mask, axes=picture.axes[extra:])
+
+    def read() -> Array:
+        labels = as_mask(picture, "The mask", most_paint)(original)
+        notes.extend(labels.notes)
+        return fit(labels.data)
+
+    return read
+
+
+def _fitting(
+    layer: Labels | Image, image: Image, own: tuple[int, ...]
+) -> Callable[[Array], Array]:
+    """Return the function that carries an array of the shape `own` onto the image."""
+    count = len(own)
+    shape = grid_shape(image)[-count:]
     worlds = [in_units_of(image, layer), to_world(image)]
     if any(abs(world[-count - 1 :, : -count - 1]).sum() > 1e-9 for world in worlds):
         raise ValueError(
@@ -92,15 +103,15 @@ def capture_mask(
     matrix = np.linalg.solve(*(world[-count - 1 :, -count - 1 :] for world in worlds))
     # Over the whole image, it moves no pixel by a hundredth.
     if (abs(matrix - np.eye(count + 1)) @ [*shape, 1]).max() > 0.01:
-        return lambda: _resample(mask, matrix, shape)
-    if mask.shape[-2:] != shape[-2:] or any(
-        length not in (1, full) for length, full in zip(mask.shape, shape, strict=True)
+        return lambda mask: _resample(mask, matrix, shape)
+    if own[-2:] != shape[-2:] or any(
+        length not in (1, full) for length, full in zip(own, shape, strict=True)
     ):
         raise ValueError(
-            f"The mask has shape {mask.shape}, which differs from the image's shape "
+            f"The mask has shape {own}, which differs from the image's shape "
             f"{grid_shape(image)}, and no scale or offset relates them. {_ADD_ONE}"
         )
-    return lambda: mask
+    return lambda mask: mask
 
 
 def strokes_of(layer: Vectors | Shapes, image: Image) -> np.ndarray:
@@ -143,31 +154,35 @@ def _resample(mask: Array, matrix: np.ndarray, shape: tuple[int, ...]) -> Array:
     return fitted
 
 
-def _rasterise(
-    outlines: Sequence[np.ndarray],
-    kinds: Sequence[str],
-    widths: np.ndarray,
-    shape: tuple[int, ...],
-) -> np.ndarray:
-    labels = np.zeros(shape, np.min_scalar_type(len(outlines)))
-    for number, (points, kind) in enumerate(zip(outlines, kinds, strict=True)):
+def _figures(layer: Shapes, image: Image) -> Iterator[tuple[list[int], Figure]]:
+    """Yield each shape on the image's grid, with the two axes of its plane."""
+    steps = np.vstack([np.zeros(layer.ndim), np.eye(layer.ndim)[-2:]])
+    steps = to_pixels(steps, layer, image)
+    sides = steps[1:] - steps[0]
+    zoom = np.linalg.det(sides @ sides.T) ** 0.25
+    shapes = zip(layer.data, layer.shape_type, layer.edge_width, strict=True)
+    for label, (points, kind, width) in enumerate(shapes, 1):
+        points = to_pixels(np.array(points, float), layer, image)
         # A shape lies in the plane of the two axes along which it extends.
         axes = sorted(np.argsort(np.ptp(points, axis=0), kind="stable")[-2:])
-        rest = np.delete(np.rint(points[0]).astype(int), axes)
-        planes = np.moveaxis(labels, axes, (-2, -1))
-        if not ((rest >= 0) & (rest < planes.shape[:-2])).all():
-            continue
-        plane, points = planes[tuple(rest)], points[:, axes]
-        if is_open(kind):
-            radius = max(widths[number] / 2, 1)
-            for start, end in pairwise(points):
-                count = int(2 * np.linalg.norm(end - start) / radius) + 2
-                for centre in np.linspace(start, end, count):
-                    plane[draw.disk(centre, radius, shape=plane.shape)] = number + 1
-            continue
+        plane = tuple(np.delete(np.rint(points[0]).astype(int), axes).tolist())
+        points = points[:, axes]
         if kind == "ellipse":  # napari stores the corners of its box.
-            turn = np.linspace(0, 2 * np.pi, 120)[:, None]
-            one, other = (points[1] - points[0]) / 2, (points[3] - points[0]) / 2
-            points = points.mean(axis=0) + np.cos(turn) * one + np.sin(turn) * other
-        plane[draw.polygon(points[:, 0], points[:, 1], plane.shape)] = number + 1
+            points = ellipse(points.mean(axis=0), *(points[[1, 3]] - points[0]) / 2)
+        yield (
+            axes,
+            Figure([points], label, zoom * width if is_open(kind) else None, plane),
+        )
+
+
+def _rasterise(
+    figures: Sequence[tuple[list[int], Figure]], shape: tuple[int, ...]
+) -> np.ndarray:
+    labels = np.zeros(shape, np.min_scalar_type(len(figures)))
+    for axes, figure in figures:
+        planes = np.moveaxis(labels, axes, (-2, -1))
+        if all(
+            at in range(n) for at, n in zip(figure.plane, planes.shape, strict=False)
+        ):
+            figure.draw(planes[figure.plane])
     return labels

@@ -9,23 +9,17 @@ from napari import Viewer
 from napari.layers import Image, Layer
 
 from ...compute.arrays import is_lazy
-from ...settings import PACKAGE, Settings
+from ...settings import PACKAGE, Settings, history
 from .transforms import copy_transform
 
 # The settings are under PACKAGE, as JSON. This key says what the layer is.
 ROLE = f"{PACKAGE}:role"
 RESULT, GAIN, FLAT, TILES = "corrected", "gain", "flat field", "tiles"
-# Fmt: skip.
 _LOOK = (
-    "colormap",
-    "contrast_limits",
-    "gamma",
-    "opacity",
-    "blending",
-    "interpolation2d",
+    "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",
     "rendering",
-)
-
+)  # fmt: skip
+_DONE = {"shadow": "shadow removed", "mosaic": "levelled", "stripes": "stripes removed"}
 
 _SOURCES: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()
 
@@ -38,6 +32,11 @@ def source_of(layer: Layer) -> Image | None:
 def role_of(layer: Layer) -> str | None:
     """Return what kind of output a layer is, if it is one."""
     return layer.metadata.get(ROLE)
+
+
+def corrections_of(layer: Layer) -> list[str]:
+    """Return the kinds of correction that an image has been through."""
+    return history.corrections_of(layer.metadata.get(PACKAGE))
 
 
 def look(image: Image) -> dict[str, Any]:
@@ -83,18 +82,28 @@ class Outputs:
         ndim = data[0].ndim if isinstance(data, list) else data.ndim
         placed = copy_transform(image, last=ndim if kind != "vectors" else None)
         options = placed | options
+        record = history.after(image.metadata.get(PACKAGE), settings.to_json())
         layer = self.get(image, role)
         if layer is not None and _fits(layer, data, options):
+            layer.metadata[PACKAGE] = record
             layer.data = data
             for name in placed:
                 if not np.array_equal(getattr(layer, name), options[name]):
                     setattr(layer, name, options[name])
-        else:
-            options |= {"name": f"{image.name} {role}", "metadata": {ROLE: role}}
-            layer = self._viewer.add_layer(Layer.create(data, options, kind))
-            self._layers.setdefault(image, {})[role] = layer
-            _SOURCES[layer] = ref(image)
-        layer.metadata[PACKAGE] = settings.to_json()
+            return layer
+        name, metadata = f"{image.name} {role}", {ROLE: role, PACKAGE: record}
+        if role == RESULT:
+            theirs = image.metadata.items()
+            metadata |= {k: v for k, v in theirs if not str(k).startswith(PACKAGE)}
+            if role_of(image) == RESULT:
+                name = f"{image.name}, {_DONE[settings.correction]}"
+        layer = Layer.create(data, options | {"name": name, "metadata": metadata}, kind)
+        self._layers.setdefault(image, {})[role] = layer
+        _SOURCES[layer] = ref(image)
+        layers = self._viewer.layers
+        # An image goes under the paint and the lines, which it would cover.
+        under = [at for at, it in enumerate(layers) if isinstance(it, Image)]
+        layers.insert(under[-1] + 1 if kind == "image" else len(layers), layer)
         return layer
 
 

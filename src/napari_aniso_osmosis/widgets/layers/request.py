@@ -11,6 +11,7 @@ from ...image.layout import Layout
 from ...image.planes import Planes
 from ...settings import Section, Settings
 from . import masks, transforms
+from .mask_images import most_paint
 
 SCOPES = {
     "All planes": "all",
@@ -28,7 +29,8 @@ def shown_axes(viewer: Viewer, image: Image, count: int, skip: int | None) -> li
 
 def shown_position(viewer: Viewer, image: Image) -> np.ndarray:
     """Return the image's index at the sliders' positions."""
-    position = np.rint(image.world_to_data(viewer.dims.point)).astype(int)
+    position = np.rint(transforms.from_viewer(viewer, viewer.dims.point, image))
+    position = position.astype(int)
     return np.clip(position, 0, np.array(transforms.grid_shape(image)) - 1)
 
 
@@ -61,9 +63,10 @@ class Request:
             )
         self.data = transforms.full_resolution(image)
         self.position = shown_position(viewer, image)
-        self._mask = (
-            None if mask is None else masks.capture_mask(mask, image, viewer.dims.point)
-        )
+        self._mask = None
+        if mask is not None:
+            most = most_paint(kind, choices.get("mask_kind"))
+            self._mask = masks.capture_mask(viewer, mask, image, most, self.notes)
 
         count = 3 if scope == "volume" else 2
         channel_axis = -1 if image.rgb else choices.get("channel_axis")
@@ -76,13 +79,17 @@ class Request:
         if mask is not None and axes[-2] < image.ndim - mask.ndim:
             raise ValueError(
                 "The mask lacks an axis that is on display. Show the axes that it was "
-                'painted on, or press "Add a boundary layer".'
+                "painted on, or add a layer with this widget's button."
             )
         choices = choices | {"channel_axis": channel_axis, "spatial_ndim": count}
         choices["alpha"] = None if image.rgb else False
         if count == 3:
-            lengths = np.linalg.norm(transforms.to_world(image)[:-1, axes], axis=0)
-            choices["spacing"] = lengths.round(12)
+            choices["spacing"], comparable = transforms.pixel_size(image, axes)
+            if not comparable:
+                self.notes.append(
+                    "The volume's axes have no common unit, so its proportions are "
+                    "those of the bare scale."
+                )
         if axes != list(range(image.ndim))[-count:]:
             choices["spatial_axes"] = [axis - self.data.ndim for axis in axes]
         filled = isinstance(mask, Shapes) and not any(
@@ -129,18 +136,18 @@ class Request:
         shape[axes] = plane.shape
         return np.broadcast_to(plane[index], shape.tolist())
 
-    def strokes(self, directions: Vectors | Shapes) -> np.ndarray:
-        """Return a layer's lines as vectors over the stack and space, or space."""
+    def strokes(self, directions: Vectors | Shapes, label: str) -> np.ndarray:
+        """Return the lines of the layer under `label`, as vectors on the image."""
         strokes, layout = masks.strokes_of(directions, self.image), self.layout
         if not len(strokes):
             raise ValueError(
-                'The "Directions" layer holds no line. Draw one, or choose "Estimated".'
+                f'The layer under "{label}" holds no line. Draw one, or choose none.'
             )
         lacking = self.image.ndim - strokes.shape[-1]
         for axes in ([*layout.stack_axes, *layout.spatial_axes], layout.spatial_axes):
             if min(axes) >= lacking:
                 return strokes[..., np.array(axes) - lacking]
         raise ValueError(
-            "The directions lack an axis that is being corrected. Estimate them again, "
-            'or set "Directions" to "Estimated".'
+            f'The layer under "{label}" lacks an axis that is being corrected. Make it '
+            "again on the axes on display, or choose no layer."
         )

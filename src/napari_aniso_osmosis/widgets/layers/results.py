@@ -20,7 +20,7 @@ from ...settings import PACKAGE, Settings
 from .outputs import GAIN, RESULT, Outputs, look
 from .request import Request
 from .transforms import copy_transform, full_resolution
-from .visibility import reselect
+from .visibility import keep_alike, keeping_selection, select
 
 FINISHED, TIMES, GAINS = (f"{PACKAGE}:{it}" for it in ("finished", "times", "gains"))
 _UNFINISHED = " (unfinished)"
@@ -104,7 +104,19 @@ def updates(
 
 def show(update: Update, request: Request, outputs: Outputs, viewer: Viewer) -> Image:
     """Put an update into the viewer, and return the result layer."""
-    source, selected = request.image, list(viewer.layers.selection)
+    source = request.image
+    earlier = outputs.get(source, RESULT)
+    with keeping_selection(viewer.layers):
+        result = _show(update, request, outputs, viewer)
+    if result is not earlier:
+        keep_alike(source, result)
+        if set(viewer.layers.selection) <= {source}:
+            select(viewer.layers, [result])
+    return result
+
+
+def _show(update: Update, request: Request, outputs: Outputs, viewer: Viewer) -> Image:
+    source = request.image
     options = look(source) | copy_transform(source, steps=update.times is not None)
     options |= {"rgb": source.rgb, "multiscale": isinstance(update.data, list)}
     result = outputs.put(
@@ -142,8 +154,6 @@ def show(update: Update, request: Request, outputs: Outputs, viewer: Viewer) -> 
             source, GAIN, "image", update.gain, request.settings, **shown
         )
         layer.contrast_limits = limits
-    if selected:
-        reselect(viewer.layers, selected)
     return result
 
 

@@ -1,8 +1,10 @@
 """Where a layer lies in the world, and how to put another exactly on it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
 from ...compute.arrays import Array, as_array
@@ -30,11 +32,43 @@ def to_world(layer: Layer, ndim: int | None = None) -> np.ndarray:
 def in_units_of(image: Image, layer: Layer, ndim: int | None = None) -> np.ndarray:
     """Return `to_world` of a layer, in the image's units where they convert."""
     matrix = to_world(layer, ndim)
-    pairs = zip(reversed(layer.units), reversed(image.units), strict=False)
-    for row, (own, wanted) in enumerate(pairs, 2):
-        if own != wanted and own.is_compatible_with(wanted):
-            matrix[-row] *= (1.0 * own).to(wanted).magnitude
+    matrix[-layer.ndim - 1 : -1] *= _factors(layer.units, image.units)[:, None]
     return matrix
+
+
+def from_viewer(viewer: Viewer, point: Sequence[float], layer: Layer) -> np.ndarray:
+    """Map a point of the sliders or the canvas, in the viewer's units, to pixels."""
+    factors = _factors(layer.units, _units_of(viewer))
+    return np.array(layer.world_to_data(np.array(point[-layer.ndim :]) / factors))
+
+
+def to_viewer(viewer: Viewer, pixel: Any, layer: Layer) -> np.ndarray:
+    """Undo `from_viewer`."""
+    return layer.data_to_world(pixel) * _factors(layer.units, _units_of(viewer))
+
+
+def pixel_size(image: Image, axes: Sequence[int]) -> tuple[np.ndarray, bool]:
+    """Return a pixel's length along some axes, and whether they have a common unit."""
+    unit = image.units[axes[-1]]
+    factors = _factors(image.units, [unit] * image.ndim)
+    lengths = np.linalg.norm(factors[:, None] * to_world(image)[:-1, axes], axis=0)
+    rounded = np.array([float(f"{length:.12g}") for length in lengths])
+    return rounded, all(image.units[axis].is_compatible_with(unit) for axis in axes)
+
+
+def _units_of(viewer: Viewer) -> Sequence[Any]:
+    # An older napari shows the layers' bare numbers, and so does any with mixed kinds.
+    return getattr(viewer.dims, "units", None) or ()
+
+
+def _factors(units: Sequence[Any], wanted: Sequence[Any]) -> np.ndarray:
+    """Return how many of the last `wanted` make each unit, or 1 if none do."""
+    factors = np.ones(len(units))
+    pairs = zip(reversed(units), reversed(wanted), strict=False)
+    for axis, (own, other) in enumerate(pairs, 1):
+        if own.is_compatible_with(str(other)):
+            factors[-axis] = (1.0 * own).to(str(other)).magnitude
+    return factors
 
 
 def to_pixels(points: np.ndarray, layer: Layer, image: Image) -> np.ndarray:

@@ -1,17 +1,44 @@
-"""Decide which of the input, its results and the mask can be seen."""
+"""Decide which of the input, its results and the mask can be seen, and how."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+from weakref import ref
 
 from napari import Viewer
 from napari.components import LayerList
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer, Shapes
 
-from .outputs import GAIN, RESULT, role_of, source_of
+from .outputs import FLAT, GAIN, RESULT, role_of, source_of
 
 
-def reselect(layers: LayerList, selected: list[Layer]) -> None:
-    """Put a selection back, so that the brush stays in the user's hand."""
+def select(layers: LayerList, selected: list[Layer]) -> None:
+    """Select some layers, and disturb nothing if they are so."""
     if set(selected) != set(layers.selection):
         layers.selection.clear()
         layers.selection.update(selected)
+
+
+@contextmanager
+def keeping_selection(layers: LayerList) -> Iterator[None]:
+    """Leave the brush in the user's hand, though napari selects each new layer."""
+    selected = list(layers.selection)
+    yield
+    select(layers, selected)
+
+
+def keep_alike(one: Image, other: Image) -> None:
+    """Give two images the same contrast from now on, whichever is adjusted."""
+    for name in ("contrast_limits", "gamma", "colormap"):
+        getattr(one.events, name).connect(partial(_follow, ref(other), name))
+        getattr(other.events, name).connect(partial(_follow, ref(one), name))
+
+
+def _follow(follower: ref[Image], name: str, event: Any) -> None:
+    value, layer = getattr(event.source, name), follower()
+    if layer is not None and getattr(layer, name) != value:
+        setattr(layer, name, value)
 
 
 class Visibility:
@@ -25,20 +52,25 @@ class Visibility:
     def present(self, result: Image) -> None:
         """Show a result in place of its input, and of earlier results."""
         source = source_of(result)
-        for layer in self._results():
-            if role_of(layer) == RESULT and source_of(layer) is source:
+        for layer in self._outputs():
+            if layer is result or (
+                role_of(layer) == RESULT and source in _inputs(layer)
+            ):
                 layer.visible = layer is result
         # It must not cover the other channels.
         above = list(self._layers)[self._layers.index(source) + 1 :]
         others = [it for it in above if _is_other_channel(it)]
         if others:
             self._move(result, others[0], above=False)
-        self.flip(original=False)
+        self.flip(False, source)
 
-    def flip(self, original: bool) -> None:
-        """Hide all results, or bring back those that were hidden so."""
+    def flip(self, original: bool, image: Image | None) -> None:
+        """Hide the outputs, or bring them back. Those that led to `image` stay."""
         if original:
-            self._flipped += [layer for layer in self._results() if layer.visible]
+            kept = [image, *_inputs(image)]
+            self._flipped += [
+                it for it in self._outputs() if it.visible and it not in kept
+            ]
         for layer in self._flipped:
             layer.visible = not original
         if not original:
@@ -47,38 +79,36 @@ class Visibility:
 
     def avoid_doubles(self) -> None:
         """Hide an input for as long as it would add to its visible result."""
-        shown = [source_of(it) for it in self._results() if it.visible]
-        doubled = [source for source in shown if source and _shines_through(source)]
+        shown = [it for it in self._outputs() if it.visible and role_of(it) != FLAT]
+        doubled = [
+            source for it in shown for source in _inputs(it) if _shines_through(source)
+        ]
         for source in {*self._hidden, *doubled}:
             source.visible = source not in doubled
         self._hidden = doubled
 
-    def uncover(self, mask: Layer) -> None:
-        """Slide the results under a mask."""
-        for layer in self._results():
-            self._move(layer, mask, above=False)
+    def hand_back(self, mask: Layer | None) -> None:
+        """Put paint above all images, ready for the brush."""
+        if isinstance(mask, Labels | Shapes) and mask in self._layers:
+            images = [it for it in self._layers if isinstance(it, Image)]
+            self._move(mask, images[-1], above=True)
+            if mask.visible:
+                select(self._layers, [mask])
 
-    def cover(self, mask: Layer, source: Image) -> None:
-        """Lay an image's results over the mask, if no other channel lies between."""
-        own = [layer for layer in self._results() if source_of(layer) is source]
-        if own and mask in self._layers:
-            between = list(self._layers)[
-                self._layers.index(own[0]) : self._layers.index(mask)
-            ]
-            if not any(map(_is_other_channel, between)):
-                for layer in reversed(own):
-                    self._move(layer, mask, above=True)
-
-    def _results(self) -> list[Layer]:
-        return [layer for layer in self._layers if role_of(layer) in (RESULT, GAIN)]
+    def _outputs(self) -> list[Layer]:
+        return [it for it in self._layers if role_of(it) in (RESULT, GAIN, FLAT)]
 
     def _move(self, layer: Layer, other: Layer, *, above: bool) -> None:
-        if other in self._layers:
-            here, there = self._layers.index(layer), self._layers.index(other)
-            if (here < there) == above:
-                selected = list(self._layers.selection)
+        here, there = self._layers.index(layer), self._layers.index(other)
+        if (here < there) == above:
+            with keeping_selection(self._layers):
                 self._layers.move(here, there + above)
-                reselect(self._layers, selected)
+
+
+def _inputs(layer: Layer | None) -> Iterator[Image]:
+    """Yield the image that a layer was made from, the one before that, and so on."""
+    while layer is not None and (layer := source_of(layer)) is not None:
+        yield layer
 
 
 def _is_other_channel(layer: Layer) -> bool:

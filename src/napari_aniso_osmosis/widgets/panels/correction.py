@@ -1,9 +1,9 @@
 """What the panels that correct an image share: the result layer, and saving it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from magicgui.widgets import CheckBox, PushButton
+from magicgui.widgets import CheckBox, PushButton, Widget
 from napari import Viewer
 from napari.layers import Image, Layer
 
@@ -39,6 +39,8 @@ _SWITCHES = {
 class CorrectionPanel(Panel):
     """Streams a run into a result layer. A subclass's `prepare` calls `correct`."""
 
+    command = "remove IMAGES --boundary MASK"  # which repeats it in batch
+
     def __init__(self, viewer: Viewer | None) -> None:
         super().__init__(viewer)
         self.switches = {
@@ -57,14 +59,26 @@ class CorrectionPanel(Panel):
         self._restarting = False
         self._result: Image | None = None
         self.outputs.adopt([RESULT, GAIN])
-        self.switches["show_original"].changed.connect(self.visibility.flip)
+        self.switches["show_original"].changed.connect(self._flip)
         self.save_button.clicked.connect(self._save)
+
+    def lay_out(
+        self,
+        basic: Sequence[Widget],
+        advanced: Sequence[Widget],
+        actions: Sequence[Widget] = (),
+        outcome: Sequence[Widget] = (),
+    ) -> None:
+        """Add the controls for the result, and its table."""
+        super().lay_out(
+            basic, advanced, [self.result_row, *actions], [*outcome, self.table]
+        )
 
     def correct(self, request: Request, estimate: Callable[[Planes], Estimate]) -> Work:
         """Return a run's updates, and the function that shows each."""
         if self.switches["new_layer"].value:
             self.outputs.forget(request.image)
-        first = True
+        first, mask = True, self.mask.value
 
         def show(update: results.Update) -> None:
             nonlocal first
@@ -75,8 +89,8 @@ class CorrectionPanel(Panel):
                 self.need(self._result)
                 self.switches["show_original"].value = False
                 self.visibility.present(self._result)
+                self.visibility.hand_back(mask)
                 self._update_result_row()
-                self.on_first_picture(request)
             if update.report:
                 self.on_report(request, update.report)
             else:
@@ -86,9 +100,6 @@ class CorrectionPanel(Panel):
         gain = self._latest(GAIN) is not None or self.switches["add_gain"].value
         keep_steps, earlier = self.switches["keep_steps"].value, self._latest(RESULT)
         return results.updates(request, estimate, earlier, keep_steps, gain), show
-
-    def on_first_picture(self, request: Request) -> None:
-        """Make room for the result, which has just appeared."""
 
     def on_report(self, request: Request, report: Report) -> None:
         """Give the outcome of a run."""
@@ -116,6 +127,7 @@ class CorrectionPanel(Panel):
             self.restart()
         if self.task is None and result is not None:
             results.mark(result)
+        self._update_result_row()
 
     def on_image_changed(self) -> None:
         """Offer the result of the new image."""
@@ -136,6 +148,9 @@ class CorrectionPanel(Panel):
         self._restarting = False
         super().on_closed()
 
+    def _flip(self, original: bool) -> None:
+        self.visibility.flip(original, self.image.value)
+
     def _offer_offset(self, found: FoundOffset | None) -> None:
         field = self.controls["dark_level"].native
         field.setPlaceholderText(f"auto: {found.facts['levels']}" if found else "auto")
@@ -144,8 +159,11 @@ class CorrectionPanel(Panel):
         return self.outputs.get(self.image.value, role)
 
     def _update_result_row(self) -> None:
-        self.result_row.visible = there = self._latest(RESULT) is not None
+        there = self._latest(RESULT) is not None
+        self.switches["show_original"].enabled = there
+        self.save_button.enabled = there and self.task is None
         if not there:
+            self.switches["show_original"].value = False
             self.table.forget()
 
     def _save(self) -> None:
@@ -156,4 +174,9 @@ class CorrectionPanel(Panel):
             self.fail(ValueError("This result is unfinished. Run again, then save it."))
         elif path := saving.ask_for_path(self.native, result.name):
             work = saving.save(path, result, self.image.value)
-            self.start((work, self.conclude), "Saving", result)
+            repeat = f'aniso-osmosis {self.command} --settings "{path.name}" -o FOLDER'
+
+            def conclude(text: str) -> None:
+                self.conclude(f"{text} To repeat it in batch: {repeat}")
+
+            self.start((work, conclude), "Saving", result)

@@ -13,6 +13,8 @@ from .panel import Panel, Work
 class EstimateOrientation(Panel):
     """Shows the direction of the structures along the boundary, as vectors."""
 
+    purpose = "Shows how structures cross a shadow's edge."
+
     def __init__(self, napari_viewer: Viewer | None = None) -> None:
         super().__init__(napari_viewer)
         names = "method", "sigma", "rho", "scales", "mask_kind", "dark_level"

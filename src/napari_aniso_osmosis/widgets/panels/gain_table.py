@@ -12,6 +12,7 @@ from ...files.tables import write_rows, write_table
 from ...report import Report
 from ..layers import saving
 from ..layers.request import Request
+from ..layers.transforms import to_viewer
 from ..qt import docking
 from ..qt.table import TableView
 
@@ -71,10 +72,12 @@ class GainTable(Container):
         index[[*layout.stack_axes, *layout.spatial_axes]] = *gain.plane, *gain.point
         if layout.channel_axis is not None and not request.image.rgb:
             index[layout.channel_axis] = gain.channel
-        dims, world = self._viewer.dims, request.image.data_to_world(index)
+        dims, world = self._viewer.dims, to_viewer(self._viewer, index, request.image)
         dims.set_point(range(dims.ndim - len(world), dims.ndim), world)
         point = [*dims.point[: dims.ndim - len(world)], *world]
-        self._viewer.camera.center = [point[axis] for axis in dims.displayed]
+        # Newer releases of napari keep the camera in a scene.
+        camera = getattr(self._viewer, "scene", self._viewer).camera
+        camera.center = [point[axis] for axis in dims.displayed]
 
     def _copy(self) -> None:
         write_rows(text := StringIO(), [self.columns()], "\t")

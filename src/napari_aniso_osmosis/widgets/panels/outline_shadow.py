@@ -17,6 +17,7 @@ from .panel import Panel, Work
 class OutlineShadow(Panel):
     """Turns filled regions into a boundary."""
 
+    purpose = "Turns filled regions into a boundary."
     mask_label = "Regions"
     mask_tooltip = (
         "Labels or Shapes that fill each shadow or tile.\n"

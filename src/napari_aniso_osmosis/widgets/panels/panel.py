@@ -13,12 +13,17 @@ from qtpy.QtCore import QCoreApplication, QTimer
 from ...compute.jit import is_compiling
 from ...errors import explain
 from ...settings import Section, Shadow
-from ..layers.masks import add_boundary_layer, looks_like_a_mask
-from ..layers.outputs import FLAT, GAIN, Outputs, role_of
+from ...settings.settings import KINDS
+from ..layers.mask_images import looks_like_a_mask, may_be_a_mask
+from ..layers.outputs import FLAT, GAIN, RESULT, TILES, Outputs, corrections_of, role_of
 from ..layers.request import SCOPES, Request
+from ..layers.results import FINISHED
+from ..layers.transforms import grid_shape
 from ..qt import docking
 from ..qt.controls import LayerPicker, Menu, Message
 from ..qt.task import Task
+from ..warm_up import warm_up
+from .mask_buttons import MaskButtons
 from .setting_controls import LABELS, SettingControls
 
 _RED, _AMBER = "#e5484d", "#e3a008"
@@ -35,6 +40,7 @@ class Panel(Container):
     """
 
     kind: type[Section] = Shadow
+    purpose: str  # in one line
     mask_label = "Boundary"
     mask_tooltip = "A Labels layer painted over the shadow's edge, or filled regions."
     add_text = "Add a boundary layer"
@@ -53,6 +59,7 @@ class Panel(Container):
         self.task: Task | None = None
         self._needed: list[Layer] = []
         self._doing = ""
+        self._warm_up = warm_up(self.kind)
         self._make_inputs()
         self._make_buttons()
         self._ticker, self._patience = QTimer(self.native), QTimer(self.native)
@@ -65,18 +72,17 @@ class Panel(Container):
             lambda: [
                 it for it in self.layers_of(Image) if role_of(it) not in (GAIN, FLAT)
             ],
-            lambda layer: role_of(layer) is None and not looks_like_a_mask(layer),
+            self._suits_as_image,
             name="image",
             label="Image",
-            tooltip="The image with the shadow. It is never changed.",
+            tooltip="The image to correct. It is never changed.",
         )
         self.mask = LayerPicker(
-            lambda: [
-                it
-                for it in self.viewer.layers
-                if isinstance(it, Labels | Shapes) or looks_like_a_mask(it)
-            ],
-            self.suits_as_mask,
+            lambda: list(filter(self._can_be_mask, self.viewer.layers)),
+            lambda it: (
+                (not isinstance(it, Image) or self._is_mask(it))
+                and self.suits_as_mask(it)
+            ),
             self.no_mask,
             name=self.mask_label.lower(),
             label=self.mask_label,
@@ -95,16 +101,14 @@ class Panel(Container):
 
     def _make_buttons(self) -> None:
         self.hint, self.status = Message("hint"), Message("status")
-        self.add_button = PushButton(
-            text=self.add_text,
-            name="add_mask",
-            tooltip="Add a Labels layer that matches the image, with the brush ready.",
-        )
+        self.mask_buttons = MaskButtons(self)
+        self.add_button = self.mask_buttons.add
         self.run_button = PushButton(text="Run", name="run")
         self.cancel_button = PushButton(text="Cancel", name="cancel", enabled=False)
         self.progress = ProgressBar(name="progress", max=100, visible=False)
         self.progress.native.setTextVisible(False)
-        self.add_button.clicked.connect(self._add_mask)
+        self.progress.native.setFixedHeight(6)
+        docking.keep_room(self.progress)
         self.run_button.clicked.connect(self.run)
         self.cancel_button.clicked.connect(self.cancel)
 
@@ -112,24 +116,31 @@ class Panel(Container):
         self,
         basic: Sequence[Widget],
         advanced: Sequence[Widget],
-        afterwards: Sequence[Widget] = (),
+        actions: Sequence[Widget] = (),
+        outcome: Sequence[Widget] = (),
     ) -> None:
-        """Arrange the controls, and start to follow the viewer."""
-        buttons = docking.row(self.run_button, self.cancel_button)
+        """Arrange the controls, and start to follow the viewer.
+
+        All that changes its size comes last, so that no control moves.
+        """
+        (purpose := Message("purpose")).say(self.purpose)
         docking.fill(
             self,
             [
-                self.hint,
+                purpose,
                 docking.form(self.image, self.mask, self.scope),
-                *[self.add_button] * (not self.no_mask),
+                docking.row(self.add_button, self.mask_buttons.open),
                 *basic,
-                buttons,
+                docking.row(self.run_button, self.cancel_button),
                 self.progress,
-                self.status,
-                *afterwards,
+                *actions,
                 *docking.folded("Advanced", [*advanced, self.channel_axis]),
+                self.hint,
+                self.status,
+                *outcome,
             ],
         )
+        self._tabber = docking.Tabber(self.native)
         self._watcher = docking.Watcher(self.native, self.on_closed)
         events = self.viewer.layers.events
         events.removed.connect(self.on_layer_removed)
@@ -143,17 +154,23 @@ class Panel(Container):
 
     def suits_as_mask(self, layer: Layer) -> bool:
         """Whether a layer may become the mask without being chosen."""
-        return isinstance(layer, Labels) or not self.layers_of(Labels)
+        painted = [it for it in self.layers_of(Labels) if role_of(it) != TILES]
+        return layer in painted or not (painted or role_of(layer))
 
     def prepare(self) -> Work:
         """Return the items that a worker will compute, and what to do with each."""
         raise NotImplementedError
 
-    def request(self, **extra: Any) -> Request:
+    def request(self, *, masked: bool = True, **extra: Any) -> Request:
         """Read the job from the controls and the viewer."""
         if self.image.value is None or (self.mask.value is None and not self.no_mask):
             raise ValueError(self._next_step())
-        layers = self.image.value, self.mask.value
+        if self.image.value.metadata.get(FINISHED) is False:
+            raise ValueError(
+                "The image is an unfinished result. Let its step run to the end, "
+                "or choose another image."
+            )
+        layers = self.image.value, self.mask.value if masked else None
         choices = {"dark_level": "auto"} | self.controls.read()
         return Request(
             self.viewer, *layers, self.scope.value, self.kind, choices | extra
@@ -164,13 +181,15 @@ class Panel(Container):
         if self.task is not None:
             return
         try:
-            work = self.prepare()
+            items, on_item = self.prepare()
         except Exception as error:
             self.fail(error)
             return
         self.image.settle()
         self.mask.settle()
-        self.start(work, "Preparing", self.image.value)
+        if isinstance(self.mask.value, Image):  # It is opaque, and would hide the rest.
+            self.mask.value.visible = False
+        self.start((self._once_warm(items), on_item), "Preparing", self.image.value)
 
     def start(self, work: Work, doing: str, layer: Layer) -> None:
         """Hand work to a thread. It ends early if `layer` is deleted."""
@@ -184,6 +203,7 @@ class Panel(Container):
             )
         ]
         self._set_running(True)
+        self.hint.say("")
         self.report_progress(doing, 0.05)
 
     def need(self, layer: Layer) -> None:
@@ -212,6 +232,7 @@ class Panel(Container):
     def fail(self, error: Exception, remark: str = "") -> None:
         """Show an error."""
         message = explain(error, LABELS) + remark
+        self.hint.say("")
         self.status.say(message, _RED)
         show_error(message)
 
@@ -225,15 +246,17 @@ class Panel(Container):
         self.channel_axis.choices = [("No axis", None)] + [
             (f"Axis {axis} ({image.level_shapes[0][axis]} long)", axis) for axis in axes
         ]
-        self.channel_axis.visible, self.scope.visible = bool(axes), ndim > 2
+        self.channel_axis.visible, self.scope.enabled = bool(axes), ndim > 2
         if ndim == 2:
             self.scope.value = "all"
+        self.mask.reset_choices()
         self.on_mask_changed()
 
     def on_mask_changed(self) -> None:
         """Say what to do next."""
-        self.hint.say(self._next_step())
-        self.add_button.enabled = self.image.value is not None
+        self.hint.say("" if self.status.value else self._next_step())
+        there = self.image.value is not None
+        self.add_button.enabled = self.mask_buttons.open.enabled = there
 
     def on_layer_removed(self, event: Any) -> None:
         """Let go of a deleted layer, and stop a job that needs it."""
@@ -260,7 +283,7 @@ class Panel(Container):
         layer = event.value
         if layer.source.path or layer.source.sample:
             self.mask.unsettle()
-            if isinstance(layer, Image) and not looks_like_a_mask(layer):
+            if isinstance(layer, Image) and not self._is_mask(layer):
                 self.image.unsettle()
         self._refresh()
 
@@ -268,16 +291,31 @@ class Panel(Container):
         if docking.is_alive(self.native):
             self.reset_choices()
 
-    def _add_mask(self) -> None:
-        self.image.settle()
-        layer = add_boundary_layer(self.viewer, self.image.value)
-        self.mask.reset_choices()
-        self.mask.value = layer
+    def _is_mask(self, layer: Layer) -> bool:
+        return looks_like_a_mask(layer, self.viewer.layers)
+
+    def _can_be_mask(self, layer: Layer) -> bool:
+        image = self.image.value
+        if not may_be_a_mask(layer) or layer is image:
+            return isinstance(layer, Labels | Shapes)
+        fits = image is not None and grid_shape(layer)[-2:] == grid_shape(image)[-2:]
+        return fits or self._is_mask(layer)
+
+    def _suits_as_image(self, layer: Layer) -> bool:
+        """Take an image, or the result of other kinds of correction than this."""
+        if role_of(layer) == RESULT:
+            return self.kind not in map(KINDS.get, corrections_of(layer))
+        return role_of(layer) is None and not self._is_mask(layer)
+
+    def _once_warm(self, items: Iterator[Any]) -> Iterator[Any]:
+        self._warm_up.wait()
+        yield from items
 
     def _tick(self) -> None:
         if self._doing:
-            compiling = "Compiling the solver. This happens only once"
-            self.status.say(f"{compiling if is_compiling() else self._doing}…")
+            busy = self._warm_up.compiling or is_compiling()
+            compiling = "Compiling the solver, which happens only once. The run follows"
+            self.status.say(f"{compiling if busy else self._doing}…")
 
     def _set_running(self, running: bool) -> None:
         self.cancel_button.enabled = self.progress.visible = running

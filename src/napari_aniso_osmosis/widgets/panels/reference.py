@@ -13,16 +13,17 @@ from ...hard.findings import LitRegionDimmed
 from ...report import Point, Report
 from ...settings import SETTINGS
 from ..layers.request import Request
+from ..layers.transforms import from_viewer
 from ..qt.controls import Menu
 
 _USUAL = [(text, it) for it, text in SETTINGS["reference"].rule.named.items()]
-_PICK = "Pick the region to keep"
+_PICK = "Pick a region to keep"
 
 
 class ReferenceChoice:
     """A menu, a button for the next region, and one to click on any region.
 
-    The buttons show after a run, and call `on_chosen`.
+    The buttons work after a run, and call `on_chosen`.
     """
 
     def __init__(
@@ -34,13 +35,13 @@ class ReferenceChoice:
             text="Keep the other region",
             name="keep_other",
             tooltip="Run again, and leave the next region unchanged instead.",
-            visible=False,
+            enabled=False,
         )
         self.pick = PushButton(
             text=_PICK,
             name="pick_reference",
             tooltip="Then click in the image, inside a region that is lit correctly.",
-            visible=False,
+            enabled=False,
         )
         self.other.clicked.connect(self._choose_next)
         self.pick.clicked.connect(self._toggle_picking)
@@ -54,9 +55,10 @@ class ReferenceChoice:
         regions = [it for it in report.gains if first and it[:2] == first[:2]]
         regions.sort(key=lambda it: -it.pixels)
         self._request = request
-        self.other.visible = self.pick.visible = len(
-            regions
-        ) > 1 and not request.settings.values()["mask_kind"].startswith("soft")
+        several = len(regions) > 1 and not request.settings.values()[
+            "mask_kind"
+        ].startswith("soft")
+        self.other.enabled = self.pick.enabled = several
         self.other.text = (
             f"Keep {'another' if len(regions) > 2 else 'the other'} region"
         )
@@ -73,7 +75,7 @@ class ReferenceChoice:
         self.stop_picking()
         self._request = None
         self.drop_point()
-        self.other.visible = self.pick.visible = False
+        self.other.enabled = self.pick.enabled = False
 
     def drop_point(self) -> None:
         """Go back to the largest region."""
@@ -107,7 +109,9 @@ class ReferenceChoice:
             return
         self.stop_picking()
         if (request := self._request) is not None:
-            pixel = np.rint(request.image.world_to_data(position)).astype(int)
+            pixel = np.rint(from_viewer(self._viewer, position, request.image)).astype(
+                int
+            )
             self._choose(tuple(pixel[request.layout.spatial_axes].tolist()))
 
     def _choose_next(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 from napari import Viewer
-from napari.layers import Image, Shapes, Vectors
+from napari.layers import Image, Labels, Shapes, Vectors
 
 from ...errors import Message
 from ...hard.findings import NeedsPaint, SoftShadow
@@ -29,6 +29,7 @@ _TAKEN_AS_SOFT = (
 class RemoveShadow(CorrectionPanel):
     """Relights the shadows that a boundary outlines, and streams the time steps."""
 
+    purpose = "Lifts a shadow that you paint, hard or soft."
     instruction = (
         "Paint all the way round the shadow's edge, or over all of a shadow that has "
         "none. Then press Run."
@@ -58,10 +59,9 @@ class RemoveShadow(CorrectionPanel):
             tooltip="v, for the paper's general model: the image then turns into this\n"
             "one, with its own mean. It needs the image's shape.",
         )
-        self._soft: Any = (
-            None  # the mask's meaning for the run that follows one that saw it
-        )
-        self._repaints = RepaintWatcher(self.native, self._uncover_mask, self.restart)
+        # The mask's meaning for the next run, once a run has found the shadow soft.
+        self._soft: str | None = None
+        self._repaints = RepaintWatcher(self.native, self.restart)
         basic = [docking.form(controls["mask_kind"]), controls["keep_texture"]]
         advanced = [*switches.values(), *controls.others(Camera, Shadow, TimeSteps)][1:]
         self.reference = ReferenceChoice(
@@ -70,7 +70,7 @@ class RemoveShadow(CorrectionPanel):
         self.lay_out(
             basic,
             [*advanced, self.directions, self.guide],
-            [self.table, self.result_row, self.reference.other, self.reference.pick],
+            [docking.row(self.reference.other, self.reference.pick)],
         )
         controls["preset"].changed.connect(self._apply_preset)
         switches["auto_run"].changed.connect(self.on_mask_changed)
@@ -86,22 +86,16 @@ class RemoveShadow(CorrectionPanel):
         soft, self._soft = self._soft, None
         extra |= {"mask_kind": soft} if soft else {}
         guide = None if self.guide.value is None else full_resolution(self.guide.value)
-        request = self.request(
-            **extra | ({} if guide is None else {"reference": "mean"})
-        )
+        extra |= {} if guide is None else {"reference": "mean"}
+        request = self.request(**extra)
         if soft:
             request.notes.append(_TAKEN_AS_SOFT)
         if self.directions.value is not None:
-            strokes = request.strokes(self.directions.value)
+            strokes = request.strokes(self.directions.value, self.directions.label)
             request.settings = request.settings.updated(strokes=strokes)
         return self.correct(
             request, partial(estimate_painted, guide=guide, tell_energy=True)
         )
-
-    def on_first_picture(self, request: Request) -> None:
-        """Lay the result over the paint, unless the user is painting on."""
-        if not self._repaints.enabled:
-            self.visibility.cover(self.mask.value, request.image)
 
     def on_report(self, request: Request, report: Report) -> None:
         """Offer the regions, and show paint that needs mending."""
@@ -117,8 +111,11 @@ class RemoveShadow(CorrectionPanel):
         super().on_report(request, report)
         if request.image is self.image.value:
             self.reference.offer(request, report)
-        if any(isinstance(finding, NeedsPaint) for finding in report.findings):
-            self._uncover_mask()
+        mask = self.mask.value
+        needs_paint = any(isinstance(it, NeedsPaint) for it in report.findings)
+        # Showing a layer that is visible would make napari put the brush down.
+        if needs_paint and isinstance(mask, Labels | Shapes) and not mask.visible:
+            mask.visible = True
 
     def fail(self, error: Exception, remark: str = "") -> None:
         """Show an error, and drop a picked region that caused it."""
@@ -142,9 +139,6 @@ class RemoveShadow(CorrectionPanel):
         self.switches["auto_run"].value = False
         self.reference.stop_picking()
         super().on_closed()
-
-    def _uncover_mask(self) -> None:
-        self.visibility.uncover(self.mask.value)
 
     def _apply_preset(self) -> None:
         name = self.controls["preset"].value

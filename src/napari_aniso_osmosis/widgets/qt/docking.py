@@ -5,8 +5,18 @@ from typing import Any
 
 from magicgui.widgets import Container, PushButton, Widget
 from qtpy.compat import isalive
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
+from qtpy.QtWidgets import (
+    QDockWidget,
+    QFrame,
+    QLabel,
+    QMainWindow,
+    QScrollArea,
+    QSizePolicy,
+    QWidget,
+)
+
+_FOLDED_HEIGHT = 190  # pixels
 
 
 def is_alive(native: QWidget) -> bool:
@@ -25,21 +35,63 @@ def form(*widgets: Widget, **options: Any) -> Container:
 
 def row(*widgets: Widget, **options: Any) -> Container:
     """Put controls side by side."""
+    for widget in widgets:  # They share the width evenly, whatever they come to say.
+        widget.native.setSizePolicy(
+            QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed
+        )
     return form(*widgets, layout="horizontal", labels=False, **options)
 
 
 def folded(title: str, widgets: Sequence[Widget]) -> list[Widget]:
-    """Return a heading, and the controls that a click on it unfolds."""
-    content = form(*widgets, name=title.lower(), visible=False)
+    """Return a heading, and a box of controls that a click on it unfolds.
+
+    The box scrolls, so that what follows it stays on the screen.
+    """
+    content = form(*widgets, name=title.lower())
+    box = form(content, labels=False, visible=False)
+    box.native.layout().addWidget(_Scroller(content.native, _FOLDED_HEIGHT))
     heading = PushButton(text=f"▸ {title}", name="unfold")
     heading.native.setStyleSheet("text-align: left; background: transparent")
 
     def toggle() -> None:
-        content.visible = content.native.isHidden()
-        heading.text = f"{'▸' if content.native.isHidden() else '▾'} {title}"
+        box.visible = box.native.isHidden()
+        heading.text = f"{'▸' if box.native.isHidden() else '▾'} {title}"
 
     heading.clicked.connect(toggle)
-    return [heading, content]
+    return [heading, box]
+
+
+def keep_room(widget: Widget) -> None:
+    """Let a hidden widget keep its place, so that nothing moves when it shows."""
+    policy = widget.native.sizePolicy()
+    policy.setRetainSizeWhenHidden(True)
+    widget.native.setSizePolicy(policy)
+
+
+class Tabber(QTimer):
+    """Makes a dock a tab beside others of its like, as a laptop has room for one."""
+
+    def __init__(self, native: QWidget) -> None:
+        super().__init__(native)
+        self._placed = False
+        self.setSingleShot(True)
+        self.timeout.connect(self._place)
+        self.start(0)  # napari docks a widget once it is made.
+
+    def _place(self) -> None:
+        dock, window = self.parent().parentWidget(), _root(self.parent())
+        if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
+            return
+        for other in window.findChildren(QDockWidget):
+            if (
+                any(it._placed for it in other.findChildren(Tabber))
+                and not (other.isHidden() or other.isFloating())
+                and window.dockWidgetArea(other) == window.dockWidgetArea(dock)
+            ):
+                window.tabifyDockWidget(other, dock)
+                dock.raise_()
+                break
+        self._placed = True
 
 
 def fill(panel: Container, widgets: Sequence[Widget]) -> None:
@@ -66,6 +118,8 @@ class _LabelAligner(QObject):
         if event.type() in (QEvent.Type.Show, QEvent.Type.FontChange):
             labels = watched.findChildren(QLabel)
             widths = [it.fontMetrics().horizontalAdvance(it.text()) for it in labels]
+            # Forms of short labels then line up with each other.
+            widths.append(watched.fontMetrics().horizontalAdvance("0" * 9))
             for label in labels:
                 label.setFixedWidth(max(widths) + 14)
         return False
@@ -74,8 +128,11 @@ class _LabelAligner(QObject):
 class _Scroller(QScrollArea):
     """Scrolls up and down only, and asks for the width that its content needs."""
 
-    def __init__(self, content: QWidget) -> None:
+    def __init__(self, content: QWidget, tallest: int | None = None) -> None:
         super().__init__()
+        self._tallest = tallest
+        if tallest:
+            self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setWidgetResizable(True)
@@ -86,9 +143,16 @@ class _Scroller(QScrollArea):
             self.updateGeometry()
         return bool(super().eventFilter(watched, event))
 
+    def sizeHint(self) -> QSize:
+        return self.minimumSizeHint() if self._tallest else super().sizeHint()
+
     def minimumSizeHint(self) -> QSize:
-        bar = self.verticalScrollBar().sizeHint().width()
-        return QSize(max(self.widget().minimumSizeHint().width() + bar, 320), 196)
+        content, bar = self.widget(), self.verticalScrollBar()
+        width = content.minimumSizeHint().width() + bar.sizeHint().width()
+        if self._tallest:
+            height = content.sizeHint().height() + 2 * self.frameWidth() + 4
+            return QSize(width, min(height, self._tallest))
+        return QSize(max(width, 340), 196)
 
 
 class Watcher(QObject):

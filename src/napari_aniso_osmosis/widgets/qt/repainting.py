@@ -13,19 +13,11 @@ _SETTLING_MS = 120
 
 
 class RepaintWatcher:
-    """Calls `on_touch` as a stroke begins, and `on_change` after a stroke or an undo.
+    """Calls `on_change` after a stroke or an undo, while `enabled`."""
 
-    `on_change` is called only while `enabled`.
-    """
-
-    def __init__(
-        self,
-        parent: QObject,
-        on_touch: Callable[[], None],
-        on_change: Callable[[], None],
-    ) -> None:
+    def __init__(self, parent: QObject, on_change: Callable[[], None]) -> None:
         self.enabled = False
-        self._on_touch, self._on_change = on_touch, on_change
+        self._on_change = on_change
         self._layer: Layer | None = None
         self._seen: int | None = None
         self._timer = QTimer(parent)
@@ -48,17 +40,10 @@ class RepaintWatcher:
         # Undo emits only set_data, and so does a slider. The fingerprint tells which.
         pairs = [(events.data, self._edited), (events.set_data, self._schedule)]
         if isinstance(self._layer, Labels):
-            pairs += [
-                (events.paint, self._edited),
-                (events.labels_update, self._touched),
-            ]
+            pairs.append((events.paint, self._edited))
         return pairs
 
-    def _touched(self) -> None:
-        self._on_touch()
-
     def _edited(self) -> None:
-        self._touched()
         self._seen = -1
         self._schedule()
 
@@ -74,8 +59,13 @@ class RepaintWatcher:
             self._on_change()
 
     def _fingerprint(self) -> int | None:
-        data = self._layer.data if self.enabled and self._layer is not None else None
-        if isinstance(data, np.ndarray):
-            return zlib.crc32(np.ascontiguousarray(data).data)
-        # An array on disk is too slow to read, so count the steps that can be undone.
-        return None if data is None else len(getattr(self._layer, "_undo_history", ()))
+        watched = self.enabled and self._layer is not None
+        return fingerprint(self._layer) if watched else None
+
+
+def fingerprint(layer: Layer) -> int:
+    """Return a number that changes when a layer is painted on."""
+    if isinstance(layer.data, np.ndarray):
+        return zlib.crc32(np.ascontiguousarray(layer.data).data)
+    # An array on disk is too slow to read, so count the steps that can be undone.
+    return len(getattr(layer, "_undo_history", ()))

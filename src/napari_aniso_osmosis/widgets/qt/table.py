@@ -48,6 +48,7 @@ class TableView(QTableView):
             QHeaderView.ResizeMode.ResizeToContents
         )
         self.horizontalHeader().setStretchLastSection(True)
+        self.horizontalHeader().setDefaultSectionSize(40)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.clicked.connect(lambda index: on_row(index.row()))

@@ -1,0 +1,79 @@
+"""The buttons that give a panel a mask to paint on: an empty one, or a file's."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from magicgui.widgets import PushButton
+from napari.layers import Image
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+from ...compute.arrays import Array
+from ...files.masks import read_mask
+from ..layers.mask_images import as_stored, labels_for, most_paint
+from ..layers.masks import add_mask_layer, blank_labels
+
+if TYPE_CHECKING:
+    from .panel import Panel
+
+_FILTER = (
+    "Masks (*.png *.tif *.tiff *.jpg *.jpeg *.npy *.roi *.zip *.geojson *.json *.gz)"
+)
+
+
+def ask_for_file(parent: QWidget, folder: str) -> Path | None:
+    """Ask which mask to open."""
+    name, _ = QFileDialog.getOpenFileName(
+        parent, "Open a mask", folder, f"{_FILTER};;All (*)"
+    )
+    return Path(name) if name else None
+
+
+class MaskButtons:
+    """Each adds a Labels layer that lies on the panel's image, and picks it."""
+
+    def __init__(self, panel: "Panel") -> None:
+        self._panel = panel
+        self.add = PushButton(
+            text=panel.add_text,
+            name="add_mask",
+            tooltip="Add a Labels layer that matches the image, with the brush ready.",
+        )
+        self.open = PushButton(
+            text="Open a mask…",
+            name="open_mask",
+            tooltip="A mask image, a copy of the picture with paint on it,\n"
+            "ImageJ's ROIs or QuPath's GeoJSON.",
+        )
+        self.add.clicked.connect(self._add)
+        self.open.clicked.connect(self._open)
+
+    def _add(self) -> None:
+        image = self._panel.image.value
+        name = f"{image.name} {self._panel.mask_label.lower()}"
+        self._pick(image, blank_labels(image), name)
+
+    def _open(self) -> None:
+        panel, image = self._panel, self._panel.image.value
+        folder = str(Path(image.source.path or "").parent)
+        if panel.task is not None or not (path := ask_for_file(panel.native, folder)):
+            return
+        stored = as_stored(image, panel.channel_axis.value)
+        meaning = panel.controls.get("mask_kind")
+        most = most_paint(panel.kind, None if meaning is None else meaning.value)
+
+        def read() -> Iterator[tuple[Array, list[str]]]:
+            yield labels_for(read_mask(path, most), stored)
+
+        def show(found: tuple[Array, list[str]]) -> None:
+            self._pick(image, found[0], path.stem)
+            panel.conclude(" ".join([*found[1], "Check the mask, and press Run."]))
+
+        panel.start((read(), show), "Reading the mask", image)
+
+    def _pick(self, image: Image, labels: Array, name: str) -> None:
+        panel = self._panel
+        panel.image.settle()
+        layer = add_mask_layer(panel.viewer, image, labels, name)
+        panel.mask.reset_choices()
+        panel.mask.value = layer

@@ -1,0 +1,76 @@
+"""Tiny corrections, which call the same kernels with the same types as real ones."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ..image.planes import Planes
+from ..light import Estimate
+from ..mosaic.estimate import Mosaic
+from ..painted import estimate_painted
+from ..run.run import Run
+from ..settings import Section, Settings, Shadow, Striping, Tiling
+from ..simulation import blob, shade, stripe_light
+from ..solvers.edges import as_edges
+from ..solvers.multigrid import Multigrid
+from ..solvers.network import Grid, Network
+from ..stripes.estimate import estimate_stripes
+
+_SHAPE = 96, 96
+
+
+def shadow() -> None:
+    """Remove a shadow with an edge, in time steps, and then a soft one."""
+    distance = blob(_SHAPE)
+    image = shade(_specimen(), distance < 0, 0.4, 1)
+    for mask_kind, mask in ("auto", abs(distance) < 3), ("soft", distance < 9):
+        settings = Settings.of(
+            Shadow, mask_kind=mask_kind, keep_texture=True, dark_level="auto"
+        )
+        _correct(Planes(image, settings, mask), estimate_painted)
+
+
+def solver() -> None:
+    """Solve a bare grid: the second half of `shadow`, without the first."""
+    grid = Grid((1, 32, 32))
+    across, down = conductance = grid.vector(2)
+    grid.box(across)[..., :-1] = grid.box(down)[:, :-1] = 1
+    grid.box(mass := grid.vector())[:] = 1
+    edges = as_edges(*np.array([[grid.start], [0], [1], [1]])).merged(grid.size)
+    Multigrid(Network(grid, conductance, edges, mass)).solve(mass, tolerance=0.01)
+
+
+def mosaic() -> None:
+    """Level nine tiles."""
+    gains = np.array([[1.0, 0.8, 1.1], [0.7, 1.2, 0.9], [1.3, 1.0, 0.75]])
+    image = _specimen() * gains.repeat(32, axis=0).repeat(32, axis=1)
+    image[:, :8] = 0
+    planes = Planes(image, Settings.of(Tiling, dark_level="auto"))
+    _correct(planes, lambda it: Mosaic(it).estimate())
+
+
+def stripes() -> None:
+    """Remove stripes that are nearly upright, and then nearly level."""
+    for angle in (100, 10):
+        image = _specimen() * stripe_light(_SHAPE, np.random.default_rng(0), angle)
+        settings = Settings.of(Striping, dark_level="auto")
+        _correct(Planes(image, settings), estimate_stripes)
+
+
+REHEARSALS: dict[type[Section], tuple[Callable[[], None], ...]] = {
+    Shadow: (shadow, solver),
+    Tiling: (mosaic,),
+    Striping: (stripes,),
+}
+"""For each kind, one that covers it, and parts that can be compiled side by side."""
+
+
+def _specimen() -> np.ndarray:
+    return np.random.default_rng(0).poisson(1000, _SHAPE).astype(np.float32)
+
+
+def _correct(planes: Planes, estimate: Callable[[Planes], Estimate]) -> None:
+    run = Run(planes, estimate(planes))
+    deque(run.watch((), every_step=False), maxlen=0)
+    deque(run.finish(), maxlen=0)

@@ -1,0 +1,88 @@
+"""Get the kernels ready while the user is still painting."""
+
+import atexit
+import logging
+import subprocess
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from threading import Event, Thread
+
+from ..compute.jit import NotCached, cached_only
+from ..compute.processes import start_python
+from ..compute.threads import Cancelled, checkpoint, core_count, stoppable
+from ..settings import Section
+from . import rehearsals
+
+_GLANCE = 0.05  # seconds between two looks at whether to stop
+
+
+class WarmUp:
+    """Loads the kernels of some rehearsals on a thread.
+
+    Compiling there would hold the interpreter's lock, and make the brush stutter. So
+    other processes compile what is missing into Numba's cache.
+    """
+
+    def __init__(self, parts: Sequence[Callable[[], None]]) -> None:
+        self.compiling = False
+        self._parts, self._stop = parts, Event()
+        self._thread = Thread(target=self._work, name="warm-up", daemon=True)
+        self._thread.start()
+        atexit.register(self._end)
+
+    def wait(self) -> None:
+        """Return once nothing is compiling, unless the caller's work is cancelled."""
+        while self.compiling:
+            checkpoint()
+            self._thread.join(_GLANCE)
+
+    def _work(self) -> None:
+        try:
+            with stoppable(self._stop):
+                self._load()
+        except Cancelled:
+            pass
+        except Exception:  # The run will compile for itself, and report any fault.
+            logger = logging.getLogger("napari_aniso_osmosis")
+            logger.debug("The warm-up failed.", exc_info=True)
+
+    def _load(self) -> None:
+        try:
+            with cached_only():
+                self._parts[0]()
+        except NotCached:
+            self.compiling = True
+            try:
+                with suppress(OSError):
+                    _compile_elsewhere(self._parts[: core_count()])
+            finally:
+                self.compiling = False
+            self._parts[0]()
+
+    def _end(self) -> None:
+        # Python must not shut down under a thread that is inside LLVM.
+        self._stop.set()
+        self._thread.join()
+
+
+_STARTED: dict[type[Section], WarmUp] = {}
+
+
+def warm_up(kind: type[Section]) -> WarmUp:
+    """Return the warm-up for a kind of correction, which starts on the first call."""
+    if kind not in _STARTED:
+        _STARTED[kind] = WarmUp(rehearsals.REHEARSALS[kind])
+    return _STARTED[kind]
+
+
+def _compile_elsewhere(parts: Sequence[Callable[[], None]]) -> None:
+    with ExitStack() as stack:
+        processes = []
+        for part in parts:
+            code = f"from {part.__module__} import {part.__name__} as part; part()"
+            processes.append(process := stack.enter_context(start_python(code)))
+            stack.callback(process.kill)
+        while processes[0].poll() is None:
+            checkpoint()
+            with suppress(subprocess.TimeoutExpired):
+                processes[0].wait(_GLANCE)
