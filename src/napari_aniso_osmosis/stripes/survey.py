@@ -75,8 +75,8 @@ def _candidates(lights: Sequence[np.ndarray]) -> Iterator[tuple[float, float]]:
         # What is built has lines at right angles too.
         built = sharp[at - quarter] > max(_SHARP, sharp[at] / 1.5)
         # Stripes that are enough for a peak also give more evidence.
-        needed = _PLAINLY if built else _MANY if sharp[at] > _SHARP else _FEW
-        yield float(angles[at]), needed
+        needed = float(np.interp(sharp[at], (_SHARP / 2, _SHARP), (_FEW, _MANY)))
+        yield float(angles[at]), _PLAINLY if built else needed
 
 
 def _parts(lights: Sequence[np.ndarray]) -> list[np.ndarray]:
