@@ -25,9 +25,6 @@ class Relighting(ABC):
         The infinite time gives the result, and completes the report.
         """
 
-    def start(self) -> None:  # noqa: B027
-        """Set up the time steps, which the first of them would otherwise do."""
-
     @property
     def settled(self) -> bool:
         """Whether later frames would all look like the result."""
@@ -73,5 +70,9 @@ class Estimate:
     companions: dict[str, Array] = field(default_factory=dict)  # cut with each block
     report: Report = field(default_factory=Report)  # what is known before any block
     stepless: bool = False  # whether applying is one cheap step, best left to readers
+    # What a viewer shows on the way: frames at times of the kind's own, or else a
+    # preview that heads for a sketch of the result, or else for the result itself.
+    shown_times: tuple[float, ...] = ()
+    sketch: Callable[[Block], np.ndarray | None] | None = None
     # The same light for a coarser level of a multiscale image, if that can be had.
     coarser: "Callable[[Planes], Estimate] | None" = None

@@ -15,6 +15,7 @@ from ..light import Estimate
 from ..settings import Settings, Shadow
 from .osmosis import Osmosis
 from .relighting import FOOTPRINT, ShadowRelighting
+from .sketch import sketch
 
 
 def estimate_shadows(
@@ -52,7 +53,8 @@ def estimate_shadows(
     with all_cores():
         planes.find_offsets(pieces, companions, partial(_edge_evidence, settings))
     apply = partial(ShadowRelighting, settings=settings, tell_energy=tell_energy)
-    return Estimate(pieces, apply, FOOTPRINT, companions)
+    rough = partial(sketch, settings=settings)
+    return Estimate(pieces, apply, FOOTPRINT, companions, sketch=rough)
 
 
 def _edge_evidence(settings: Settings[Shadow], block: Block) -> list[Evidence]:

@@ -50,8 +50,7 @@ class ShadowRelighting(Relighting):
         """Whether later frames would all look like the steady state."""
         return all(evolution.settled for evolution in self._evolutions)
 
-    def start(self) -> None:
-        """Set up the time steps."""
+    def _start(self) -> None:
         if not self._evolutions:
             leja = self._time.integrator == "leja"
             self._evolutions = each(
@@ -114,7 +113,7 @@ class ShadowRelighting(Relighting):
 
     def _gains(self, time: float) -> list[np.ndarray]:
         if time < np.inf:
-            self.start()
+            self._start()
         if self._evolutions:
             return each(lambda it: it.gain(time), self._evolutions, spare=1)
         # Side by side, one channel's serial steps overlap another's.

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..compute.jit import kernel
 from ..compute.threads import checkpoint
 from .slopes import FAINT, Slopes, filtered, scored
 
@@ -97,23 +98,41 @@ def _search(
     scores: np.ndarray, pitches: tuple[float, float], cell: int, tooth: float
 ) -> tuple[float, int, float, float]:
     """Return the best comb's score, row, pitch and start, to within a cell."""
-    extent, best = scores.shape[1], (0.0, 0, pitches[0], 0.0)
+    extent = scores.shape[1]
     cells = np.maximum.reduceat(scores, np.arange(0, extent, cell), axis=1)
     if cell > 1:
         cells = np.maximum(cells, np.roll(cells, 1, axis=1))
-    length = cells.shape[1]
-    cells = np.pad(
-        (cells - np.median(cells, axis=1, keepdims=True)).T, [(0, 2 * length), (0, 0)]
+    cells = (cells - np.median(cells, axis=1, keepdims=True)).T.astype(np.float32, "C")
+    tried = np.arange(*pitches, cell * pitches[0] / extent / (1 + (cell == 1)))
+    score, row, index, start = _best_teeth(
+        cells, tried / cell, extent / cell, float(tooth)
     )
-    for pitch in np.arange(*pitches, cell * pitches[0] / extent / (1 + (cell == 1))):
-        starts = np.arange(int(np.ceil(pitch / cell)))
-        teeth = (
-            np.rint(np.arange(0, extent, pitch) / cell).astype(int)[:, None] + starts
-        )
-        count = np.maximum((teeth < length).sum(axis=0), 1)[:, None]
-        total = cells.take(teeth, axis=0, mode="clip").sum(axis=0)
-        score = total / np.sqrt(count) * (total > tooth * count)
-        start, row = np.unravel_index(score.argmax(), score.shape)
-        if score[start, row] > best[0]:
-            best = float(score[start, row]), int(row), float(pitch), float(start * cell)
+    return score, row, float(tried[index]), float(start * cell)
+
+
+@kernel
+def _best_teeth(
+    cells: np.ndarray, pitches: np.ndarray, extent: float, tooth: float
+) -> tuple[float, int, int, int]:
+    """Return the best score of (cell, row) scores, and its row, pitch and start."""
+    (length, rows), best = cells.shape, (0.0, 0, 0, 0)
+    flat, total = cells.reshape(-1), np.empty((length + 2) * rows, np.float32)
+    for index in range(len(pitches)):
+        starts = min(int(np.ceil(pitches[index])), length)
+        sums, counts = total[: starts * rows], np.zeros(starts, np.int64)
+        sums[:] = 0
+        for number in range(int(np.ceil(extent / pitches[index]))):
+            first = int(np.rint(number * pitches[index]))
+            teeth = flat[first * rows : (first + starts) * rows]
+            for at in range(len(teeth)):
+                sums[at] += teeth[at]
+            for start in range(len(teeth) // rows):
+                counts[start] += 1
+        for start in range(starts):
+            root = np.sqrt(counts[start])
+            least = max(tooth * counts[start], best[0] * root)
+            for row in range(rows):
+                if sums[start * rows + row] > least:
+                    least = sums[start * rows + row]
+                    best = least / root, row, index, start
     return best

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.threads import all_cores
+from ..compute.threads import all_cores, each
 from ..errors import InputError, Message
 from ..image.layout import Plane
 from ..image.planes import Block, Piece, Planes, Window
@@ -24,6 +24,7 @@ from .tiles import Tiles
 
 _POOLED, _POOLED_PIXELS = 8, 2**26  # planes, and their pixels: evidence against reading
 _WHOLE_PLANE = 2**25  # pixels up to which a plane is levelled when it is read
+_STRIP = 512  # rows that one thread levels
 _FOOTPRINT = Footprint(
     24, 20, 0, "Pass the image as a Dask or Zarr array, in smaller chunks."
 )
@@ -155,10 +156,16 @@ class _Levelled(Relighting):
             self._lights = [levelling.light(at) for at in range(len(block.values))]
 
     def frame(self, time: float) -> np.ndarray:
-        parts = zip(self._lights, self._block.values, self._offsets, strict=True)
-        return np.array(
-            [
-                light.removed(values, offset.level, *self._positions)
-                for light, values, offset in parts
-            ]
-        )
+        values, (rows, columns) = self._block.values, self._positions
+        result = np.empty_like(values)
+
+        def level(strip: slice) -> None:
+            for at, (light, offset) in enumerate(
+                zip(self._lights, self._offsets, strict=True)
+            ):
+                result[at, strip] = light.removed(
+                    values[at, strip], offset.level, rows[strip], columns
+                )
+
+        each(level, [np.s_[at : at + _STRIP] for at in range(0, len(rows), _STRIP)])
+        return result

@@ -5,7 +5,7 @@ from skimage.measure import block_reduce
 
 from .fields import legendre, slopes_and_weights
 from .levelling import Levelling
-from .observed import Cells, Seams, sampled
+from .observed import Seams, cell_means, cells_of, sampled, seams_of
 from .reduced import Reduced
 
 # Each of these trades mosaics that are refused against specimens that are flattened.
@@ -28,10 +28,10 @@ def doubt_about(levelling: Levelling, reduced: Reduced) -> str | None:
     tiles, valid = levelling.tiles, np.isfinite(reduced.image)
     at = int(np.std(np.where(valid, reduced.image, 0), axis=(1, 2)).argmax())
     fit, offset = levelling.fits[at], levelling.offsets[at].level
-    flat, cells = fit.fields.flat, Cells(tiles, valid.shape[1:], reduced.step)
+    flat, cells = fit.fields.flat, cells_of(reduced, tiles)
     dark = fit.fields.dark
-    logs = _log(cells.mean(reduced.image[at]) - offset - sampled(dark, cells.points))
-    seams = Seams.of(tiles, reduced, levelling.blend)
+    logs = _log(cell_means(reduced, cells, at) - offset - sampled(dark, cells.points))
+    seams = seams_of(reduced, tiles, levelling.blend)
     ends = _log(seams.values[at] - offset - sampled(dark, seams.points))
     light = sampled(flat, seams.points) + fit.levels[seams.tiles].repeat(2, axis=0)
     squares, both_axes = _lasting(ends), len(set(seams.axis)) == 2

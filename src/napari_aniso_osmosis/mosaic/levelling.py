@@ -12,7 +12,7 @@ from ..report import Gain
 from .blends import evening
 from .fields import Fields, Fit, View, fit_fields
 from .light import Light
-from .observed import Cells, Seams, blend_width, sampled
+from .observed import Cells, Seams, blend_width, cell_means, cells_of, sampled, seams_of
 from .reduced import Reduced
 from .seams import closing
 from .tiles import Tiles
@@ -71,11 +71,8 @@ class Levelling:
         fields: Sequence[Fields] | None,
     ) -> "Levelling":
         first = planes[0]
-        blend, cells = (
-            blend_width(tiles, first),
-            Cells(tiles, first.image.shape[1:], first.step),
-        )
-        seams = [Seams.of(tiles, plane, blend) for plane in planes]
+        blend, cells = blend_width(first, tiles), cells_of(first, tiles)
+        seams = [seams_of(plane, tiles, blend) for plane in planes]
         flatten = bool(fields) or len(tiles) * len(planes) >= FEWEST_TILES
 
         def fit(at: int) -> tuple[Fit, float]:
@@ -109,8 +106,8 @@ class Levelling:
 
     def levelled(self, plane: Plane, reduced: Reduced) -> Levelled:
         """Add a plane's own levels, and close its seams."""
-        cells = Cells(self.tiles, reduced.image.shape[1:], reduced.step)
-        seams = Seams.of(self.tiles, reduced, self.blend) if self.pooled else None
+        cells = cells_of(reduced, self.tiles)
+        seams = seams_of(reduced, self.tiles, self.blend) if self.pooled else None
         lights, gains = [], []
         for at, (fit, offset) in enumerate(zip(self.fits, self.offsets, strict=True)):
             levels = fit.levels
@@ -125,7 +122,7 @@ class Levelling:
             if self.flatten and self.blend:
                 light = replace(light, smooth=evening(light, reduced, at, offset.level))
             lights.append(light)
-            share = np.isfinite(cells.mean(reduced.image[at])).sum(axis=(1, 2))
+            share = np.isfinite(cell_means(reduced, cells, at)).sum(axis=(1, 2))
             gains += self._gains(plane, at, light, share / cells.side**2)
         return Levelled(lights, gains)
 
@@ -160,7 +157,7 @@ class Levelling:
 
 def _view(plane: Reduced, seams: Seams, cells: Cells, at: int, offset: float) -> View:
     return View(
-        cells.mean(plane.image[at]) - offset, seams, seams.values[at] - float(offset)
+        cell_means(plane, cells, at) - offset, seams, seams.values[at] - float(offset)
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, sparse
 
-from .reduced import Reduced
+from .reduced import Reduced, once
 from .tiles import Tiles
 
 NODES = 65  # along each side of a field: detail against time
@@ -93,14 +93,7 @@ class Seams:
     values: np.ndarray  # (channel, 4, N)
 
     @classmethod
-    def of(cls, tiles: Tiles, reduced: Reduced, blend: float) -> "Seams":
-        """Sample each seam outside its `blend`, as deep as gives the calmest steps."""
-        crossings = [_crossings(tiles, reduced, axis) for axis in (0, 1)]
-        options = [cls._sampled(tiles, reduced, crossings, blend, it) for it in _DEPTHS]
-        return min(options, key=Seams._scatter)
-
-    @classmethod
-    def _sampled(
+    def sampled(
         cls,
         tiles: Tiles,
         reduced: Reduced,
@@ -108,6 +101,7 @@ class Seams:
         blend: float,
         depth: int,
     ) -> "Seams":
+        """Sample the lines outside the `blend`, averaging `depth` pixels."""
         parts, inwards = [], np.outer(np.arange(depth), [-1, -1, 1, 1])[..., None]
         for axis, (band, low, high, pair) in enumerate(crossings):
             low, high, strips = (
@@ -130,7 +124,7 @@ class Seams:
             )
         return cls(*(np.concatenate(it, axis=-1) for it in zip(*parts, strict=True)))
 
-    def _scatter(self) -> float:
+    def scatter(self) -> float:
         """Return how much the steps vary from one stretch of a seam to the next."""
         one, other = self.values.sum(axis=0)[1:3]
         steps = ndimage.uniform_filter1d(
@@ -139,7 +133,27 @@ class Seams:
         return float(np.median(abs(steps[6:] - steps[:-6]))) if len(steps) > 6 else 0
 
 
-def blend_width(tiles: Tiles, reduced: Reduced) -> float:
+@once
+def cells_of(reduced: Reduced, tiles: Tiles) -> Cells:
+    """Return the cells of a plane."""
+    return Cells(tiles, reduced.image.shape[1:], reduced.step)
+
+
+@once
+def cell_means(reduced: Reduced, cells: Cells, channel: int) -> np.ndarray:
+    """Return the means of a channel in the cells."""
+    return cells.mean(reduced.image[channel])
+
+
+@once
+def seams_of(reduced: Reduced, tiles: Tiles, blend: float) -> Seams:
+    """Sample each seam outside its `blend`, as deep as gives the calmest steps."""
+    crossings = [_crossings(reduced, tiles, axis) for axis in (0, 1)]
+    options = [Seams.sampled(tiles, reduced, crossings, blend, it) for it in _DEPTHS]
+    return min(options, key=Seams.scatter)
+
+
+def blend_width(reduced: Reduced, tiles: Tiles) -> float:
     """Return the pixels over which the stitcher blended tiles, or 0.
 
     Over a growing reach, the rise across the seams varies more than it does across
@@ -150,7 +164,7 @@ def blend_width(tiles: Tiles, reduced: Reduced) -> float:
     )
     found, steps = [], []
     for axis in (0, 1):
-        band, low, high, pair = _crossings(tiles, reduced, axis)
+        band, low, high, pair = _crossings(reduced, tiles, axis)
         if not len(band):
             continue
         starts = np.flatnonzero(np.diff(pair, prepend=-1).any(axis=0))
@@ -185,7 +199,8 @@ def blend_width(tiles: Tiles, reduced: Reduced) -> float:
     return 2.0 * reaches[best] * clear
 
 
-def _crossings(tiles: Tiles, reduced: Reduced, axis: int) -> tuple[np.ndarray, ...]:
+@once
+def _crossings(reduced: Reduced, tiles: Tiles, axis: int) -> tuple[np.ndarray, ...]:
     """Return the bands that cross seams, the pixels on either side, and their tiles."""
     strips = reduced.strips[axis]
     length, middles = strips.shape[2], (np.arange(strips.shape[1]) + 0.5) * reduced.band

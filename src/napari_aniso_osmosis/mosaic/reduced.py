@@ -1,14 +1,18 @@
 """What levelling needs to see of a plane, however large: a small copy, and strips."""
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial, wraps
 from math import ceil, prod
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ..compute.chunks import evaluated
 from ..image.layout import Plane
 from ..image.planes import Block, Piece, Planes
+
+Look = TypeVar("Look", bound=Callable[..., Any])
 
 _SIDE = 1600  # of the small copy, at most: accuracy against time and memory
 _BAND = 4  # its pixels in a strip: more average noise, fewer follow short seams
@@ -23,6 +27,7 @@ class Reduced:
     # For each axis, (channel, band, position): every pixel along it, and bands across.
     strips: tuple[np.ndarray, np.ndarray]
     step: int
+    seen: dict[Any, Any] = field(default_factory=dict)  # see `once`
 
     @property
     def band(self) -> int:
@@ -70,6 +75,18 @@ class Reduced:
         return cls(
             mean(step, step), (mean(1, band).swapaxes(1, 2), mean(band, 1)), step
         )
+
+
+def once(look: Look) -> Look:
+    """Keep what a function sees of a plane, its first argument, with that plane."""
+
+    @wraps(look)
+    def kept(reduced: Reduced, *how: Any) -> Any:
+        if (key := (look, *how)) not in reduced.seen:
+            reduced.seen[key] = look(reduced, *how)
+        return reduced.seen[key]
+
+    return cast(Look, kept)
 
 
 def _step(space: tuple[int, ...]) -> int:

@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 
 from .fields import steps_and_weights
 from .light import Light
-from .observed import Cells, Seams, sampled
+from .observed import Cells, Seams, sampled, seams_of
 from .reduced import Reduced
 
 _ROUNDS = 3  # each closes the corners further
@@ -26,7 +26,7 @@ def closing(
 ) -> np.ndarray:
     """Return (tile, node, node) logs of the light that `light` has left."""
     rest = np.zeros((cells.shape[0], cells.side + 1, cells.side + 1))
-    seams = Seams.of(light.tiles, reduced, 0)
+    seams = seams_of(reduced, light.tiles, 0)
     if not len(seams.axis):
         return rest
     tile, values = seams.tiles.repeat(2, axis=0), seams.values[channel] - offset

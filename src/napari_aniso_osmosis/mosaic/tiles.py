@@ -13,7 +13,7 @@ _WHOLE = 0.97  # a tile that shows this much of the pitch is not cut off
 _BEYOND = 0.25
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tiles:
     """A label image, stored once for each run of equal rows and of equal columns."""
 

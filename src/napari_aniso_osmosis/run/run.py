@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
-from time import monotonic
 
 import numpy as np
 
@@ -17,11 +16,12 @@ from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Relighting
 from ..report import FoundOffset, Report
 from ..settings import TimeSteps
-from . import timeline
+from .preview import preview
 from .timeline import Steps
 
 # A smaller image is copied for each picture. A larger one is updated in place.
 _COPIED_BYTES = 2**26
+_PREVIEW_BYTES = 40  # for each value
 _PIECES_PER_CORE = 4  # in a batch: more keep the cores busier, and progress coarser
 
 
@@ -97,16 +97,16 @@ class Run:
             "Following the time steps",
             f"Evolve one plane at a time, or ask for the end alone. {footprint.remedy}",
         )
-        return self._frames(pieces, times, timeline.geometric)
+        return self._frames(pieces, times)
 
     def watch(self, plane: Plane, *, every_step: bool) -> Iterator[float]:
         """Step one plane to its end, or else the first that has work, and yield times.
 
-        With `every_step` they start at 0 and have no gaps. Otherwise steps are left
-        out, so that they add little waiting.
+        With `every_step` they start at 0 and have no gaps. Otherwise they are a
+        quick preview, and only the last frame is exact.
         """
-        pieces = self.estimate.pieces
-        if self.estimate.stepless or not pieces:
+        estimate, pieces = self.estimate, self.estimate.pieces
+        if not pieces or (estimate.stepless and is_lazy(self.planes.image)):
             return
         plane = plane if any(it.plane == plane for it in pieces) else pieces[0].plane
         pieces = [piece for piece in pieces if piece.plane == plane]
@@ -116,11 +116,12 @@ class Run:
             yield 0
         if every_step or not self._time.ends_at_steady_state:
             yield from self.follow(pieces, None)
-        elif memory.is_plentiful(self._to_evolve(pieces)):
-            series = partial(timeline.affordable, _pixels(pieces), monotonic())
-            yield from self._frames(pieces, None, series)
+        elif not memory.is_plentiful(_PREVIEW_BYTES * _pixels(pieces) * self._colours):
+            return
+        elif estimate.shown_times:
+            yield from self._frames(pieces, [*estimate.shown_times, np.inf])
         else:
-            yield from self._frames(pieces, [np.inf], timeline.geometric)
+            yield from self._previews(pieces)
 
     def finish(self, *, lazily: bool = False) -> Iterator[float]:
         """Relight the pieces that are left, and yield the share of all that is done.
@@ -166,16 +167,37 @@ class Run:
         with all_cores():
             self._reports.update(zip(pieces, each(solve, pieces), strict=True))
 
+    def _previews(self, pieces: list[Piece]) -> Iterator[float]:
+        previews, exact, sketch = [], {}, self.estimate.sketch
+        for piece in pieces:
+            block = self.planes.read(piece, self.estimate.companions)
+            with all_cores():
+                if (result := sketch and sketch(block)) is None:
+                    steps = Steps([block], self.estimate.apply, self._time)
+                    result = steps.last()
+                    exact[piece] = result, steps.relightings[0].report
+            np.copyto(result, block.measured, where=~np.isfinite(block.values))
+            previews.append(preview(block.measured, result))
+        for frames in zip(*previews, strict=True):
+            for piece, (_, frame) in zip(pieces, frames, strict=True):
+                self._canvas.put(piece, frame)
+            yield max(time for time, _ in frames)
+        del previews, frames, frame, block, result  # The solve needs the room.
+        for piece in pieces:
+            if piece in exact:
+                result, self._reports[piece] = exact.pop(piece)
+                self._canvas.put(piece, result)
+            else:
+                self._solve([piece], self._canvas)
+        yield np.inf
+
     def _frames(
-        self,
-        pieces: list[Piece],
-        times: Iterable[float] | None,
-        series: timeline.Series,
+        self, pieces: list[Piece], times: Iterable[float] | None
     ) -> Iterator[float]:
         steps = self._start(pieces)
         for piece, relighting in zip(pieces, steps.relightings, strict=True):
             self._reports[piece] = relighting.report
-        for time, frames in steps.frames(times, series):
+        for time, frames in steps.frames(times):
             for piece, frame in zip(pieces, frames, strict=True):
                 self._canvas.put(piece, frame)
             yield time

@@ -1,9 +1,8 @@
 """Choose the times of the frames, and step several blocks through them together."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate, chain, count, repeat
-from time import monotonic
 
 import numpy as np
 
@@ -12,13 +11,7 @@ from ..image.planes import Block
 from ..light import Relighting
 from ..settings import TimeSteps
 
-Series = Callable[[Sequence[Relighting]], Iterator[float]]
-
 _PAPER_FINAL_TIME = 1e5
-# The stream may take this many steady states and seconds more: frames against waiting.
-_SOLVES_TO_SPARE, _SECONDS_TO_SPARE = 2, 0.6
-_NEXT_STEP = 0.6  # its cost over the last one's: a low guess risks the deadline
-_LARGE = 1e6  # pixels from which the band's filling in is not worth a frame
 
 
 def checked_times(times: Iterable[float], settings: TimeSteps) -> list[float]:
@@ -38,31 +31,6 @@ def checked_times(times: Iterable[float], settings: TimeSteps) -> list[float]:
     return values.tolist()
 
 
-def geometric(_: Sequence[Relighting] = ()) -> Iterator[float]:
-    """Yield 1, 4, 16, and so on."""
-    return (4.0**step for step in count())
-
-
-def affordable(
-    pixels: int, started: float, relightings: Sequence[Relighting]
-) -> Iterator[float]:
-    """Yield the times that show the most, while they cost a few steady states."""
-    with all_cores():
-        for relighting in relightings:
-            relighting.start()
-    now = monotonic()
-    deadline = now + _SOLVES_TO_SPARE * (now - started) + _SECONDS_TO_SPARE
-    # The band fills in early. Light then needs a time of the order of the area.
-    opening, earliest = (16, pixels / 32) if pixels < _LARGE else (0, pixels / 16)
-    for time in geometric():
-        if time == opening or time >= earliest:
-            before = monotonic()
-            yield time
-            next_done = monotonic() + _NEXT_STEP * (monotonic() - before)
-            if time >= earliest and next_done > deadline:
-                return
-
-
 class Steps:
     """Blocks that are relit together. Their pixels with no data never change."""
 
@@ -74,15 +42,15 @@ class Steps:
             self.relightings = [apply(block) for block in blocks]
 
     def frames(
-        self, times: Iterable[float] | None = None, series: Series = geometric
+        self, times: Iterable[float] | None = None
     ) -> Iterator[tuple[float, list[np.ndarray]]]:
         """Yield each time with the frame of each block.
 
-        Without `times`, they are steps of tau or else `series`, and then the last.
+        Without `times`, they are steps of tau or else 1, 4, 16, ..., and then the last.
         """
         tolerance = self._settings.stop_tolerance
         previous: list[np.ndarray] = []
-        for time in times or self._schedule(series(self.relightings)):
+        for time in times or self._schedule():
             current = self._at(time)
             yield time, current
             if tolerance is None or time == np.inf:
@@ -107,7 +75,8 @@ class Steps:
             np.copyto(frame, block.measured, where=~np.isfinite(block.values))
         return frames
 
-    def _schedule(self, series: Iterator[float]) -> Iterator[float]:
+    def _schedule(self) -> Iterator[float]:
+        series: Iterator[float] = (4.0**step for step in count())
         tau, end = self._settings.tau, self._settings.final_time
         if self._settings.ends_at_steady_state:
             for time in series:

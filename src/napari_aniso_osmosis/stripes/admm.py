@@ -4,7 +4,7 @@ Each step solves one equation like Poisson's: by an FFT across, and elimination 
 Each term keeps one array, the sum of its split variable and its multiplier.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
@@ -12,30 +12,33 @@ from scipy import fft
 from ..compute.jit import kernel
 from ..compute.threads import split
 
-_PENALTY = 8  # times a term's usual weight: it sets how fast the steps converge
+_PENALTY = 12  # times a term's usual weight: it sets how fast the steps converge
 _RELAXATION = np.float32(1.8)
 _SHARP = np.float32(1)  # the slope of a term with no slack
 _HALO = 16  # columns that are repeated round the ring: more than any lag
 
 
 class Admm:
-    """The problem of `separation`. `lags` and `usual` give the terms' usual weights.
+    """The problem of `separation`. `priors` are the usual λ and μ.
 
     A misfit within its `slack` counts by its square, as in Huber's loss.
     """
 
     def __init__(
         self,
-        lags: Mapping[int, float],
+        lags: Sequence[int],
         differences: Sequence[np.ndarray],
         weights: Sequence[np.ndarray],
         slack: Sequence[np.ndarray],
-        usual: tuple[float, float],
+        priors: tuple[np.ndarray, np.ndarray],
         *,
         dark: bool,
     ) -> None:
-        across = [share / (1 + lag) for lag, share in lags.items()]
-        self._penalties = penalties = _PENALTY * np.array([*across, *usual], np.float32)
+        usual = [
+            it.sum() / (np.count_nonzero(it) + 1) + 1e-6 for it in (*weights, *priors)
+        ]
+        shares = np.divide(usual, [*np.add(lags, 1), 1, 1])
+        self._penalties = penalties = (_PENALTY * shares).astype(np.float32)
         self._lags, self._targets = np.array([*lags]), np.array(differences)
         self.light = np.zeros_like(differences[0])
         self._limits = np.array([*weights, self.light, self.light], np.float32)

@@ -16,6 +16,7 @@ from .separation import STEPS, Separation
 from .survey import Stripes, survey
 
 _SAMPLED, _SAMPLED_PIXELS = 5, 2**23  # planes, and their pixels: evidence against time
+_SHOWN_STEPS = 1, 2, 3, 5, 8, 13, 18, 26
 _NARROWEST = 16  # pixels, along either axis
 _FOOTPRINT = Footprint(16, 24, 44, "Cut the plane into strips along the stripes.")
 
@@ -47,6 +48,7 @@ def estimate_stripes(planes: Planes) -> Estimate:
         _FOOTPRINT,
         companions,
         Report([*_findings(planes, found)]),
+        shown_times=_SHOWN_STEPS,
     )
 
 

@@ -21,8 +21,9 @@ _LAGS = {1: 1.5, 4: 1.0, 12: 0.5}  # and their weights: wide stripes need the lo
 _SMOOTH = 0.025  # the roughness below which a difference is no surer
 _SLACK = 1.0  # of the roughness: more keeps noise out of the light, and faint stripes
 _STEADY, _SPARSE = 12.0, 0.15  # λ and μ: higher ones spare more of the specimen
-_TEXTURED = 0.75  # the power of w in λ: at 1, coarse texture passes for stripes
-_FAINT, _YIELDED = 0.02, 0.1  # the depth that halves λ and μ, and their least share
+_TEXTURED = 0.65  # the power of w in λ: at 1, coarse texture passes for stripes
+_FAINT = 0.016  # the depth of stripes at which λ and μ have yielded by half
+_YIELDED = 0.1, 0.02  # their least shares
 _WIDEST, _EDGE = 71, 0.15  # a step this high, with no other within so many columns
 
 
@@ -44,11 +45,11 @@ class Separation:
             )
             weight *= share * spanned.repeat(4, axis=0)[: len(weight)]
         self._admm = Admm(
-            _LAGS,
+            list(_LAGS),
             [it.values for it in steps],
             weights,
             [_SLACK * it.roughness for it in steps],
-            (_STEADY / strength, _SPARSE / strength),
+            (self._steady, self._sparse),
             dark=dark,
         )
         self._dark, self.done = dark, 0
@@ -63,7 +64,8 @@ class Separation:
         while self.done < min(until, STEPS):
             if self.done % _STEPS == 0:
                 firm = self._firmness() if self.done else 1
-                self._admm.weigh(self._steady * firm, self._sparse * firm)
+                steady, sparse = (least + (1 - least) * firm for least in _YIELDED)
+                self._admm.weigh(self._steady * steady, self._sparse * sparse)
             self._admm.step()
             self.done += 1
 
@@ -71,7 +73,7 @@ class Separation:
         light = self._admm.light
         flanks = abs(np.roll(light, 2, 1) - np.roll(light, -2, 1))
         depth = blur(np.add.reduceat(flanks, range(0, len(light), 4)) / 4, (3, 3))
-        firm = _YIELDED + (1 - _YIELDED) / (1 + depth / _FAINT)
+        firm = 1 / (1 + depth / _FAINT)
         return firm.repeat(4, axis=0)[: len(light)]
 
 
