@@ -3,8 +3,8 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from itertools import product
+from functools import cache, partial
+from itertools import accumulate, product
 from typing import Any, NamedTuple
 from uuid import uuid4
 
@@ -35,20 +35,22 @@ def patched(base: Array, patches: Iterable[tuple[Box, np.ndarray | Deferred]]) -
 
     name, sources = f"relit-{uuid4().hex}", {base.name: base}
     graph: dict[Any, Any] = {}
+    grids = {id(base): _Grid(base)}
 
     def read(array: Array, box: Box) -> tuple[str]:
         key = (f"cut-{name}-{id(array)}-{box}",)
         if key not in graph and not is_lazy(array):
             graph[key] = array[box].copy()  # The caller may paint on before it is used.
         elif key not in graph:
-            sources[array.name] = array
-            chunks, within_chunks, within_box = zip(*_overlaps(array, box), strict=True)
-            empty = np.broadcast_to(
-                np.zeros((), array.dtype), [c.stop - c.start for c in box]
+            if id(array) not in grids:
+                sources[array.name], grids[id(array)] = array, _Grid(array)
+            chunks, within_chunks, within_box = zip(
+                *grids[id(array)].overlaps(box), strict=True
             )
+            shape = [cut.stop - cut.start for cut in box]
             places = [*zip(within_box, within_chunks, strict=True)]
             keys = [(array.name, *chunk) for chunk in chunks]
-            graph[key] = (partial(_paste, places), empty, *keys)
+            graph[key] = (partial(_gather, places, shape, array.dtype), *keys)
         return key
 
     found = defaultdict(list)
@@ -58,40 +60,52 @@ def patched(base: Array, patches: Iterable[tuple[Box, np.ndarray | Deferred]]) -
             if isinstance(values, Deferred)
             else values
         )
-        for chunk, within_chunk, within_box in _overlaps(base, box):
+        for chunk, within_chunk, within_box in grids[id(base)].overlaps(box):
             found[chunk].append(((within_chunk, within_box), key))
-    for chunk in np.ndindex(base.numblocks):
-        paste = partial(_paste, [place for place, _ in found[chunk]])
-        graph[name, *chunk] = (
-            paste,
-            (base.name, *chunk),
-            *(k for _, k in found[chunk]),
-        )
+    # A chunk with no patch is only another name for the base's own.
+    indices = [*map(range, base.numblocks)]
+    graph.update(
+        zip(product([name], *indices), product([base.name], *indices), strict=True)
+    )
+    for chunk, parts in found.items():
+        places, keys = map(list, zip(*parts, strict=True))
+        graph[name, *chunk] = (partial(_paste, places), (base.name, *chunk), *keys)
     layers = HighLevelGraph.from_collections(name, graph, list(sources.values()))
     return da.Array(
         layers, name, base.chunks, meta=np.empty((0,) * base.ndim, base.dtype)
     )
 
 
-def _overlaps(array: Array, box: Box) -> Iterator[tuple[Any, ...]]:
-    """Yield the chunks that meet a box, and the overlap in the chunk and the box."""
-    from dask.utils import cached_cumsum
+class _Grid:
+    """The chunks of an array. Boxes in a stack share most of their cuts."""
 
-    along: list[list[Any]] = []
-    for lengths, cut in zip(array.chunks, box, strict=True):
-        ends = cached_cumsum(lengths, initial_zero=True)
-        along.append([])
-        for at in range(bisect_right(ends, cut.start) - 1, bisect_left(ends, cut.stop)):
-            span = max(cut.start, ends[at]), min(cut.stop, ends[at + 1])
-            slices = (slice(span[0] - it, span[1] - it) for it in (ends[at], cut.start))
-            along[-1].append((at, *slices))
-    return (tuple(zip(*overlap, strict=True)) for overlap in product(*along))
+    def __init__(self, array: Array) -> None:
+        self._ends = [[0, *accumulate(lengths)] for lengths in array.chunks]
+        self._along = cache(self._meeting)
+
+    def overlaps(self, box: Box) -> Iterator[tuple[Any, ...]]:
+        """Yield each chunk that meets a box, and the overlap in it and in the box."""
+        along = (self._along(axis, it.start, it.stop) for axis, it in enumerate(box))
+        return zip(*(product(*part) for part in zip(*along, strict=True)), strict=True)
+
+    def _meeting(self, axis: int, start: int, stop: int) -> list[tuple[Any, ...]]:
+        ends, rows = self._ends[axis], []
+        for at in range(bisect_right(ends, start) - 1, bisect_left(ends, stop)):
+            low, high = max(start, ends[at]), min(stop, ends[at + 1])
+            rows.append((at, *(slice(low - it, high - it) for it in (ends[at], start))))
+        return [*zip(*rows, strict=True)]
+
+
+def _gather(
+    places: Sequence[tuple[Box, Box]], shape: list[int], dtype: Any, *parts: np.ndarray
+) -> np.ndarray:
+    return _paste(places, np.broadcast_to(np.zeros((), dtype), shape), *parts)
 
 
 def _paste(
     places: Sequence[tuple[Box, Box]], base: np.ndarray, *parts: np.ndarray
 ) -> np.ndarray:
-    result = np.array(base) if parts else base
+    result = np.array(base, order="C")
     for (to, origin), part in zip(places, parts, strict=True):
         result[to] = part[(None,) * (base.ndim - part.ndim)][origin]
     return result

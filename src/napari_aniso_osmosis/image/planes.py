@@ -40,7 +40,8 @@ class Window:
     @property
     def box(self) -> Box:
         """The slices that cut the window out."""
-        return tuple(map(slice, self.corner, np.add(self.corner, self.shape).tolist()))
+        pairs = zip(self.corner, self.shape, strict=True)
+        return tuple(slice(int(at), int(at + length)) for at, length in pairs)
 
     @property
     def pixels(self) -> int:
@@ -71,8 +72,9 @@ class Piece(NamedTuple):
 
     def box(self, array: Array, channels: int | None = None) -> Box:
         """Return where the piece lies in an arranged array, which may be broadcast."""
-        stack = np.mod(self.plane, array.shape[: len(self.plane)]).tolist()
-        channels = channels or array.shape[len(stack)]
+        shape = array.shape
+        stack = [at % length for at, length in zip(self.plane, shape, strict=False)]
+        channels = channels or shape[len(stack)]
         planes = (slice(at, at + 1) for at in stack)
         return (*planes, slice(0, channels), *self.window.box)
 

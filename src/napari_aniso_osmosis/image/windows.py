@@ -14,7 +14,6 @@ from ..compute.filters import grow
 from ..compute.graphs import label
 from ..compute.threads import checkpoint
 from ..errors import InputError, coordinates
-from .layout import Plane
 from .planes import Piece, Planes, Window
 
 # One tile beyond the mask bridges gaps and holds its outline. A second feeds filters.
@@ -48,22 +47,27 @@ def painted_pieces(
         raise ValueError(
             "The boundary is missing. Mark the shadow's edge with non-zero pixels."
         )
-    space, pieces = planes.layout.space, []
-    windows: dict[Plane, list[Window]] = {}
+    space, chosen = planes.layout.space, planes.settings.axes.plane
+    masks = _distinct_planes(mask, len(space), chosen)
+    tiles = _painted_tiles(masks, len(space))
+    own_axes = tuple(range(-len(space), 0))
+    if not fully and (full := tiles.all(own_axes)).any():
+        even = np.asarray(masks.min(own_axes) == masks.max(own_axes))
+        if (full & even).any():
+            raise CoversEverything
+    windows: dict[bytes, list[Window]] = {}
+    pieces = []
     for plane in planes:
-        own = tuple(at % n for at, n in zip(plane, mask.shape, strict=False))
-        if own not in windows:
-            tiles = painted_tiles(painted := mask[*own, 0])
-            if not fully and tiles.all() and painted.min() == painted.max():
-                raise CoversEverything
-            windows[own] = []
-            if tiles.any():
-                windows[own] = (
-                    [Window.whole(space)] if whole else find_windows(tiles, space, lit)
-                )
-        pieces += [Piece(plane, window) for window in windows[own]]
+        own = tiles[tuple(at % n for at, n in zip(plane, tiles.shape, strict=False))]
+        if not own.any():
+            continue
+        if (key := own.tobytes()) not in windows:
+            checkpoint()
+            windows[key] = (
+                [Window.whole(space)] if whole else find_windows(own, space, lit)
+            )
+        pieces += [Piece(plane, window) for window in windows[key]]
     if not pieces:
-        chosen = planes.settings.axes.plane
         where = f" on plane {coordinates(chosen)}" if chosen else ""
         raise ValueError(
             f"The boundary is empty{where}. Paint over the shadow's edge, so that its "
@@ -72,16 +76,35 @@ def painted_pieces(
     return pieces
 
 
-def painted_tiles(mask: Array) -> np.ndarray:
-    """Return whether each tile of a plane holds a non-zero pixel."""
-    if not is_lazy(mask):
-        return _any_in_tiles(mask)
-    mask = mask.rechunk([-(-length // _TILE) * _TILE for length in mask.chunksize])
-    chunks = tuple(
-        tuple(-(-length // _TILE) for length in axis) for axis in mask.chunks
+def _distinct_planes(mask: Array, ndim: int, chosen: Sequence[int] | None) -> Array:
+    """Return ``(*stack, *space)`` of an arranged mask, less the planes not to be read."""
+    mask = mask[..., 0, *[slice(None)] * ndim]
+    stack = mask.shape[:-ndim]
+    if chosen:
+        return mask[
+            tuple(
+                slice(at % n, at % n + 1) for at, n in zip(chosen, stack, strict=True)
+            )
+        ]
+    if is_lazy(mask):
+        return mask
+    # A broadcast axis repeats one plane.
+    return mask[tuple(slice(None if step else 1) for step in mask.strides[:-ndim])]
+
+
+def _painted_tiles(masks: Array, ndim: int) -> np.ndarray:
+    """Return whether each tile holds a non-zero pixel, in one pass over all planes."""
+    if not is_lazy(masks):
+        return _any_in_tiles(masks, ndim)
+    masks = masks.rechunk(
+        {axis: -(-masks.chunksize[axis] // _TILE) * _TILE for axis in range(-ndim, 0)}
     )
-    return mask.map_blocks(
-        _any_in_tiles, chunks=chunks, meta=np.empty((0,) * mask.ndim, bool)
+    tiled = (tuple(-(-n // _TILE) for n in axis) for axis in masks.chunks[-ndim:])
+    return masks.map_blocks(
+        _any_in_tiles,
+        ndim,
+        chunks=(*masks.chunks[:-ndim], *tiled),
+        meta=np.empty((0,) * masks.ndim, bool),
     ).compute()
 
 
@@ -113,15 +136,15 @@ def find_windows(
     ]
 
 
-def _any_in_tiles(mask: np.ndarray) -> np.ndarray:
-    rows = []
-    for start in range(0, len(mask), _TILE):
+def _any_in_tiles(masks: np.ndarray, ndim: int) -> np.ndarray:
+    rows, slabs = [], np.moveaxis(masks, -ndim, 0)
+    for start in range(0, len(slabs), _TILE):
         checkpoint()
-        rows.append(mask[start : start + _TILE].any(axis=0))
-    tiles = np.array(rows)
-    for axis in range(1, mask.ndim):
-        tiles = np.logical_or.reduceat(tiles, range(0, mask.shape[axis], _TILE), axis)
-    return tiles
+        row = slabs[start : start + _TILE].any(axis=0)
+        for axis in range(1 - ndim, 0):
+            row = np.logical_or.reduceat(row, range(0, row.shape[axis], _TILE), axis)
+        rows.append(row)
+    return np.stack(rows, -ndim)
 
 
 def _merged(extents: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
