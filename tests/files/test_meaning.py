@@ -234,6 +234,7 @@ def test_colour_for_imagej_is_behind_a_flag(either_way, capsys):
     with tifffile.TiffFile("c.tif") as file:
         assert (file.series[0].axes, file.pages[0].samplesperpixel) == ("TCYX", 1)
         assert file.imagej_metadata["mode"] == "composite"
+        assert file.imagej_metadata["Ranges"] == (0, 255) * 3
         np.testing.assert_array_equal(file.imagej_metadata["LUTs"][1], GREEN)
         assert_corrected(np.moveaxis(file.asarray(), 1, -1), frames, channel_axis=-1)
 

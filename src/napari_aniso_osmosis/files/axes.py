@@ -50,8 +50,9 @@ def colours_as_channels(stored: Stored) -> Stored:
     count, alpha = stored.length("S"), bool(stored.alpha)
     parts = _RGB if count - alpha == 3 else [Channel()] * (count - alpha)
     parts = [*parts, *[Channel("alpha")] * alpha]
+    window = (0.0, 255.0) if stored.eight_bits else None  # Colours keep their balance.
     channels = [
-        replace(part, name=f"{whole.name} {part.name}".strip())
+        replace(part, name=f"{whole.name} {part.name}".strip(), window=window)
         for whole in stored.channels or [Channel()] * stored.length("C")
         for part in parts
     ]

@@ -64,6 +64,17 @@ class Channel:
     window: tuple[float, ...] | None = None  # the values shown as black and as full
     lut: np.ndarray | None = None  # (3, 256), if it is no ramp up to the colour
 
+    @classmethod
+    def shown_by(cls, lut: np.ndarray) -> "Channel":
+        """Return a channel with a lookup table, or the colour that says as much."""
+        ramp = cls(colour=tuple(lut[:, -1].tolist()))
+        return ramp if abs(ramp.table().astype(int) - lut).max() <= 1 else cls(lut=lut)
+
+    def table(self) -> np.ndarray:
+        """Return the lookup table, which is grey by default."""
+        ramp = np.outer(self.colour or [255] * 3, np.arange(256)) // 255
+        return ramp.astype(np.uint8) if self.lut is None else self.lut
+
 
 @dataclass
 class Stored:
@@ -95,6 +106,8 @@ class Stored:
         The value that the file declares to be no measurement.
     not_light : str
         Why the values cannot be corrected, with the remedy. They may serve as a mask.
+    eight_bits : bool
+        Whether the values came as 8 bits, so that 255 is white also in floats.
     """
 
     data: Array
@@ -114,8 +127,10 @@ class Stored:
     series: str = ""
     no_data: float | None = None
     not_light: str = ""
+    eight_bits: bool = False
 
     def __post_init__(self) -> None:
+        self.eight_bits |= self.data.dtype == np.uint8
         if self.alpha is None:
             self.alpha = self.axes[-1:] == "S" and ends_in_alpha(self.data.shape, -1)
 

@@ -77,7 +77,7 @@ def painted_pieces(
 
 
 def _distinct_planes(mask: Array, ndim: int, chosen: Sequence[int] | None) -> Array:
-    """Return ``(*stack, *space)`` of an arranged mask, less the planes not to be read."""
+    """Return ``(*stack, *space)`` of an arranged mask, with only the planes to read."""
     mask = mask[..., 0, *[slice(None)] * ndim]
     stack = mask.shape[:-ndim]
     if chosen:

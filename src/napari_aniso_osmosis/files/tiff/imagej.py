@@ -27,7 +27,6 @@ _FUNCTIONS: dict[int, Callable[[np.ndarray, list[float]], np.ndarray]] = {
     4: lambda x, c: c[0] * np.exp(c[1] * x),
     5: lambda x, c: np.where(x > 0, c[0] * x ** c[1], 0),
 }
-_RAMP = np.arange(256)
 _JUMP = 24  # a larger median step between a table's colours is no lookup table
 
 KEPT = (
@@ -56,7 +55,7 @@ def adopt(stored: Stored, known: dict[str, Any], page: TiffPage) -> None:
     if not luts and page.colormap is not None and page.colormap.shape == (3, 256):
         luts = [_eight_bits(page.colormap)] * count
     elif not luts and page.photometric == PHOTOMETRIC.MINISWHITE:
-        luts = [_ramp([255] * 3)[:, ::-1]] * count
+        luts = [Channel().table()[:, ::-1]] * count
     limits = known.get("Ranges") or [known.get("min"), known.get("max")] * count
     windows: Any = (
         [] if None in limits else np.sort(calibrated(np.reshape(limits, (-1, 2))))
@@ -68,7 +67,7 @@ def adopt(stored: Stored, known: dict[str, Any], page: TiffPage) -> None:
         names = []
     stored.channels = [
         replace(
-            _shown_by(luts[at]) if at < len(luts) else Channel(),
+            Channel.shown_by(luts[at]) if at < len(luts) else Channel(),
             name=names[at] if at < len(names) else "",
             window=tuple(map(float, windows[at])) if at < len(windows) else None,
         )
@@ -97,7 +96,7 @@ def adopt_palette(stored: Stored, colormap: np.ndarray) -> None:
         colormap = colormap[:, picks]
     lut = _eight_bits(colormap)
     if "C" not in stored.axes:
-        stored.channels = [_shown_by(lut)]
+        stored.channels = [Channel.shown_by(lut)]
     used = np.trim_zeros(np.abs(np.diff(lut.astype(int))).max(axis=0), "b")
     if len(used) and np.median(used) > _JUMP:
         stored.not_light = (
@@ -151,16 +150,6 @@ def _listed(value: Any) -> list[Any]:
 
 def _eight_bits(colormap: np.ndarray) -> np.ndarray:
     return (colormap >> 8 if colormap.max() > 255 else colormap).astype(np.uint8)
-
-
-def _ramp(colour: Any) -> np.ndarray:
-    return (np.outer(colour, _RAMP) // 255).astype(np.uint8)
-
-
-def _shown_by(lut: np.ndarray) -> Channel:
-    if np.abs(_ramp(lut[:, -1]).astype(int) - lut).max() > 1:
-        return Channel(lut=lut)
-    return Channel(colour=tuple(lut[:, -1].tolist()))
 
 
 def _unescaped(text: Any) -> str:
@@ -240,9 +229,7 @@ def _display(stored: Stored, keys: dict[str, Any]) -> dict[str, Any]:
         it.colour or it.lut is not None for it in channels
     ):
         return {}
-    luts = [
-        _ramp(it.colour or [255] * 3) if it.lut is None else it.lut for it in channels
-    ]
+    luts = [it.table() for it in channels]
     if len(luts) == 1:
         return {"colormap": luts[0].astype(np.uint16) * 257, "photometric": None}
     keys["LUTs"] = luts

@@ -11,16 +11,20 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...files import formats
 from ...files.drafts import replacing
-from ...files.stored import Stored
-from ...files.units import is_time
+from ...files.stored import Channel, Stored
+from ...files.units import is_time, quantity
 from ...settings import PACKAGE, Settings
 from .results import TIMES
-from .transforms import full_resolution
+from .transforms import full_resolution, pixel_size, to_world
 
+_FOR_IMAGEJ = ".ij.tif"
 _FILTERS = {
     "TIFF, exact values (*.tif *.tiff)": "tif",
+    "TIFF for ImageJ, colours as channels (*.ij.tif)": "ij.tif",
+    "OME-TIFF (*.ome.tif)": "ome.tif",
     "PNG, for 8 and 16-bit images (*.png)": "png",
     "Zarr (*.zarr)": "zarr",
+    "OME-Zarr (*.ome.zarr)": "ome.zarr",
     "Settings alone (*.json)": "json",
 }
 
@@ -40,15 +44,7 @@ def ask_for_path(
 
 def save(path: Path, result: Image, source: Image) -> Iterator[str]:
     """Return the work of saving, which yields what to tell the user."""
-    axes = _axes(result)
-    stored = Stored(full_resolution(result), axes, settings=result.metadata[PACKAGE])
-    stored.alpha &= bool(result.rgb)
-    for axis, size, unit in zip(axes, result.scale, result.units, strict=False):
-        if axis in "TZYX" and size:
-            name = "" if str(unit) == "pixel" else str(unit)
-            stored.sizes[axis] = abs(float(size)), name
-    if not result.rgb and "".join(a for a in "TZCYX" if a in axes) == axes:
-        stored.flavour = "imagej"
+    stored = replace(_stored(result), eight_bits=source.dtype == np.uint8)
     # Only its type and shape matter, so this takes no memory.
     like_input = np.broadcast_to(np.zeros((), source.dtype), stored.data.shape)
     original = replace(stored, data=like_input)
@@ -59,12 +55,42 @@ def save(path: Path, result: Image, source: Image) -> Iterator[str]:
             with replacing(path) as draft:
                 draft.write_text(f"{stored.settings}\n", encoding="utf-8")
         else:
-            notes = formats.write(
-                path, stored, formats.output_type(path, original, None)
-            )
+            dtype = formats.output_type(path, original, None)
+            composite = path.name.lower().endswith(_FOR_IMAGEJ)
+            notes = formats.write(path, stored, dtype, composite=composite)
+            if formats.is_float_colour(path, stored, dtype) and not composite:
+                notes.append(
+                    f"ImageJ cannot open floats as RGB. Save as {_FOR_IMAGEJ}."
+                )
         yield " ".join([f"Saved {path.name}.", *notes])
 
     return write()
+
+
+def _stored(layer: Image) -> Stored:
+    """Return a result with its place in the world, and the way that it is shown."""
+    axes = _axes(layer)
+    stored = Stored(full_resolution(layer), axes, settings=layer.metadata[PACKAGE])
+    stored.alpha &= bool(layer.rgb)
+    matrix = to_world(layer)[:-1]
+    for at, (axis, unit) in enumerate(zip(axes, layer.units, strict=False)):
+        if axis in "TZYX":
+            stored.set_size(axis, pixel_size(layer, [at])[0][0], unit)
+            if matrix[at, -1]:
+                stored.origin[axis] = quantity(matrix[at, -1], unit)
+    steps = matrix[:, :-1]
+    if not np.allclose(
+        steps, np.diag(abs(steps.diagonal())), 1e-9, 1e-9 * abs(steps).max()
+    ):
+        stored.extras["the layer's rotation, shear or flip"] = None
+    if not layer.rgb and "".join(a for a in "TZCYX" if a in axes) == axes:
+        stored.flavour = "imagej"
+    if not layer.rgb and layer.colormap.name != "gray":
+        colours = layer.colormap.map(np.linspace(0, 1, 256))[:, :3].T
+        shown = Channel.shown_by(np.rint(255 * colours).astype(np.uint8))
+        window = tuple(map(float, layer.contrast_limits))
+        stored.channels = [replace(shown, window=window)] * stored.length("C")
+    return stored
 
 
 def _axes(layer: Image) -> str:
