@@ -117,6 +117,7 @@ def huge_zarr(side=200_000, chunk=256):
     [
         (huge_png, "remove a.png --boundary edge.npy -o out.tif", "Reading 90000 x"),
         (huge_palette, "mosaic a.tif -o out.png", "Writing a PNG of 100000 x"),
+        (huge_palette, "remove edge.npy --boundary a.tif -o out.tif", "Reading a mask"),
         (huge_zarr, "remove a.zarr --boundary a.zarr -o out.png", "Writing a PNG"),
         (lambda: huge_zarr(60_000, 60_000), "mosaic a.zarr -o b.zarr", "a chunk of"),
     ],

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..compute import memory
 from ..compute.arrays import is_lazy
 from . import formats
 from .flat_colours import flat_colours
@@ -69,6 +70,12 @@ def as_mask(stored: Stored, name: str, most_paint: float = MOST_PAINT) -> Mask:
 
 
 def _colours_last(stored: Stored) -> np.ndarray:
+    per_value = stored.data.dtype.itemsize + (8 if "S" in stored.axes else 2)
+    memory.require(
+        stored.data.size * per_value,  # Numbering colours takes wide integers.
+        f"Reading a mask of the shape {stored.data.shape}",
+        "Save it in grey, as a tiled TIFF or a Zarr, which are read in parts.",
+    )
     data = np.asarray(stored.data)
     if "S" in stored.axes:
         return np.moveaxis(data, stored.axes.index("S"), -1)
