@@ -1,12 +1,14 @@
 """Record the manual's pictures from a real viewer, into docs/images."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import napari
 import numpy as np
 from PIL import Image
 from qtpy.QtTest import QTest
 
+from napari_aniso_osmosis.cli import demo
 from napari_aniso_osmosis.samples import histology
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
@@ -63,5 +65,13 @@ def main() -> None:
     viewer.close()
 
 
+def kinds() -> None:
+    """Save the demo's picture, compressed."""
+    with TemporaryDirectory() as folder:
+        demo.run(path := Path(folder, "kinds.png"))
+        Image.open(path).save(IMAGES / "kinds.jpg", quality=88)
+
+
 if __name__ == "__main__":
+    kinds()
     main()

@@ -57,10 +57,10 @@ def vignetted() -> list[LayerData]:
 
 def striped() -> list[LayerData]:
     """Return a retina behind absorbers, whose shadows run at a slant."""
-    image = data.retina()[300:940, 500:1140, 1]
+    image = 1.6 * data.retina()[300:940, 500:1140, 1]
     light = stripe_light(image.shape, np.random.default_rng(0), 100)
     shown = {"name": "retina (simulated stripes)"}
-    return [(np.rint(image * light).astype(np.uint8), shown, "image")]
+    return [(np.rint(image * light).clip(0, 255).astype(np.uint8), shown, "image")]
 
 
 def _layers(

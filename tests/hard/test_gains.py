@@ -44,7 +44,7 @@ def test_kept_region_around_several_windows_has_one_row():
 def test_doubt_adds_up_along_a_chain_of_regions():
     labels = np.repeat([[1, 2, 3, 4]], 60, axis=0).repeat([60, 42, 41, 40], axis=1)
     image = np.random.default_rng(0).normal(100, 4, labels.shape) * 0.8**labels
-    table = measure_shadows(image, labels, mask_kind="regions", width=2)
+    table = measure_shadows(image, labels, mask_kind="regions", width=2, dark_level=0)
     width = np.log(table["gain_high"] / table["gain_low"])
     assert width[3] > 1.3 * width[1] > 0
 

@@ -44,7 +44,8 @@ def test_command_examples(page, tmp_path, monkeypatch):
         tifffile.imwrite(f"{name}.tif", data)
     Image.fromarray(band).save("edge.png")
     Image.fromarray(np.uint8(inside(band.shape, 0))).save("tiles.png")
-    for line in re.findall(r"^aniso-osmosis (remove .*)", PAGES[page], re.MULTILINE):
+    pattern = r"^aniso-osmosis (remove .*--(?:boundary|regions) .*)"
+    for line in re.findall(pattern, PAGES[page], re.MULTILINE):
         *_, output = arguments = shlex.split(line)
         assert main(arguments) == 0
         assert_relit(tifffile.imread(re.sub("/$", "/a.tif", output)), truth)
@@ -64,3 +65,11 @@ def test_links_lead_somewhere(page):
         target = (page.parent / path).resolve()
         assert target.exists()
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in PAGES[target].lower()
+
+
+@pages_with("\naniso-osmosis ")
+def test_every_command_line_has_known_flags(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for line in re.findall(r"^aniso-osmosis (.*)", PAGES[page], re.MULTILINE):
+        assert main(shlex.split(line)) == 1  # A flag that is unknown would exit with 2.
+        assert "usage:" not in capsys.readouterr().err

@@ -113,5 +113,7 @@ def test_demo_with_no_display_writes_before_and_after(tmp_path):
         no_display["QT_QPA_PLATFORM"] = "offscreen"
     python("-c", code, cwd=tmp_path, **no_display)
     picture = np.asarray(Image.open(tmp_path / "aniso-osmosis-demo.png"), float)
-    truth = data.immunohistochemistry()
-    assert rms(picture[:, -512:] - truth) < 5 < 30 < rms(picture[:, :512] - truth)
+    before, after = picture[36:420], picture[-384:]
+    truth = np.asarray(Image.fromarray(data.immunohistochemistry()).resize((384, 384)))
+    assert rms(after[:, :384] - truth) < 5 < 30 < rms(before[:, :384] - truth)
+    assert all(rms(it) > 10 for it in np.array_split(after - before, 4, axis=1))

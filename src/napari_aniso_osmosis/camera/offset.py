@@ -22,7 +22,7 @@ _PRIOR = 0.01
 # CMOS cameras, and in others. Wider ones suit more cameras, and widen the intervals.
 _READ_NOISE = (1.5, 0.3, 0.985), (5.0, 0.6, 0.015)
 _EVEN = 30  # in half the noise: a shorter stretch draws offsets to the dimmest pixels
-_MIMIC = 0.02  # how common such texture is: more finds fewer offsets, true or false
+_MIMIC = 0.011  # how common such texture is: more finds fewer offsets, true or false
 _STRAY = 1e-7  # the chance that noise which looks like a camera's misleads altogether
 _CANDIDATES = 48  # in each of two passes: accuracy against time
 

@@ -1,16 +1,20 @@
-"""Correct the histology sample, in napari or to a picture."""
+"""Correct a sample of each kind, in napari or to a picture."""
 
 import os
 import sys
+from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
 import numpy as np
+from PIL import Image, ImageDraw
 
-from ..api import remove_shadow
+from .. import samples
+from ..api import level_mosaic, remove_shadow, remove_stripes
 from ..files import formats
 from ..files.stored import Stored
-from ..samples import histology
+
+_SIDE, _GAP, _CAPTION = 384, 8, 36  # pixels
 
 
 def run(output: Path | None) -> None:
@@ -39,10 +43,32 @@ def _free_name() -> Path:
 def _write_picture(path: Path) -> None:
     if path.exists():
         raise FileExistsError(f"{path} exists. Choose another name.")
-    (image, *_), (boundary, *_) = histology()
-    dtype = formats.output_type(path, Stored(image, "YXS"), "uint8")
-    print("Removing the shadow. The first run also compiles the solver.", flush=True)
-    result = remove_shadow(image, boundary, channel_axis=-1, keep_texture=True)
-    gap = np.full((len(image), 8, 3), 255)
-    formats.write(path, Stored(np.hstack([image, gap, result]), "YXS"), dtype)
+    blank = Stored(np.zeros((1, 1, 3), np.uint8), "YXS")
+    dtype = formats.output_type(path, blank, "uint8")
+    print(
+        "Correcting four samples. The first run also compiles the solvers.", flush=True
+    )
+    size = 4 * _SIDE + 3 * _GAP, _CAPTION + 2 * _SIDE + _GAP
+    picture = Image.new("RGB", size, "white")
+    for column, (title, *pair) in enumerate(_corrected()):
+        left = column * (_SIDE + _GAP)
+        ImageDraw.Draw(picture).text((left, 4), title, "black", font_size=24)
+        for row, image in enumerate(pair):
+            shown = Image.fromarray(np.rint(image).clip(0, 255).astype(np.uint8))
+            top = _CAPTION + row * (_SIDE + _GAP)
+            picture.paste(shown.resize((_SIDE, _SIDE)), (left, top))
+    formats.write(path, Stored(np.array(picture), "YXS"), dtype)
     print(f"Wrote before and after to {path.resolve()}")
+
+
+def _corrected() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    (image, *_), (band, *_) = samples.histology()
+    result = remove_shadow(image, band, channel_axis=-1, keep_texture=True)
+    yield "A shadow with an edge", image, result
+    (image, *_), (area, *_) = samples.dust()
+    result = remove_shadow(image, area, channel_axis=-1, mask_kind="soft")
+    yield "A soft shadow", image, result
+    ((image, *_),) = samples.vignetted()
+    yield "A mosaic", image, level_mosaic(image, channel_axis=-1)
+    ((image, *_),) = samples.striped()
+    yield "Stripes", image, remove_stripes(image)
