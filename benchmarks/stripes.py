@@ -17,7 +17,7 @@ from .scores import print_table
 SLANTS = 17, 38, 63.5, 104, 151
 # Each peer with a few settings, for upright stripes. They run in their own environment.
 PEERS = """
-import sys, time, numpy as np
+import sys, numpy as np
 from algotom.prep.removal import remove_stripe_based_filtering
 from pystripe.core import filter_streaks
 from pyvsnr import vsnr2d
@@ -38,6 +38,8 @@ PEERS = {
     "algotom": (remove_stripe_based_filtering, [(3, 21), (10, 21), (3, 41)]),
     "pyvsnr": (vsnr, [(5, 30), (30, 30), (5, 100), (30, 100), (150, 100)]),
 }
+"""
+_RUN = """
 results = {}
 for name, (run, settings) in PEERS.items():
     for index, setting in enumerate(settings):
@@ -53,7 +55,7 @@ def peers(python: str, images: list[np.ndarray]) -> dict[str, list[list[np.ndarr
     with TemporaryDirectory() as folder:
         np.savez(given := Path(folder, "in.npz"), *images)
         out = Path(folder, "out.npz")
-        subprocess.run([python, "-c", PEERS, given, out], check=True)
+        subprocess.run([python, "-c", PEERS + _RUN, given, out], check=True)
         for key, result in np.load(out).items():
             name, setting, _ = key.split()
             found.setdefault(name, {}).setdefault(setting, []).append(result)

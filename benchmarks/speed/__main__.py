@@ -3,18 +3,21 @@
 import argparse
 from pathlib import Path
 
-from . import footprint, hard_cases, peers, targets
+from . import calls, footprint, hard_cases, peers, specialists
 
 if __name__ == "__main__":
     parts = {
-        "targets": targets.main,
+        "calls": calls.main,
         "memory": footprint.main,
         "hard": hard_cases.main,
         "peers": lambda: peers.main(options.output),
+        "specialists": lambda: specialists.main(options.basicpy, options.peers),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("-o", "--output", type=Path, default=Path("build"))
+    parser.add_argument("--basicpy", help="a Python with BaSiCPy")
+    parser.add_argument("--peers", help="a Python with pystripe, algotom and pyvsnr")
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
     for name in [options.only] if options.only else parts:

@@ -19,11 +19,8 @@ from ..scores import print_table
 def main() -> None:
     """Print the table."""
     print_table(
-        ["What", "Peak memory", "Target"],
-        (
-            _alone(case)
-            for case in (_every_pixel, _volume, _huge_plane, _small_slide, _slide)
-        ),
+        ["What", "Peak memory"],
+        (_alone(case) for case in (_volume, _huge_plane, _small_slide, _slide)),
     )
 
 
@@ -37,20 +34,10 @@ def _bytes(field: str) -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+)", status)[0])
 
 
-def _every_pixel() -> tuple[str, ...]:
-    small, case = speed_case(600), speed_case(2048)
-    remove_shadow(small.image, small.boundary, preset="paper")
-    Path("/proc/self/clear_refs").write_text("5")  # This resets the peak.
-    before = _bytes("VmRSS")
-    remove_shadow(case.image, case.boundary, preset="paper")
-    added = (_bytes("VmHWM") - before) / case.image.size
-    return "2048², paper, added by the call", f"{added:.0f} bytes a pixel", "120"
-
-
 def _volume() -> tuple[str, ...]:
     case, start = sheets((128, 256, 256)), perf_counter()
     remove_shadow(case.image, case.boundary, spatial_ndim=3)
-    return "128 × 256 × 256 volume, whole process", _peak(start), "4 GB"
+    return "128 × 256 × 256 volume, whole process", _peak(start)
 
 
 def _huge_plane() -> tuple[str, ...]:
@@ -61,7 +48,7 @@ def _huge_plane() -> tuple[str, ...]:
     start = perf_counter()
     remove_shadow(image, boundary).mean().compute()
     what = "32768² uint16 in Dask, shadow 1000 across, all chunks computed"
-    return what, _peak(start), "2 GB"
+    return what, _peak(start)
 
 
 def _slide(tiles: int = 24) -> tuple[str, ...]:
@@ -91,7 +78,7 @@ def _slide(tiles: int = 24) -> tuple[str, ...]:
     what = (
         f"{side * tiles}² uint16 slide in Dask, all chunks computed, {error:.1%} wrong"
     )
-    return what, _peak(start), "2 GB"
+    return what, _peak(start)
 
 
 def _small_slide() -> tuple[str, ...]:

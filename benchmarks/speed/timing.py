@@ -26,10 +26,10 @@ def seconds(call: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
-def round_trip(shape: tuple[int, ...]) -> float:
+def round_trip(shape: tuple[int, ...], repeats: int = 5) -> float:
     """Return the time of a DCT and its inverse, in float64 on one thread."""
     values = np.random.default_rng(0).random(shape)
-    return seconds(lambda: fft.idctn(fft.dctn(values)))
+    return seconds(lambda: fft.idctn(fft.dctn(values)), repeats)
 
 
 def whole_call(case: Case, repeats: int = 5, **options: object) -> float:

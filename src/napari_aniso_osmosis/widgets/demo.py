@@ -1,16 +1,64 @@
-"""Open napari on a sample, with the widget docked and running."""
+"""Open napari on a sample of each kind, and let the widgets correct them in turn."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import napari
 from qtpy.QtCore import QTimer
 
 from ..settings import PACKAGE
+from .qt import docking
+
+_STEPS = (
+    ("histology", "Remove shadow", {}),
+    ("dust", "Remove shadow", {"mask_kind": "soft"}),
+    ("vignetted", "Level mosaic", {}),
+    ("striped", "Remove stripes", {}),
+)
+_SIDE, _GAP = 640, 24  # of each sample as it is shown
+_PAUSE_MS = 700  # to see a sample before it is corrected
 
 
 def show() -> None:
     """Run the demo until the viewer is closed."""
     viewer = napari.Viewer()
-    viewer.open_sample(PACKAGE, "histology")
-    _, widget = viewer.window.add_plugin_dock_widget(PACKAGE, "Remove shadow")
-    QTimer.singleShot(300, viewer.reset_view)  # The dock has narrowed the canvas.
-    QTimer.singleShot(600, widget.run)
+    steps = _steps(viewer)
+
+    def go_on(panel: Any) -> None:
+        if (
+            docking.is_alive(panel.native)
+            and (following := next(steps, None)) is not None
+        ):
+            QTimer.singleShot(_PAUSE_MS, partial(go_on, following))
+
+    QTimer.singleShot(_PAUSE_MS, partial(go_on, next(steps)))
     napari.run()
+
+
+def _steps(viewer: napari.Viewer) -> Iterator[Any]:
+    """Yield the panel at work whenever the demo must wait."""
+    panels: dict[str, Any] = {}
+    for place, (sample, name, choices) in enumerate(_STEPS):
+        if name not in panels:
+            panels[name] = viewer.window.add_plugin_dock_widget(PACKAGE, name)[1]
+        panel, layers = panels[name], viewer.open_sample(PACKAGE, sample)
+        for layer in layers:
+            layer.scale = [_SIDE / len(layer.data)] * 2
+            layer.translate = [(_SIDE + _GAP) * it for it in divmod(place, 2)]
+        for mask in layers[1:]:
+            mask.contour = 1  # Filled, it would look like a shadow itself.
+        panel.image.value = layers[0]
+        viewer.reset_view()
+        yield panel
+        usual = {key: panel.controls[key].value for key in choices}
+        _choose(panel, choices)
+        panel.run()
+        _choose(panel, usual)
+        while panel.task is not None:
+            yield panel
+
+
+def _choose(panel: Any, choices: dict[str, Any]) -> None:
+    for key, value in choices.items():
+        panel.controls[key].value = value
