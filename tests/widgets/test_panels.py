@@ -261,13 +261,16 @@ def test_saved_correction_repeats_in_batch(qtbot, panel, tmp_path, monkeypatch, 
     np.testing.assert_array_equal(tifffile.imread("again.tif"), result.data)
 
 
-def test_demo_opens_a_sample_and_runs(qtbot, viewer, monkeypatch):
+def test_demo_corrects_a_sample_of_each_kind(qtbot, viewer, monkeypatch):
     monkeypatch.setattr("napari.Viewer", lambda: viewer)
     monkeypatch.setattr("napari.run", lambda: None)
     assert main(["demo"]) == 0
-    panel = dock(viewer)
-    qtbot.waitUntil(lambda: panel.status.value.startswith("Done"), timeout=PATIENCE)
-    assert viewer.layers[-2].metadata[f"{PLUGIN}:finished"]
+
+    def finished():
+        return [it for it in viewer.layers if it.metadata.get(f"{PLUGIN}:finished")]
+
+    qtbot.waitUntil(lambda: len(finished()) == 4, timeout=3 * PATIENCE)
+    assert '"soft"' in finished()[1].metadata[PLUGIN]
 
 
 def test_second_sample_becomes_the_input(qtbot, viewer):
