@@ -327,8 +327,8 @@ def test_ome_zarr_keeps_its_place():
         "datasets": [{"path": "s0", "coordinateTransformations": scale + shift}],
         "coordinateTransformations": [{"type": "scale", "scale": [2, 2]}],
     }
-    group = zarr.create_group("b.zarr", attributes={"multiscales": [image]})
-    group.create_array("s0", data=GREY)
+    zarr.create_group("b.zarr", attributes={"multiscales": [image]})
+    zarr.create_array("b.zarr/s0", data=GREY)
     assert remove("b.zarr -o out") == 0
     (written,) = zarr.open_group("out/b.zarr").attrs["ome"]["multiscales"]
     assert written["datasets"][0]["coordinateTransformations"] == [

@@ -71,7 +71,9 @@ def write_ngff(path, data, axes="yx", scale=None, shift=None, levels=1, **attrib
     group, datasets = zarr.open_group(path, mode="a", zarr_format=2), []
     for level in range(levels):
         step = 2**level
-        group.create_array(f"s{level}", data=data[..., ::step, ::step])
+        zarr.create_array(
+            f"{path}/s{level}", data=data[..., ::step, ::step], zarr_format=2
+        )
         steps = np.multiply(scale or 1.0, [*[1] * (data.ndim - 2), step, step])
         moves = [{"type": "scale", "scale": steps.tolist()}]
         moves += [{"type": "translation", "translation": shift}] if shift else []

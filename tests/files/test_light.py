@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -156,6 +155,6 @@ def test_labels_with_unordered_colours_still_serve_as_a_mask():
 
 
 def test_tiff_under_the_name_of_a_png_is_not_cut_to_8_bits(capsys):
-    Path("a.png").write_bytes(imagecodecs.tiff_encode(GREY))
+    tifffile.imwrite("a.png", GREY)
     assert remove("a.png -o out.tif") == 1
     assert "It is a TIFF file" in capsys.readouterr().err

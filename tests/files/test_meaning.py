@@ -114,6 +114,56 @@ def test_xml_that_breaks_the_schema_still_gives_what_it_can(old, new, all_kept, 
     assert ("break its schema" in capsys.readouterr().out) != all_kept
 
 
+def test_instrument_annotations_and_wells_stay_linked():
+    several = tifffile.OmeXml()
+    for _ in range(2):
+        several.addimage("uint16", (64, 72), (1, 1, 1, 64, 72, 1))
+    samples = "".join(
+        f'<WellSample ID="WellSample:{at}" Index="{at}"><ImageRef ID="Image:{at}"/>'
+        "</WellSample>"
+        for at in range(2)
+    )
+    before = (
+        f'<Plate ID="Plate:0"><Well ID="Well:0" Row="0" Column="0">{samples}</Well>'
+        '</Plate><Instrument ID="Instrument:0">'
+        '<Objective ID="Objective:0" LensNA="1.4"/></Instrument><Image '
+    )
+    after = (
+        '<StructuredAnnotations><MapAnnotation ID="Annotation:0"><Value>'
+        '<M K="a">&lt;b</M></Value></MapAnnotation></StructuredAnnotations></OME>'
+    )
+    xml = several.tostring().replace("<Image ", before, 1).replace("</OME>", after)
+    xml = xml.replace("<Pixels ", '<ObjectiveSettings ID="Objective:0"/><Pixels ')
+    xml = xml.replace("</Image>", '<AnnotationRef ID="Annotation:0"/></Image>')
+    tifffile.imwrite("a.tif", [GREY, GREY], description=xml, metadata=None)
+    for line, wells in {"b.tif": 2, "b.zarr": 2, "c.tif --series 1": 1}.items():
+        assert remove(f"a.tif -o {line}") == 0
+        xml = ome_xml(line.split()[0])
+        assert xml.find(".//{*}Objective").get("LensNA") == "1.4"
+        assert xml.findtext(".//{*}M") == "<b"
+        for path in ("ImageRef", "ObjectiveSettings", "AnnotationRef"):
+            assert len(xml.findall(f".//{{*}}{path}")) == wells
+
+
+def test_zeiss_lsm():
+    info = np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
+    known = {"MagicNumber": 0x0400494C, "StructureSize": info.itemsize}
+    known |= {f"Dimension{it}": 1 for it in ("Channels", "Time")}
+    known |= {"DimensionX": 72, "DimensionY": 64, "DimensionZ": 3}
+    known |= {"VoxelSizeX": 2e-7, "VoxelSizeY": 2e-7, "VoxelSizeZ": 1e-6}
+    for key, value in known.items():
+        info[key] = value
+    with tifffile.TiffWriter("a.lsm") as file:
+        for plane in STACK[0, :, 0]:
+            tags = [(34412, "B", info.itemsize, info.tobytes(), True)]
+            file.write(plane, extratags=tags, metadata=None)
+            file.write(COLOUR[::4, ::4], subfiletype=1, metadata=None)
+    assert remove("a.lsm -o b.ome.tif") == 0
+    assert_corrected(tifffile.imread("b.ome.tif"), STACK[0, :, 0])
+    stored = formats.read(Path("b.ome.tif"))
+    assert [*map(stored.micrometres, stored.axes)] == pytest.approx([1, 0.2, 0.2])
+
+
 def labelled_zarr():
     axes = [{"name": it, "type": "space", "unit": "nanometer"} for it in ("row", "col")]
     place = {"scale": [65, 65], "shift": [130, -650], "levels": 2}
@@ -288,6 +338,7 @@ METASERIES = (
     "</PlaneInfo></MetaData>"
 )
 THERMO = "[Scan]\r\nPixelWidth=2.5e-009\r\nPixelHeight=2.5e-009\r\n"
+OLD_ZEISS = f"AP_PIXEL_SIZE\r\nPixel Size = {2.5 * 72 / 1024} nm\r\n"
 ZEISS = "0\r\nAP_IMAGE_PIXEL_SIZE\r\nImage Pixel Size = 2.5 nm\r\n"
 
 
@@ -296,10 +347,11 @@ ZEISS = "0\r\nAP_IMAGE_PIXEL_SIZE\r\nImage Pixel Size = 2.5 nm\r\n"
     [
         {"extratags": [(34682, "s", 0, THERMO)]},
         {"extratags": [(34118, "s", 0, ZEISS)]},
+        {"extratags": [(34118, "s", 0, OLD_ZEISS)]},
         {"description": METASERIES, "software": "MetaSeries"},
         {"description": "Aperio Image Library v1\n72x64|AppMag = 20|MPP = 0.0025"},
     ],
-    ids=["Thermo Fisher", "Zeiss", "MetaMorph", "Aperio"],
+    ids=["Thermo Fisher", "Zeiss", "older Zeiss", "MetaMorph", "Aperio"],
 )
 def test_instruments_pixel_size_overrules_that_of_the_screen(options):
     tifffile.imwrite("a.tif", GREY, resolution=(96, 96), metadata=None, **options)

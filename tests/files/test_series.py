@@ -24,6 +24,7 @@ from filing import (
 from filing import either_way as either_way
 from filing import folder as folder
 
+from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.files import formats
 
 FRAMES = STACK.reshape(-1, 64, 72)[:5]
@@ -150,7 +151,9 @@ def test_ome_tiff_of_several_files_is_written_once(where, either_way, capsys):
 
 
 @pytest.mark.parametrize("where", ["each", "first", "companion"])
-@pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(b"")])
+@pytest.mark.parametrize(
+    "damage", [Path.unlink, lambda path: path.write_bytes(b"no TIFF at all")]
+)
 def test_ome_tiff_with_a_file_missing_is_refused(where, damage, capsys):
     spread_over_files(where)
     damage(Path("in/z1.ome.tif"))
@@ -159,6 +162,38 @@ def test_ome_tiff_with_a_file_missing_is_refused(where, damage, capsys):
     assert "1 of 1 files failed" in errors
     assert ("z1.ome.tif" if damage is Path.unlink else "planes are missing") in errors
     assert not Path("out").exists()
+
+
+def test_position_that_was_copied_alone_or_renamed_is_read(capsys):
+    def image(at):
+        return (
+            f'<Image ID="Image:{at}"><Pixels ID="Pixels:{at}" DimensionOrder="XYZCT" '
+            'Type="uint16" SizeX="72" SizeY="64" SizeZ="1" SizeC="1" SizeT="1" '
+            f'PhysicalSizeX="{at}"><TiffData><UUID FileName="p{at}.ome.tif">'
+            f"urn:uuid:{at}</UUID></TiffData></Pixels></Image>"
+        )
+
+    for name, images in {"p2": image(1) + image(2), "renamed": image(2)}.items():
+        xml = f'<OME xmlns="{OME}">{images}</OME>'
+        tifffile.imwrite(f"{name}.ome.tif", GREY, description=xml, metadata=None)
+        assert remove(f"{name}.ome.tif -o {name}.tif") == 0
+        assert_corrected(tifffile.imread(f"{name}.tif"), GREY)
+        assert ome_xml(f"{name}.tif").find(".//{*}Pixels").get("PhysicalSizeX") == "2.0"
+        assert ("1 more series" in capsys.readouterr().out) == (name == "p2")
+        Path(f"{name}.ome.tif").unlink()
+
+
+@pytest.mark.parametrize("command", ["mosaic --pitch 24", "stripes"])
+def test_other_commands_take_the_same_way(command):
+    striped = np.uint16(FRAMES * np.random.default_rng(0).uniform(0.6, 1, 72))
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        file.write(striped[0])
+        file.write(striped, metadata={"Name": "right"})
+    for line in ("-o all.tif", "--series right -o one.tif"):
+        assert main(f"{command} a.ome.tif {line}".split()) == 0
+    whole, alone = tifffile.imread("all.tif", series=1), tifffile.imread("one.tif")
+    np.testing.assert_array_equal(whole, alone)
+    assert (alone != striped).any()
 
 
 def converted(count):

@@ -74,6 +74,8 @@ def _adopt(stored: Stored, info: dict[Any, Any], *, is_png: bool) -> None:
         and {k: str(v) for k, v in info.items() if isinstance(v, str)},
     }
     stored.extras = {fact: value for fact, value in extras.items() if value}
+    if "mp" in info:
+        stored.extras["the JPEG's further pictures"] = None
 
 
 def check(stored: Stored, dtype: np.dtype) -> None:

@@ -42,6 +42,7 @@ class Fact(StrEnum):
     TEXT = "the PNG's text"
     IMAGEJ = "ImageJ's labels, overlays and settings"
     OME = "the OME metadata"
+    OMERO = "OMERO's display settings"
     LABELS = "the labels"
     PLATE = "the plate's layout"
     ATTRIBUTES = "the custom attributes"

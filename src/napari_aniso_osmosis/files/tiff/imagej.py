@@ -224,7 +224,7 @@ def _display(stored: Stored, keys: dict[str, Any]) -> dict[str, Any]:
         held += 32768 * (stored.data.dtype == np.int16)
         keys["min"], keys["max"] = held[0].tolist()
         if len(channels) > 1:
-            keys["Ranges"] = held.ravel().tolist()
+            keys["Ranges"] = tuple(held.ravel().tolist())
     if "S" in stored.axes or not any(
         it.colour or it.lut is not None for it in channels
     ):

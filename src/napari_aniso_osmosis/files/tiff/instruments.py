@@ -19,8 +19,10 @@ def _thermo_fisher(known: dict[str, Any]) -> Sizes:
 
 
 def _zeiss_sem(known: dict[str, Any]) -> Sizes:
-    _, size, unit = known.get("ap_image_pixel_size") or known["ap_pixel_size"]
-    yield "XY", size, unit
+    own = known.get("ap_image_pixel_size")
+    _, size, unit = own or known["ap_pixel_size"]
+    # Older files only have the size on a screen of 1024 pixels.
+    yield "XY", size if own else size * 1024 / known["width"], unit
 
 
 def _zeiss_lsm(known: dict[str, Any]) -> Sizes:
@@ -56,8 +58,9 @@ def _olympus_sis(known: dict[str, Any]) -> Sizes:
 
 
 def _tvips(known: dict[str, Any]) -> Sizes:
-    yield "X", known["PixelSizeX"], "nm"
-    yield "Y", known["PixelSizeY"], "nm"
+    for axis in "XY":  # An older tifffile turns these nanometres into metres.
+        size = known[f"PixelSize{axis}"]
+        yield axis, size, "nm" if size > 1e-4 else "m"
 
 
 def _micro_manager(known: dict[str, Any]) -> Sizes:
@@ -85,7 +88,8 @@ def adopt(stored: Stored, file: TiffFile) -> None:
     """Take an instrument's sizes. Its resolution tags are often those of a screen."""
     for name, sizes in _SOURCES.items():
         with suppress(LookupError, TypeError, ValueError):  # Each model writes its own.
-            for axes, size, unit in sizes(getattr(file, f"{name}_metadata") or {}):
+            known = getattr(file, f"{name}_metadata") or {}
+            for axes, size, unit in sizes(known | {"width": stored.length("X")}):
                 for axis in axes:
                     stored.set_size(axis, size, unit)
     if aperio := re.search(r"^Aperio.*\|MPP = ([\d.]+)", stored.description, re.S):

@@ -14,6 +14,7 @@ class Links(NamedTuple):
     first: Path
     xml: str | None
     files: set[Path]
+    absent: int = 0  # series that lie wholly in files that are not there
 
 
 def follow(path: Path) -> Links:
@@ -30,16 +31,30 @@ def follow(path: Path) -> Links:
         else:
             first, xml = master, _xml_in(master)
         root = _parsed(xml)
-    names = {
-        it.text: it.get("FileName") for it in root.iterfind(".//{*}TiffData/{*}UUID")
+    if not (named := _named(root, path)):
+        return Links(first, xml, files)
+    (uuid, only), *others = named.items()
+    if not (others or files) and not (root.get("UUID") and only.exists()):
+        root.set("UUID", uuid)  # A lone file means itself, whatever it was called.
+
+    own, absent = root.get("UUID"), 0
+    for image in root.findall("{*}Image"):
+        its = _named(image, path)
+        linked = {file for uuid, file in its.items() if uuid != own}
+        if linked and own not in its and not any(map(Path.exists, linked)):
+            root.remove(image)
+            absent += 1
+        else:
+            files |= linked
+    return Links(first, ElementTree.tostring(root, "unicode"), files, absent)
+
+
+def _named(element: ElementTree.Element, beside: Path) -> dict[str, Path]:
+    """Return the files that hold planes, by their UUID."""
+    return {
+        it.text or "": beside.parent / it.get("FileName", beside.name)
+        for it in element.iterfind(".//{*}TiffData/{*}UUID")
     }
-    if len(names) == 1 and root.get("UUID") is None and not files:
-        # A lone file that was renamed. Only its name said that it means itself.
-        root.set("UUID", next(iter(names)) or "")
-        xml = ElementTree.tostring(root, "unicode")
-    names.pop(root.get("UUID"), None)
-    files |= {path.parent / name for name in names.values() if name}
-    return Links(first, xml, files)
 
 
 def members(path: Path) -> set[Path]:

@@ -19,7 +19,7 @@ from . import imagej, instruments, linked, photometric, tags
 
 _DAMAGE = re.compile(
     "corrupted file|invalid page offset|frames are missing|is missing|are zeroed"
-    "|failed to read .*files|index out of range|discontiguous storage"
+    "|failed to read .*files"
 )
 _PREVIEW = re.compile("(thumbnail|label|macro|overview|preview)( image)?", re.I)
 _PREVIEW_SHARE = 1 / 16  # of the largest plane's pixels, if nothing else marks it
@@ -37,6 +37,10 @@ def read(path: Path) -> list[Stored]:
             )
         described = files.enter_context(TiffFile(links.first, omexml=links.xml))
         file, notes = described, []
+        if links.absent:
+            notes.append(
+                f"It names {links.absent} more series, whose files are missing."
+            )
         if _has_more_pages(described):
             file = files.enter_context(
                 TiffFile(path, is_ome=False, is_imagej=False, is_shaped=False)
@@ -119,7 +123,9 @@ def _without_previews(series: list[TiffPageSeries]) -> list[TiffPageSeries]:
 
 def _were_appended(series: list[TiffPageSeries]) -> bool:
     """Whether each call that wrote a frame has left a series of its own."""
-    layouts = {(it.shape, it.dtype, it.axes, it.keyframe.photometric) for it in series}
+    layouts = {
+        (it.shape, it.dtype, it.axes, it.name, it.keyframe.photometric) for it in series
+    }
     return len(layouts) == 1 and series[0].kind in _PLAIN
 
 

@@ -20,7 +20,7 @@ XML = Path("OME", "METADATA.ome.xml")
 _BY_NAME = {letter.lower(): letter for letter in "TZCYXS"}
 _BY_NAME |= {"time": "T", "channel": "C", "channels": "C", "ch": "C"}
 _INTERPRETED = {
-    *(PACKAGE, record.KEY, "ome", "multiscales", "version", "axes", "scale"),
+    *(PACKAGE, record.KEY, "ome", "omero", "multiscales", "version", "axes", "scale"),
     *("_ARRAY_DIMENSIONS", "_creator", "scale_factor", "add_offset", "_FillValue"),
 }
 
@@ -183,7 +183,9 @@ def _multiscale(group: Any) -> Stored:
             shift = shift + values
     _adopt_sizes(stored, axes, scale, shift)
     record.adopt(stored, dict(group.attrs))
-    shown = (_ome(group).get("omero") or {}).get("channels") or []
+    if omero := _ome(group).get("omero") or {}:
+        stored.extras[Fact.OMERO] = omero
+    shown = omero.get("channels") or []
     if len(shown) == stored.length("C"):
         stored.channels = [_channel(it) for it in shown]
     if "labels" in group:

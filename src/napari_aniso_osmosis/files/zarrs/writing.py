@@ -94,7 +94,7 @@ def _write_image(
     known: dict[str, Any] = {
         "multiscales": [ngff.multiscale(stored, count, labels=labels)]
     }
-    omero, label = attributes.pop("omero", None), attributes.pop("image-label", None)
+    omero, label = stored.extras.get(Fact.OMERO), attributes.pop("image-label", None)
     if labels:
         del attributes[PACKAGE]
         known["image-label"] = ngff.image_label(label)
@@ -104,7 +104,7 @@ def _write_image(
     group.attrs.update(attributes | ({} if labels else record.of(_rest(stored))))
     ngff.describe(group, known)
 
-    kept = {*record.KEPT, Fact.ATTRIBUTES, Fact.PYRAMID}
+    kept = {*record.KEPT, Fact.ATTRIBUTES, Fact.OMERO, Fact.PYRAMID}
     found = stored.extras.get(Fact.LABELS, {})
     if whole := {name: it for name, it in found.items() if it.data.dtype.kind in "iub"}:
         ngff.describe(folder := group.create_group("labels"), {"labels": list(whole)})
