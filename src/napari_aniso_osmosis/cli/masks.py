@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..compute.arrays import Array
 from ..files.formats import is_image
-from ..files.masks import read_mask
+from ..files.masks import aligned, read_mask
 from ..files.rois import is_roi_file
 from ..files.stored import Stored
 from .folders import images_in, is_folder
@@ -28,7 +28,7 @@ class Masks:
         if not (self._folder or self.paths):
             return None, []
         mask = self._read(self._path(source))(image)
-        return _aligned(mask, image), mask.notes
+        return aligned(mask, image.axes), mask.notes
 
     def _path(self, source: Path) -> Path:
         if not self._folder:
@@ -47,14 +47,6 @@ class Masks:
 def _masks_in(folder: Path) -> list[Path]:
     outlines = (it for it in folder.iterdir() if is_roi_file(it))
     return [*images_in(folder), *sorted(outlines)]
-
-
-def _aligned(mask: Stored, image: Stored) -> Array:
-    """Give a mask the image's axes, where both name theirs."""
-    shared = "".join(axis for axis in image.axes if axis in mask.axes)
-    if len(mask.axes) == 2 or "Q" in mask.axes or shared != mask.axes:
-        return mask.data
-    return mask.data[tuple(slice(None) if a in shared else None for a in image.axes)]
 
 
 def _name(path: Path) -> str:

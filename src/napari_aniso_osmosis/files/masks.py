@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..compute import memory
-from ..compute.arrays import is_lazy
+from ..compute.arrays import Array, is_lazy
 from . import formats
 from .flat_colours import flat_colours
 from .painted_copies import Grain, paint_by_difference, paint_by_hue
@@ -67,6 +67,14 @@ def as_mask(stored: Stored, name: str, most_paint: float = MOST_PAINT) -> Mask:
         return replace(mask, data=paint, notes=[*mask.notes, note])
 
     return labels
+
+
+def aligned(mask: Stored, axes: str) -> Array:
+    """Give a mask an image's axes, where both name theirs."""
+    shared = "".join(axis for axis in axes if axis in mask.axes)
+    if len(mask.axes) == 2 or "Q" in mask.axes or shared != mask.axes:
+        return mask.data
+    return mask.data[tuple(slice(None) if axis in shared else None for axis in axes)]
 
 
 def _colours_last(stored: Stored) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ...compute.arrays import Array, is_lazy
-from ...files.masks import MOST_PAINT, MOST_SOFT_PAINT, Mask, as_mask
+from ...files.masks import MOST_PAINT, MOST_SOFT_PAINT, Mask, aligned, as_mask
 from ...files.stored import Stored
 from ...settings import Section, Striping
 from .outputs import role_of
@@ -66,7 +66,9 @@ def looks_like_a_mask(layer: Layer, layers: Sequence[Layer]) -> bool:
         if twin and not verdict and _is_paint(sample, other := _sample(twin)):
             # If each could be the other with paint on it, the image came first.
             later = layers.index(layer) > layers.index(twin)
-            verdict = later or not _is_paint(other, sample)
+            verdict = not _has_two_tones(other) and (
+                later or not _is_paint(other, sample)
+            )
         _VERDICTS[layer] = key, verdict
     return _VERDICTS[layer][1]
 
@@ -74,10 +76,8 @@ def looks_like_a_mask(layer: Layer, layers: Sequence[Layer]) -> bool:
 def labels_for(mask: Mask, image: Stored) -> tuple[Array, list[str]]:
     """Return a mask as integers on the image's last axes, and what was assumed."""
     found = mask(image)
-    labels, axes = found.data, image.axes.replace("S", "")
-    shape = image.data.shape[: len(axes)]
-    if labels.ndim > 2 and "".join(it for it in axes if it in found.axes) == found.axes:
-        labels = labels[tuple(slice(None) if it in found.axes else None for it in axes)]
+    axes = image.axes.replace("S", "")
+    labels, shape = aligned(found, axes), image.data.shape[: len(axes)]
     pairs = zip(labels.shape[::-1], shape[::-1], strict=False)
     if (
         labels.shape[-2:] != shape[-2:]

@@ -1,6 +1,6 @@
 """The layers that the widgets add: where they sit, and how they are known again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
@@ -27,6 +27,12 @@ _SOURCES: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()
 def source_of(layer: Layer) -> Image | None:
     """Return the image that an output was made from, if that still exists."""
     return _SOURCES[layer]() if layer in _SOURCES else None
+
+
+def inputs_of(layer: Layer | None) -> Iterator[Image]:
+    """Yield the image that a layer was made from, the one before that, and so on."""
+    while layer is not None and (layer := source_of(layer)) is not None:
+        yield layer
 
 
 def role_of(layer: Layer) -> str | None:

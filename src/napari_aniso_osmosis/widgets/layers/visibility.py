@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.components import LayerList
 from napari.layers import Image, Labels, Layer, Shapes
 
-from .outputs import FLAT, GAIN, RESULT, role_of, source_of
+from .outputs import FLAT, GAIN, RESULT, inputs_of, role_of, source_of
 
 
 def select(layers: LayerList, selected: list[Layer]) -> None:
@@ -54,7 +54,7 @@ class Visibility:
         source = source_of(result)
         for layer in self._outputs():
             if layer is result or (
-                role_of(layer) == RESULT and source in _inputs(layer)
+                role_of(layer) == RESULT and source in inputs_of(layer)
             ):
                 layer.visible = layer is result
         # It must not cover the other channels.
@@ -67,7 +67,7 @@ class Visibility:
     def flip(self, original: bool, image: Image | None) -> None:
         """Hide the outputs, or bring them back. Those that led to `image` stay."""
         if original:
-            kept = [image, *_inputs(image)]
+            kept = [image, *inputs_of(image)]
             self._flipped += [
                 it for it in self._outputs() if it.visible and it not in kept
             ]
@@ -81,7 +81,10 @@ class Visibility:
         """Hide an input for as long as it would add to its visible result."""
         shown = [it for it in self._outputs() if it.visible and role_of(it) != FLAT]
         doubled = [
-            source for it in shown for source in _inputs(it) if _shines_through(source)
+            source
+            for it in shown
+            for source in inputs_of(it)
+            if _shines_through(source)
         ]
         for source in {*self._hidden, *doubled}:
             source.visible = source not in doubled
@@ -103,12 +106,6 @@ class Visibility:
         if (here < there) == above:
             with keeping_selection(self._layers):
                 self._layers.move(here, there + above)
-
-
-def _inputs(layer: Layer | None) -> Iterator[Image]:
-    """Yield the image that a layer was made from, the one before that, and so on."""
-    while layer is not None and (layer := source_of(layer)) is not None:
-        yield layer
 
 
 def _is_other_channel(layer: Layer) -> bool:

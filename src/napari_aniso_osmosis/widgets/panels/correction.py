@@ -1,9 +1,9 @@
 """What the panels that correct an image share: the result layer, and saving it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, PushButton, Widget
+from magicgui.widgets import CheckBox, PushButton
 from napari import Viewer
 from napari.layers import Image, Layer
 
@@ -11,7 +11,7 @@ from ...image.planes import Planes
 from ...light import Estimate
 from ...report import FoundOffset, Report
 from ..layers import results, saving
-from ..layers.outputs import GAIN, RESULT
+from ..layers.outputs import GAIN, RESULT, inputs_of
 from ..layers.request import Request
 from ..layers.visibility import Visibility
 from ..qt import docking
@@ -55,24 +55,13 @@ class CorrectionPanel(Panel):
         )
         self.result_row = docking.row(self.switches["show_original"], self.save_button)
         self.table = GainTable(self.viewer, self.fail)
+        self.result_rows, self.outcome = [self.result_row], [self.table]
         self.visibility = Visibility(self.viewer)
         self._restarting = False
         self._result: Image | None = None
         self.outputs.adopt([RESULT, GAIN])
         self.switches["show_original"].changed.connect(self._flip)
         self.save_button.clicked.connect(self._save)
-
-    def lay_out(
-        self,
-        basic: Sequence[Widget],
-        advanced: Sequence[Widget],
-        actions: Sequence[Widget] = (),
-        outcome: Sequence[Widget] = (),
-    ) -> None:
-        """Add the controls for the result, and its table."""
-        super().lay_out(
-            basic, advanced, [self.result_row, *actions], [*outcome, self.table]
-        )
 
     def correct(self, request: Request, estimate: Callable[[Planes], Estimate]) -> Work:
         """Return a run's updates, and the function that shows each."""
@@ -173,7 +162,8 @@ class CorrectionPanel(Panel):
         if not result.metadata.get(results.FINISHED):
             self.fail(ValueError("This result is unfinished. Run again, then save it."))
         elif path := saving.ask_for_path(self.native, result.name):
-            work = saving.save(path, result, self.image.value)
+            *_, first_input = self.image.value, *inputs_of(result)
+            work = saving.save(path, result, first_input)
             repeat = f'aniso-osmosis {self.command} --settings "{path.name}" -o FOLDER'
 
             def conclude(text: str) -> None:

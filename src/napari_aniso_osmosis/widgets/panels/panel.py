@@ -6,19 +6,17 @@ from typing import Any
 
 from magicgui.widgets import Container, ProgressBar, PushButton, Widget
 from napari import Viewer, current_viewer
-from napari.layers import Image, Labels, Layer, Shapes
+from napari.layers import Image, Layer
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from ...compute.jit import is_compiling
 from ...errors import explain
 from ...settings import Section, Shadow
-from ...settings.settings import KINDS
-from ..layers.mask_images import looks_like_a_mask, may_be_a_mask
-from ..layers.outputs import FLAT, GAIN, RESULT, TILES, Outputs, corrections_of, role_of
+from ..layers import choosing
+from ..layers.outputs import Outputs
 from ..layers.request import SCOPES, Request
 from ..layers.results import FINISHED
-from ..layers.transforms import grid_shape
 from ..qt import docking
 from ..qt.controls import LayerPicker, Menu, Message
 from ..qt.task import Task
@@ -68,21 +66,17 @@ class Panel(Container):
         self._patience.timeout.connect(lambda: self._end(self.task))
 
     def _make_inputs(self) -> None:
+        layers = self.viewer.layers
         self.image = LayerPicker(
-            lambda: [
-                it for it in self.layers_of(Image) if role_of(it) not in (GAIN, FLAT)
-            ],
-            self._suits_as_image,
+            lambda: choosing.images(layers),
+            lambda it: choosing.awaits(self.kind, layers, it),
             name="image",
             label="Image",
             tooltip="The image to correct. It is never changed.",
         )
         self.mask = LayerPicker(
-            lambda: list(filter(self._can_be_mask, self.viewer.layers)),
-            lambda it: (
-                (not isinstance(it, Image) or self._is_mask(it))
-                and self.suits_as_mask(it)
-            ),
+            lambda: choosing.masks(layers, self.image.value),
+            lambda it: choosing.is_drawn(layers, it) and self.suits_as_mask(it),
             self.no_mask,
             name=self.mask_label.lower(),
             label=self.mask_label,
@@ -101,6 +95,8 @@ class Panel(Container):
 
     def _make_buttons(self) -> None:
         self.hint, self.status = Message("hint"), Message("status")
+        self.result_rows: list[Widget] = []  # under Run
+        self.outcome: list[Widget] = []  # under the status
         self.mask_buttons = MaskButtons(self)
         self.add_button = self.mask_buttons.add
         self.run_button = PushButton(text="Run", name="run")
@@ -117,7 +113,6 @@ class Panel(Container):
         basic: Sequence[Widget],
         advanced: Sequence[Widget],
         actions: Sequence[Widget] = (),
-        outcome: Sequence[Widget] = (),
     ) -> None:
         """Arrange the controls, and start to follow the viewer.
 
@@ -133,11 +128,12 @@ class Panel(Container):
                 *basic,
                 docking.row(self.run_button, self.cancel_button),
                 self.progress,
+                *self.result_rows,
                 *actions,
                 *docking.folded("Advanced", [*advanced, self.channel_axis]),
                 self.hint,
                 self.status,
-                *outcome,
+                *self.outcome,
             ],
         )
         self._tabber = docking.Tabber(self.native)
@@ -154,8 +150,7 @@ class Panel(Container):
 
     def suits_as_mask(self, layer: Layer) -> bool:
         """Whether a layer may become the mask without being chosen."""
-        painted = [it for it in self.layers_of(Labels) if role_of(it) != TILES]
-        return layer in painted or not (painted or role_of(layer))
+        return choosing.marks_shadows(self.viewer.layers, layer)
 
     def prepare(self) -> Work:
         """Return the items that a worker will compute, and what to do with each."""
@@ -283,29 +278,13 @@ class Panel(Container):
         layer = event.value
         if layer.source.path or layer.source.sample:
             self.mask.unsettle()
-            if isinstance(layer, Image) and not self._is_mask(layer):
+            if not choosing.is_drawn(self.viewer.layers, layer):
                 self.image.unsettle()
         self._refresh()
 
     def _refresh(self) -> None:
         if docking.is_alive(self.native):
             self.reset_choices()
-
-    def _is_mask(self, layer: Layer) -> bool:
-        return looks_like_a_mask(layer, self.viewer.layers)
-
-    def _can_be_mask(self, layer: Layer) -> bool:
-        image = self.image.value
-        if not may_be_a_mask(layer) or layer is image:
-            return isinstance(layer, Labels | Shapes)
-        fits = image is not None and grid_shape(layer)[-2:] == grid_shape(image)[-2:]
-        return fits or self._is_mask(layer)
-
-    def _suits_as_image(self, layer: Layer) -> bool:
-        """Take an image, or the result of other kinds of correction than this."""
-        if role_of(layer) == RESULT:
-            return self.kind not in map(KINDS.get, corrections_of(layer))
-        return role_of(layer) is None and not self._is_mask(layer)
 
     def _once_warm(self, items: Iterator[Any]) -> Iterator[Any]:
         self._warm_up.wait()
