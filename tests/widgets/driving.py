@@ -6,6 +6,7 @@ from qtpy.QtCore import QPoint, Qt, QThreadPool
 from qtpy.QtTest import QTest
 
 from napari_aniso_osmosis import remove_shadow
+from napari_aniso_osmosis.widgets.layers.outputs import role_of
 
 IMAGE, BAND, TRUTH = scene((96, 104))
 PLUGIN = "napari-aniso-osmosis"
@@ -48,11 +49,12 @@ def wait_for_workers(qtbot):
 
 
 def run(qtbot, panel):
-    """Press Run, wait for success, and return the uppermost output."""
+    """Press Run, wait for success, and return the panel's uppermost output."""
     click(panel.run_button)
     wait(qtbot, panel)
     assert panel.status.value.startswith("Done"), panel.status.value
-    return [it for it in panel.viewer.layers if f"{PLUGIN}:role" in it.metadata][-1]
+    image, own = panel.image.value, panel.outputs.get
+    return [it for it in panel.viewer.layers if it is own(image, role_of(it))][-1]
 
 
 def start(qtbot, panel):

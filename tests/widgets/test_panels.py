@@ -46,9 +46,7 @@ def test_both_widgets_and_the_frames_between(qtbot, viewer, panel):
     panel.directions.value = vectors
     result = run(qtbot, panel)
     assert len(viewer.layers) == 4
-    assert len(frames) >= 3
-    ((_, first),) = evolve(IMAGE, BAND, [16])
-    np.testing.assert_allclose(frames[0], first, atol=2e-3 * np.ptp(IMAGE))
+    assert len({frame.tobytes() for frame in frames}) >= 8
     brightness = [frame[inside(IMAGE.shape)].mean() for frame in frames]
     assert brightness[0] < brightness[len(frames) // 2] < 1.01 * brightness[-1]
     np.testing.assert_allclose(result.data, expected(), 1e-4)

@@ -12,6 +12,10 @@ import numpy as np
 from numba.core import event
 import napari_aniso_osmosis as plugin
 from napari_aniso_osmosis import samples
+from napari_aniso_osmosis.image.planes import Planes
+from napari_aniso_osmosis.painted import estimate_painted
+from napari_aniso_osmosis.run.run import Run
+from napari_aniso_osmosis.settings import Settings, Shadow
 from napari_aniso_osmosis.widgets.rehearsals import REHEARSALS
 from napari_aniso_osmosis.widgets.warm_up import warm_up
 
@@ -22,6 +26,8 @@ with event.install_recorder("numba:compile") as compiled_here:
 warnings.simplefilter("ignore", plugin.OsmosisWarning)
 with event.install_recorder("numba:compiler_lock") as needed_later:
     (image, *_), (band, *_) = samples.cell()
+    large = Planes(image.repeat(2, 0), Settings.of(Shadow), band.repeat(2, 0))
+    list(Run(large, estimate_painted(large)).watch((), every_step=False))
     list(plugin.evolve(np.uint16(image), band, [16, np.inf], keep_texture=True))
     (image, *_), (tiles, *_) = samples.mosaic()
     plugin.remove_shadow(image[:250, :250], tiles[:250, :250], channel_axis=-1)
