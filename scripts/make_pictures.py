@@ -46,7 +46,7 @@ def main() -> None:
     seen = ""
     while widget.task is not None:
         QTest.qWait(5)
-        if widget.status.value != seen and "t =" in widget.status.value:
+        if widget.status.value != seen and "step" in widget.status.value:
             seen = widget.status.value
             shoot(350)
     shoot(2500)

@@ -7,11 +7,9 @@ import numpy as np
 from ..compute.filters import grow
 from ..compute.graphs import nearest_outside
 from ..compute.threads import split
-from .noise import patches
+from .noise import Noise, patches
 
-REACH = (
-    8  # pixels over which data is continued: more spans wider gaps, and guesses more
-)
+REACH = 8  # pixels over which data is continued: more spans wider gaps, and guesses
 # In units of the bright level. Single precision has room for this much contrast.
 _FLOOR, _LOWEST_FLOOR, _CEILING = 1e-3, 1e-7, 1e7
 _DIM, _BRIGHT = 0.01, 0.99  # quantiles: nearer the ends, lone pixels would set them
@@ -72,9 +70,9 @@ class Channel:
         return grow(np.isfinite(self.measured), REACH)
 
     @cached_property
-    def patches(self) -> np.ndarray:
-        """The patches that tell the noise."""
-        return patches(self.measured)
+    def noise(self) -> Noise | None:
+        """How the noise grows with the signal, if that can be told."""
+        return Noise.of(patches(self.measured))
 
     def as_positive(self, dtype: type[np.floating]) -> np.ndarray:
         """Return `positive` in the given precision."""

@@ -48,6 +48,7 @@ class Noise:
     error: np.ndarray
     white: np.ndarray  # whether the level holds little but noise
     ceiling: float  # no offset can be higher
+    positive: bool  # whether every patch is
 
     @classmethod
     def of(cls, rows: np.ndarray) -> "Noise | None":
@@ -79,7 +80,7 @@ class Noise:
         level, variance, error, excess = np.transpose(found)
         # Noise alone puts the dimmest patches this far below their true level.
         ceiling = dimmest + 3 * np.sqrt(variance[0]) / _SIDE
-        return cls(level, variance, error, excess < _WHITE, float(ceiling))
+        return cls(level, variance, error, excess < _WHITE, float(ceiling), mean[0] > 0)
 
 
 @cache

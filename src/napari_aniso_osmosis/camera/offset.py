@@ -35,17 +35,14 @@ class Offset(NamedTuple):
     high: float
 
 
-def find_offset(rows: np.ndarray, evidence: Sequence[Evidence] = ()) -> Offset:
-    """Return the offset of a channel with these `noise.patches`. In doubt, it is 0."""
-    noise = Noise.of(rows)
+def find_offset(noise: Noise | None, evidence: Sequence[Evidence] = ()) -> Offset:
+    """Return the offset of a channel with this noise. In doubt, it is 0."""
     if noise is None:
         return Offset(0, 0, 0)
     # An offset is negative only if some values are, and the noise says so.
     span = float(np.ptp(noise.level) + np.sqrt(noise.variance[0]))
     shot = _shot_noise(noise)
-    room = (
-        noise.ceiling if rows[0].min() > 0 or not shot else max(noise.ceiling, 0) + span
-    )
+    room = noise.ceiling if noise.positive or not shot else max(noise.ceiling, 0) + span
     if room <= 0:
         return Offset(0, 0, 0)
     grain = min(max(np.sqrt(noise.variance[0]) / 2, 1e-3 * span), room)

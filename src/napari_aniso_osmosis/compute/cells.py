@@ -10,13 +10,17 @@ def cell_side(shape: tuple[int, ...], cells: int) -> int:
     return max(ceil((prod(shape) / cells) ** (1 / len(shape))), 1)
 
 
-def reduced(values: np.ndarray, side: int, how: np.ufunc = np.maximum) -> np.ndarray:
-    """Combine the values of each cell."""
-    for axis in range(values.ndim):
+def reduced(
+    values: np.ndarray, side: int | tuple[int, ...], how: np.ufunc = np.maximum
+) -> np.ndarray:
+    """Combine the values of each cell. Those at the far ends may be smaller."""
+    for axis, size in enumerate(np.broadcast_to(side, values.ndim)):
+        if size == 1:
+            continue
         lines = np.moveaxis(values, axis, 0)
-        total = lines[::side].copy()
-        for start in range(1, side):  # Whole lines at once are quicker than reduceat.
-            part = lines[start::side]
+        total = lines[::size].copy(order="K")
+        for start in range(1, size):  # Whole lines at once are quicker than reduceat.
+            part = lines[start::size]
             how(total[: len(part)], part, out=total[: len(part)])
         values = np.moveaxis(total, 0, axis)
     return values

@@ -97,6 +97,19 @@ def each(
     return [results[index] for index in range(len(items))]
 
 
+def meanwhile(function: Callable[[], Result]) -> Callable[[], Result]:
+    """Start `function` on a spare thread, if any. Return the call for its result."""
+    if (pool := _pool.get()) is None or core_count() < 2:
+        return function
+
+    def work_alone() -> Result:
+        with _holding(_pool, None):
+            return function()
+
+    future = pool.submit(copy_context().run, work_alone)
+    return lambda: function() if future.cancel() else future.result()
+
+
 def split(
     function: Callable[..., Result], start: int, stop: int, *args: Any, cost: int = 1
 ) -> list[Result]:

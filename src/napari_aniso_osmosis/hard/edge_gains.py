@@ -7,8 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..camera.channel import Channel
-from ..camera.noise import Noise
-from ..camera.offset import Offset
+from ..camera.offset import Offset, find_offset
 from ..compute.graphs import components
 from ..model.regions import Regions
 from .stretches import PHOTON_SCALES, SCALES, Lines, Stretches
@@ -32,12 +31,17 @@ class EdgeGains:
     ) -> None:
         signal, light = _darker_parts(regions, channel)
         self._starved = signal < (_DIM if _SPARSE * light < channel.unit else _STARVED)
-        lines = lines.with_data(channel)
-        scales = SCALES if signal > 1 else (SCALES[1], *PHOTON_SCALES)
-        self._stretches = [
-            Stretches.of(regions, lines, channel, scale) for scale in scales
-        ]
+        self._scales = SCALES if signal > 1 else (SCALES[1], *PHOTON_SCALES)
+        self._regions, self._lines, self._channel = regions, lines, channel
         self._reference, self._dark = reference, channel.dark
+
+    @cached_property
+    def _stretches(self) -> list[Stretches]:
+        lines = self._lines.with_data(self._channel)
+        return [
+            Stretches.of(self._regions, lines, self._channel, scale)
+            for scale in self._scales
+        ]
 
     @cached_property
     def group(self) -> np.ndarray:
@@ -62,9 +66,11 @@ class EdgeGains:
         """Return the log likelihood of each offset."""
         return np.mean([it.likelihood(offsets) for it in self._stretches], axis=0)
 
-    def quick_likelihood(self, offsets: np.ndarray) -> np.ndarray:
-        """Return that of one scale alone."""
-        return self._stretches[-1].likelihood(offsets)
+    @cached_property
+    def hints_at_offset(self) -> bool:
+        """Whether the noise and one scale alone, which is quick, find an offset."""
+        evidence = [self._stretches[-1].likelihood]
+        return bool(find_offset(self._channel.noise, evidence).level)
 
     def at(self, dark: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the log gains and their variances. The surer scale counts most."""
@@ -106,7 +112,7 @@ class EdgeGains:
 
 def _darker_parts(regions: Regions, channel: Channel) -> tuple[float, float]:
     """Return their signal over noise, if that is a camera's, and their light."""
-    noise = Noise.of(channel.patches)
+    noise = channel.noise
     if noise is None or not noise.white[0]:
         return np.inf, np.inf
     rim = channel.filled.take(regions.nearest[regions.rim])

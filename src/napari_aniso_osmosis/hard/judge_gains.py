@@ -28,6 +28,13 @@ _DIMMED = 0.8  # a lower gain darkens a region
 _LIT_SIDE = 0.1, 0.01
 
 
+def prepare_judgement(osmosis: Osmosis) -> None:
+    """Work out what `judge_gains` needs of the edges, which takes no solve."""
+    for channel, edge in zip(osmosis.channels, osmosis.edges, strict=True):
+        if not channel.blank:
+            _ = edge.best, osmosis.assumes_no_offset and edge.hints_at_offset
+
+
 def judge_gains(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> None:
     """Add the regions' gains and any warnings to the block's report."""
     regions, report, sizes = osmosis.regions, osmosis.report, osmosis.sizes
@@ -95,10 +102,9 @@ def _ignored_offset(
     levels, worst = [0.0] * len(offsets), (_OFFSET_MATTERS, 0, 0.0, 0.0)
     for at in lit:
         edge = osmosis.edges[at]
-        patches = osmosis.channels[at].patches
-        if not find_offset(patches, [edge.quick_likelihood]).level:
+        if not edge.hints_at_offset:
             continue
-        found = find_offset(patches, [edge.likelihood])
+        found = find_offset(osmosis.channels[at].noise, [edge.likelihood])
         if found.low > 0 or found.high < 0:
             now, (better, variance) = (
                 edge.best[0][major],

@@ -174,7 +174,7 @@ class Osmosis:
 
     def equations(self) -> list[Equation]:
         """Return each channel's equation. All share one orientation."""
-        pairs, guides = self._pairs(), self.guides
+        pairs, guides = self.pairs, self.guides
         edges = [] if guides or not self.reference.any() else self.edges
 
         def equation(at: int) -> Equation:
@@ -211,7 +211,9 @@ class Osmosis:
             held[largest[beside_gap & (largest > 0)]] = True
         return held
 
-    def _pairs(self) -> Pairs:
+    @cached_property
+    def pairs(self) -> Pairs:
+        """The band's stencil. It also sets the course along which `edges` look."""
         settings, pixels = self.settings, self.regions.pixels
         if settings.epsilon == 1:
             tensors = np.tile(np.eye(len(self.spacing)), (len(pixels), 1, 1))

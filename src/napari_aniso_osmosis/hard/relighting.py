@@ -1,12 +1,13 @@
 """Solve one block, at the steady state or over time."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from ..compute import memory
-from ..compute.threads import each
+from ..compute.threads import each, meanwhile
 from ..errors import Message
 from ..image.planes import Block
 from ..light import Footprint, Relighting
@@ -18,7 +19,7 @@ from ..settings import Settings, Shadow
 from ..solvers.krylov import BASIS_SIZE
 from .findings import LitFlecks
 from .judge_band import judge_width
-from .judge_gains import judge_gains
+from .judge_gains import judge_gains, prepare_judgement
 from .osmosis import Osmosis
 
 # Pixels over which texture keeps the band's level: less smooths noise away.
@@ -40,7 +41,13 @@ class ShadowRelighting(Relighting):
         self, block: Block, settings: Settings[Shadow], tell_energy: bool
     ) -> None:
         self._osmosis, self._time = Osmosis(block, settings), settings.time
-        self._equations = self._osmosis.equations()
+        osmosis = self._osmosis
+        self._prepared: Callable[[], None] = lambda: None
+        if not osmosis.guides:  # The equation's set-up leaves a core free.
+            noises = meanwhile(lambda: [it.noise for it in osmosis.channels])
+            if osmosis.pairs and noises() and osmosis.reference.any() and osmosis.edges:
+                self._prepared = meanwhile(partial(prepare_judgement, osmosis))
+        self._equations = osmosis.equations()
         self._evolutions: list[KrylovEvolution | LejaEvolution] = []
         self._tell_energy = tell_energy and self._osmosis.guides
         self.report = self._osmosis.report
@@ -65,6 +72,7 @@ class ShadowRelighting(Relighting):
         channels, regions = osmosis.channels, osmosis.regions
         pixels = np.arange(gains[0].size) if osmosis.guides else regions.pixels
         if steady := time == np.inf and not osmosis.guides:
+            self._prepared()
             judge_gains(osmosis, gains)
         if steady and osmosis.settings.keep_texture:
             self._add_texture(gains)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..camera.no_data import without_no_data
-from ..camera.noise import patches
+from ..camera.noise import Noise, patches
 from ..camera.offset import Evidence, Offset, find_offset
 from ..compute.arrays import Array, as_array, as_lazy, is_lazy, result_dtype
 from ..compute.chunks import Deferred
@@ -187,11 +187,17 @@ class Planes:
             rows.append([patches(channel, _PATCHES) for channel in block.values])
             if evidence:  # The noise alone gives a level to judge the mask against.
                 more.append(
-                    evidence(replace(block, offsets=[*map(find_offset, rows[-1])]))
+                    evidence(
+                        replace(
+                            block,
+                            offsets=[find_offset(Noise.of(it)) for it in rows[-1]],
+                        )
+                    )
                 )
         self.offsets = [
             find_offset(
-                np.hstack([it[at] for it in rows]), [it[at] for it in more if it]
+                Noise.of(np.hstack([it[at] for it in rows])),
+                [it[at] for it in more if it],
             )
             for at in range(self.layout.colours)
         ]

@@ -54,6 +54,7 @@ class Equation:
         self.held = reference & (not keep_mean)
         self._reference, self.has_gains = reference, gains is not None
         self._goal = guide.positive if guide else None  # the steady state, if known
+        self._guess: Guess | None = None
         if guide is None and not channel.blank:
             pairs = without_missing(pairs, channel)
             if robust:
@@ -63,6 +64,7 @@ class Equation:
                 self._goal = with_gains(channel.positive, regions, pairs, gains)
             elif robust:
                 guess = one_gain_per_region(channel.positive, pairs, reference)
+                self._guess = guess
                 pairs = by_agreement(pairs, guess, channel, regions, spacing)
         self.pairs = pairs
 
@@ -85,7 +87,9 @@ class Equation:
         """Solve ``A u = 0``. With no pixel held, that leaves a factor open."""
         if (image := self._goal) is None:
             image = self.channel.positive
-            guess = one_gain_per_region(image, self.pairs, self._reference)
+            guess = self._guess or one_gain_per_region(
+                image, self.pairs, self._reference
+            )
         else:
             values = image.take(self.pairs.pixels).astype(float)
             guess = Guess(np.ones(len(self.held)), values)

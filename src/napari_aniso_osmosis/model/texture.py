@@ -6,12 +6,13 @@ not, so smoothing along the edge separates the two.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..camera.channel import Channel
 from ..compute.filters import Box, Index, around, blur, reach
-from ..compute.threads import each
+from ..compute.threads import each, meanwhile
 from ..orientation.structure_tensor import structure_tensor
 from ..solvers.edges import GROUND
 from ..solvers.multigrid import Multigrid
@@ -47,6 +48,7 @@ def restore_texture(
     is tiny, inpainting along them lost nothing.
     """
     pixels = regions.pixels
+    around_band = meanwhile(partial(_texture_energy, channels, gains, regions, spacing))
     raw = np.log([gain.take(pixels) for gain in gains])
     sides = np.log([gain.take(regions.nearest) for gain in gains])
     measured = np.array([channel.positive.take(pixels) for channel in channels])
@@ -76,7 +78,7 @@ def restore_texture(
     energy = regions.smooth(np.vstack(detail**2), _LOCAL / spacing).reshape(
         detail.shape
     )
-    nearby = _texture_energy(channels, gains, regions, spacing)
+    nearby = around_band()
     nearby *= np.minimum(incoherence / _STRAIGHT, 1)
     nearby /= 1 + (ragged / _RAGGED) ** 2
     kept, grain_kept = np.minimum(_TEXTURE_ALLOWANCE * nearby / (energy + 1e-12), 1)

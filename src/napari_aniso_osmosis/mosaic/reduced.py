@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from ..compute import cells
 from ..compute.chunks import evaluated
 from ..image.layout import Plane
 from ..image.planes import Block, Piece, Planes
@@ -102,11 +103,4 @@ def _counts(shape: tuple[int, ...], sizes: tuple[int, ...]) -> np.ndarray:
 
 
 def _sums(values: np.ndarray, sizes: tuple[int, ...]) -> np.ndarray:
-    """Sum boxes of the last two axes. Those at the far ends may be smaller."""
-    for axis, size in zip((-2, -1), sizes, strict=True):
-        lines = np.moveaxis(values, axis, 0)
-        total = lines[::size].astype(np.float32, order="K")
-        for start in range(1, size):
-            total[: len(lines[start::size])] += lines[start::size]
-        values = np.moveaxis(total, 0, axis)
-    return values
+    return cells.reduced(values.astype(np.float32, copy=False), (1, *sizes), np.add)

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from ..camera.findings import NoLight, OffsetIgnored
-from ..camera.noise import patches
+from ..camera.noise import Noise, patches
 from ..camera.offset import Offset, find_offset
 from ..errors import Message
 from ..image.planes import Block
@@ -103,7 +103,7 @@ def _interval(
 def _ignored_offset(
     block: Block, rows: Sequence[tuple[Gain, list[float]]]
 ) -> list[Message]:
-    found = [find_offset(patches(channel)) for channel in block.values]
+    found = [find_offset(Noise.of(patches(channel))) for channel in block.values]
     for row, means in rows:
         offset = found[row.channel]
         better = _gain(means, 0, offset.level)

@@ -10,7 +10,7 @@ from qtpy.QtCore import QTimer
 from ..settings import PACKAGE
 from .qt import docking
 
-_STEPS = (
+_STEPS: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("histology", "Remove shadow", {}),
     ("dust", "Remove shadow", {"mask_kind": "soft"}),
     ("vignetted", "Level mosaic", {}),

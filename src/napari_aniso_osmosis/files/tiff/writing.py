@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from math import prod
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -33,7 +34,10 @@ def write(path: Path, images: Iterator[Stored]) -> set[str]:
     first = next(images)
     # What comes after the first of several is not known yet.
     big = bool(first.series) or first.data.nbytes > _CLASSIC_BYTES
-    if first.flavour == "imagej" and imagej.can_hold(first) and not big:
+    # ImageJ reads no tiles, so each of its planes is written in one piece.
+    plane = prod(map(first.length, "YXS")) * first.data.dtype.itemsize
+    whole = not is_lazy(first.data) or 2 * plane < memory.available()
+    if first.flavour == "imagej" and imagej.can_hold(first) and whole and not big:
         options, kept = imagej.options(first)
         with tifffile.TiffWriter(path, imagej=True) as file:
             _write_series(file, path.parent, first, options, tiled=False)

@@ -87,11 +87,11 @@ def updates(
             return Update(data, list(steps) or None, doing, share, report, gains)
 
         count = len({piece.plane for piece in run.estimate.pieces})
+        exact = keep_steps or not request.settings.time.ends_at_steady_state
         for step, time in enumerate(run.watch(request.shown, every_step=keep_steps), 1):
             if time < np.inf:  # The number of steps is not known beforehand.
-                yield update(
-                    f"Relighting, t = {time:g}", (1 - np.exp(-step / 3)) / count
-                )
+                moment = f"t = {time:g}" if exact else f"step {step}"
+                yield update(f"Relighting, {moment}", (1 - np.exp(-step / 3)) / count)
         shown_at = monotonic() if run.estimate.stepless else -np.inf
         for share in run.finish():
             if monotonic() > shown_at + _SECONDS_BETWEEN_PLANES:
