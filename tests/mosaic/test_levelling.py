@@ -61,7 +61,7 @@ def test_stitchers_layouts(layout, most, canvas):
     assert (find_tiles(np.where(empty, canvas, image)) == 0)[empty].all()
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(12))
 def test_six_overlapping_tiles_get_their_gains_alone(seed):
     options = {"shift": 5, "overlap": 30, "vignette": 0, "spread": 0.25}
     image, labels = stitched(EVEN, np.random.default_rng(seed), (2, 3), **options)
@@ -69,6 +69,15 @@ def test_six_overlapping_tiles_get_their_gains_alone(seed):
         result = level_mosaic(image)
     levels = ndimage.median(result, labels, range(1, 7))
     assert max(levels) / min(levels) < 1.02
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_blended_seams_are_found_within_their_overlap(seed):
+    rng = np.random.default_rng(seed)
+    tiles = find_tiles(stitched(EVEN, rng, (5, 5), overlap=16, blend=True)[0])
+    for line, pitch in (tiles[:, 60], 116), (tiles[60], 124):
+        middles = 8 + pitch * np.arange(1, 5)
+        np.testing.assert_allclose(np.flatnonzero(np.diff(line))[:4], middles, atol=5)
 
 
 def test_gradient_of_the_specimen_survives():

@@ -31,7 +31,7 @@ def moving_operator(image, band, preset):
     return sparse.diags_array(1.0 - largest_region(band).ravel()) @ operator
 
 
-@pytest.mark.filterwarnings("ignore:The gain at")
+@pytest.mark.filterwarnings("ignore:The gain at", "ignore:Next to nothing")
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("power", [0.01, 1, 9], ids=["low", "usual", "high contrast"])
 def test_steady_state_matches_a_direct_solve(preset, power):

@@ -8,7 +8,7 @@ import pytest
 from driving import BAND, IMAGE, dock, wait_for_workers
 
 from napari_aniso_osmosis.compute.threads import checkpoint
-from napari_aniso_osmosis.hard.relighting import ShadowRelighting
+from napari_aniso_osmosis.run import run
 from napari_aniso_osmosis.widgets.rehearsals import REHEARSALS
 from napari_aniso_osmosis.widgets.warm_up import warm_up
 
@@ -52,13 +52,13 @@ def panel(viewer):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds each run before its last frame, until it is set or the run is stopped."""
-    gate, frame = Event(), ShadowRelighting.frame
+    gate, preview = Event(), run.preview
 
-    def held(self, time):
-        while time == float("inf") and not gate.wait(0.01):
+    def held(image, result):
+        yield from preview(image, result)
+        while not gate.wait(0.01):
             checkpoint()
-        return frame(self, time)
 
-    monkeypatch.setattr(ShadowRelighting, "frame", held)
+    monkeypatch.setattr(run, "preview", held)
     yield gate
     gate.set()

@@ -59,10 +59,14 @@ def fit_fields(
     cells: Cells,
     given: Fields | None = None,
     base: np.ndarray | float = 0.0,
+    *,
+    few: bool = False,
 ) -> Fit:
     """Fit one channel of some planes.
 
     With fields `given`, only the tiles' levels are fitted, beyond those of `base`.
+    `few` tiles cannot tell a tilted field from a ramp in their levels, so theirs tilts
+    only as far as a vignette that is off centre.
     """
     data = _Data(views, cells)
     flats, darks, group = _bases(given is not None)
@@ -101,6 +105,8 @@ def fit_fields(
             squares = np.r_[np.bincount(group, values**2), levels @ levels]
             if done > 1:
                 spreads = np.clip(squares / (told + 1e-9), 1e-10, 1)
+                if few:
+                    spreads[1] = min(spreads[1], squares[0] / 2 + 1e-10)
     fields = _fields(values, flats, darks * data.unit, given)[0]
     return Fit(fields, levels, variance, data.misfit(fields, levels + base))
 

@@ -16,6 +16,8 @@ from .tiles import Tiles
 _SURE, _SURE_BESIDE = 5.0, 3.5  # a comb's score, alone and once the other axis has one
 _SHARP, _SHARP_IN_BLEND = 4.5, 7  # the score of a pasted edge, and among blended ones
 _PASTED = 3  # that of most of a line's tiles, at one place
+_SPIKE = 3  # pixels within which a pasted edge ends: more allow for blur, and blends
+_NEAR = 9  # pixels about a comb's tooth that may hold its edge
 _ALIKE = 0.8  # what a change of pitch must leave of the tiles' differences
 _SHIFT, _SLIVER = 0.12, 0.15  # of the pitch: a stitcher's shifts, and a tile in doubt
 # The cost of the largest shift, and a factor that justifies one.
@@ -60,17 +62,25 @@ def _lines(slopes: Slopes, comb: Comb) -> np.ndarray:
 def _steps(slopes: Slopes, across: np.ndarray) -> np.ndarray:
     """Score each position as a pasted edge, for each row of tiles."""
     rows = np.array([slopes.pooled(*it) for it in pairwise(across)])
-    return abs(scored(filtered(rows, 1)[0], FAINT))
+    steps = filtered(rows, 1)[0]
+    # A blend's end is a step of the slope, which goes on to one side.
+    sides = np.roll(rows, _SPIKE, axis=1), np.roll(rows, -_SPIKE, axis=1)
+    spikes = rows - np.clip(rows, np.fmin(*sides), np.fmax(*sides))
+    return abs(scored(steps, FAINT)) * np.fmin(
+        2 * abs(spikes) / (abs(steps) + FAINT), 1
+    )
 
 
 def _without_slivers(
     slopes: Slopes, lines: np.ndarray, comb: Comb, across: np.ndarray
 ) -> np.ndarray:
     """Drop a line close to the data's end, where a blended tile just shows more."""
-    near = ndimage.maximum_filter1d(_steps(slopes, across), 5).mean(axis=0)[lines[1:-1]]
+    steps = ndimage.maximum_filter1d(_steps(slopes, across), _NEAR)[:, lines[1:-1]]
+    # In a few rows, a tile that lies beneath may peep out at the canvas.
+    near = np.quantile(steps, 0.5, axis=0, method="lower")
     room = np.minimum(lines[1:-1] - slopes.first, slopes.last - lines[1:-1])
     at_canvas = room < np.minimum(lines[1:-1], slopes.length - lines[1:-1])
-    pasted = len(near) and np.median(near) > TOOTH
+    pasted = len(near) and np.median(steps.mean(axis=0)) > TOOTH
     sharp = near > np.where(at_canvas, _SHARP, TOOTH if pasted else np.inf)
     kept = (room > _SLIVER * (1 + at_canvas) * comb.pitch) | sharp
     return lines[np.r_[True, kept, True]]
@@ -85,14 +95,19 @@ def _edges(
         return edges
     reach = round(_SHIFT * comb.pitch)
     offsets = np.arange(-reach, reach + 1)
-    places = (lines[1:-1, None] + offsets).clip(1, slopes.length - 1)
-    scores = _steps(slopes, across)[:, places].swapaxes(0, 1)  # (line, row, offset)
+    steps, middles = _steps(slopes, across), lines[1:-1]
+    for _ in range(2):  # A rough comb may lie so far off that it misses some edges.
+        places = (middles[:, None] + offsets).clip(1, slopes.length - 1)
+        scores = steps[:, places].swapaxes(0, 1)  # (line, row, offset)
+        found = np.median(np.take_along_axis(places, scores.argmax(axis=2), 1), axis=1)
+        sure = np.median(scores.max(axis=2), axis=1) > _SHARP
+        middles = np.where(sure, found.astype(int), middles)
     nearness = 1 - _FAR * abs(offsets) / reach
     shared = (scores**2).mean(axis=1) ** 0.5 * nearness
     clear = shared.max(axis=1) > TOOTH * np.median(shared, axis=1).clip(1)
     usual, sharp = np.where(clear, shared.argmax(axis=1), reach), _SHARP
     pasted = np.median(np.median(scores, axis=1).max(axis=1)) > _PASTED
-    if comb.scale > 1 and not pasted and np.median(scores.max(axis=2)) < _SHARP:
+    if not pasted and np.median(scores.max(axis=2)) < _SHARP:
         usual = reach + _aligned(slopes, lines[1:-1], comb.pitch, reach)
         middle = _middle_of_blend(slopes, places + (usual - reach)[:, None], across)
         usual, sharp = (usual + middle - reach).clip(0, 2 * reach), _SHARP_IN_BLEND

@@ -17,6 +17,7 @@ _OWN_LEVELS, _SOME_STEP = 0.01, 0.008  # of tiles that differ, and of most seams
 _EXPLAINED = 0.88
 # That of the tiles' slopes, and in tiles, of any flat field.
 _SMOOTHED, _BY_CHANCE = 0.1, 3.5
+_ODD = 0.04  # of the seams, where a corner may show a third tile
 _MANY = 20  # tiles
 _LENS_DEGREE, _UNLIKE_LENS = 4, 0.22  # what a polynomial may leave of a flat field
 _CALM = 0.02  # a slope that counts as none, so that calm cells do not decide alone
@@ -36,6 +37,7 @@ def doubt_about(levelling: Levelling, reduced: Reduced) -> str | None:
     light = sampled(flat, seams.points) + fit.levels[seams.tiles].repeat(2, axis=0)
     squares, both_axes = _lasting(ends), len(set(seams.axis)) == 2
     before, rest = squares.mean(), _lasting(ends - light)
+    rest = rest.clip(*np.quantile(rest, [_ODD, 1 - _ODD]))
     after = abs(rest.mean()) + rest.std() / np.sqrt(len(rest))
     # With few tiles, or one row of them, their levels can explain more by chance.
     left = (

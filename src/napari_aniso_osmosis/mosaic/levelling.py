@@ -80,7 +80,9 @@ class Levelling:
                 _view(*it, cells, at, offsets[at].level)
                 for it in zip(planes, seams, strict=True)
             ]
-            found = fit_fields(views, cells, fields[at] if fields else None)
+            found = fit_fields(
+                views, cells, fields[at] if fields else None, few=not flatten
+            )
             flat, dark = (sampled(it, cells.points) * flatten for it in found.fields)
             before = np.array([view.cells for view in views])
             after = (before - dark) / np.exp(flat + found.levels[:, None, None])

@@ -21,7 +21,7 @@ _SHAPE = 96, 96
 
 
 def shadow() -> None:
-    """Remove a shadow with an edge, in time steps, and then a soft one."""
+    """Remove a shadow with an edge and a soft one, and take a time step."""
     distance = blob(_SHAPE)
     image = shade(_specimen(), distance < 0, 0.4, 1)
     for mask_kind, mask in ("auto", abs(distance) < 3), ("soft", distance < 9):
@@ -29,6 +29,9 @@ def shadow() -> None:
             Shadow, mask_kind=mask_kind, keep_texture=True, dark_level="auto"
         )
         _correct(Planes(image, settings, mask), estimate_painted)
+    planes = Planes(image, Settings.of(Shadow), abs(distance) < 3)
+    run = Run(planes, estimate_painted(planes))
+    deque(run.follow(run.estimate.pieces, [4.0]), maxlen=0)
 
 
 def solver() -> None:
