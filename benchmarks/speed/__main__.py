@@ -1,7 +1,10 @@
 """Measure speed and memory, and print the tables of docs/performance.md."""
 
 import argparse
+import warnings
 from pathlib import Path
+
+from napari_aniso_osmosis import OsmosisWarning
 
 from . import calls, footprint, hard_cases, peers, specialists
 
@@ -19,6 +22,7 @@ if __name__ == "__main__":
     parser.add_argument("--basicpy", help="a Python with BaSiCPy")
     parser.add_argument("--peers", help="a Python with pystripe, algotom and pyvsnr")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", OsmosisWarning)
     options.output.mkdir(parents=True, exist_ok=True)
     for name in [options.only] if options.only else parts:
         parts[name]()

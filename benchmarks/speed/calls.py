@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tracemalloc
-import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,7 +14,7 @@ from time import perf_counter
 
 import numpy as np
 
-from napari_aniso_osmosis import OsmosisWarning, evolve
+from napari_aniso_osmosis import evolve
 from napari_aniso_osmosis.compute.threads import Cancelled, stoppable
 
 from ..cases import speed_case, texture
@@ -35,7 +34,6 @@ remove_shadow(shade(truth, distance < 0, 0.4, 1), abs(distance) < 5)
 
 def main() -> None:
     """Print the tables."""
-    warnings.simplefilter("ignore", OsmosisWarning)
     print_table(
         ["2048²", "Round trips", "Seconds", "First frame", "Whole stream"],
         ([name, *_speed(kind(2048))] for name, kind in KINDS.items()),

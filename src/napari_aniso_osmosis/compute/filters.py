@@ -13,6 +13,7 @@ from .threads import each
 Box = tuple[slice, ...]
 Index = tuple[Any, ...]  # an array of coordinates for each axis
 Sigma = float | Sequence[float] | np.ndarray
+_SCHARR = np.array([[0.1875, 0.625, 0.1875], [-0.5, 0, 0.5]], np.float32)
 
 
 def reach(sigma: Sigma) -> np.ndarray:
@@ -42,25 +43,21 @@ def gradient(array: np.ndarray, sigma: Sigma) -> np.ndarray:
     Each difference is smoothed across by Scharr's weights, which keeps the angle of
     fine stripes true. Values repeat beyond the border.
     """
-    margin = np.broadcast_to(reach(sigma), array.ndim)
-    smooth = blur(np.pad(array, [(m + 1, m + 1) for m in margin], "edge"), sigma)
-    smooth = smooth[
-        tuple(slice(m, n - m) for m, n in zip(margin, smooth.shape, strict=True))
-    ]
-    derivatives = []
-    for along in range(array.ndim):
-        part = smooth
+    margin = np.broadcast_to(reach(sigma), array.ndim) + 1
+    for axis, more in enumerate(margin.tolist()):
+        array = array.take(
+            np.arange(-more, array.shape[axis] + more), axis, mode="clip"
+        )
+    smooth = blur(array, sigma)
+    derivatives = np.zeros((array.ndim, *array.shape), np.float32)
+    for along, derivative in enumerate(derivatives):
+        part = smooth.reshape(1, -1)
         for axis in range(array.ndim):
-            low, middle, high = (
-                part[(slice(None),) * axis + (cut,)]
-                for cut in (slice(-2), slice(1, -1), slice(2, None))
-            )
-            if axis == along:
-                part = 0.5 * (high - low)
-            else:
-                part = 0.1875 * (low + high) + 0.625 * middle
-        derivatives.append(part)
-    return np.stack(derivatives)
+            out = derivative if axis == array.ndim - 1 else np.zeros_like(smooth)
+            taps, stride = _SCHARR[int(axis == along)], prod(array.shape[axis + 1 :])
+            _correlate(part, taps, stride, out.reshape(1, -1))
+            part = out.reshape(1, -1)
+    return derivatives[:, *(slice(more, -more) for more in margin)]
 
 
 def grow(mask: np.ndarray, steps: int = 1) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.threads import all_cores, each
+from ..compute.threads import all_cores, each, meanwhile
 from ..errors import InputError, Message
 from ..image.layout import Plane
 from ..image.planes import Block, Piece, Planes, Window
@@ -58,10 +58,11 @@ class Mosaic:
             self._reduced = {plane: Reduced.read(planes, plane) for plane in sample}
             reduced = list(self._reduced.values())
             self.findings: list[Message] = [NoTiles(why="")]
-            if (tiles := self._tiles(reduced)) and len(tiles) > 1:
-                planes.find_offsets(
-                    [Piece(it, w) for it in sample for w in planes.windows()], {}
-                )
+            pieces = [Piece(it, w) for it in sample for w in planes.windows()]
+            find_offsets = meanwhile(partial(planes.find_offsets, pieces, {}))
+            tiles = self._tiles(reduced)
+            find_offsets()
+            if tiles and len(tiles) > 1:
                 found = Levelling.of(reduced, tiles, planes.offsets, fields)
                 self._accept(replace(found, pooled=len(every) > 1), reduced[0])
 

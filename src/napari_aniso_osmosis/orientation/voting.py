@@ -10,6 +10,8 @@ from scipy import fft
 from ..compute.filters import Box, Index, around, gradient, reach
 from .tensors import Structure, decompose
 
+_SIZES = 32  # transforms grow by this much: less makes more filters, more pads further
+
 
 def tensor_voting(
     channels: Sequence[np.ndarray],
@@ -22,32 +24,25 @@ def tensor_voting(
     """Estimate the structure at the flat indices `pixels`. The band has no vote."""
     radii = reach(max(scales) / spacing)
 
+    offsets = [np.arange(-radius, radius + 1) for radius in radii]
+    position = offsets[0][:, None] * spacing[0] + 1j * offsets[1] * spacing[1]
+    decay = sum(np.exp(-0.5 * (abs(position) / scale) ** 2) for scale in scales)
+    steerable = [comb(4, j) * decay * _unit(position**2) ** j for j in range(5)]
+
     @cache
     def filters(shape: tuple[int, ...]) -> np.ndarray:
-        rows, columns = (fft.fftfreq(length, 1 / length) for length in shape)
-        within = np.outer(abs(rows) <= radii[0], abs(columns) <= radii[1])
-        position = rows[:, None] * spacing[0] + 1j * columns * spacing[1]
-        decay = sum(np.exp(-0.5 * (abs(position) / scale) ** 2) for scale in scales)
-        turn = _unit(position**2)
-        steerable = [comb(4, j) * within * decay * turn**j for j in range(5)]
-        return fft.fft2(np.array(steerable, np.complex64))
+        padded = np.zeros((5, *shape), np.complex64)
+        padded[:, offsets[0][:, None], offsets[1]] = steerable
+        return fft.fft2(padded, overwrite_x=True)
 
     def vote(box: Box, index: Index) -> np.ndarray:
         size = band[box].shape
         # Zeros beyond the image keep opposite borders from voting for each other.
-        shape = tuple(
-            -(
-                -int(
-                    max(
-                        length + radius - min(at.min(), length - 1 - at.max()),
-                        2 * radius + 1,
-                    )
-                )
-                // 32
-            )
-            * 32
-            for length, radius, at in zip(size, radii, index, strict=True)
-        )
+        room = [
+            min(at.min(), n - 1 - at.max()) for n, at in zip(size, index, strict=True)
+        ]
+        least = np.maximum(size + radii - room, 2 * radii + 1)
+        shape = tuple((-(-least // _SIZES) * _SIZES).tolist())
         votes = np.zeros((5, *size), np.complex64)
         for channel in channels:
             down, right = gradient(channel[box], sigma / spacing)

@@ -22,6 +22,8 @@ _COARSEST_NODES = 2500  # more save cycles, and slow the elimination
 _SMOOTHING = (0.56, 1.39)
 # Constant aggregates are too stiff by up to two, so their correction is stretched.
 _STRETCH = 1.6
+# Below every other level of so many nodes, a second visit costs more than it saves.
+_LARGE = 200_000
 _HISTORY = 4  # cycles that are mixed: memory against convergence
 _ROUNDING = 1e-6  # changes this small are single precision's noise
 
@@ -182,7 +184,8 @@ class Multigrid:
             level.network.residual(out, source, level.shift, level.scratch)
             transfer.restrict(level.scratch, coarse.source)
             self._cycle(depth + 1, None, coarse.source, coarse.x)
-            if depth + 1 < self._last:
+            hasty = level.nodes > _LARGE and depth % 2 == 0 and not self._attempt
+            if depth + 1 < self._last and not hasty:
                 self._cycle(depth + 1, coarse.x, coarse.source, coarse.x)
             transfer.prolong(coarse.x, self._stretch, out)
         level.smooth(out, source, out)
