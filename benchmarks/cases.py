@@ -121,11 +121,9 @@ def from_folder(folder: Path) -> Iterator[Case]:
         raise SystemExit(f"{folder} has no subfolder with a file named image.*")
     for path in paths:
         files = {file.stem: file for file in sorted(path.parent.iterdir())}
-        image = iio.imread(path)
-        mask = (
-            np.atleast_3d(iio.imread(files.get("boundary") or files["regions"]))[..., 0]
-            > 0
-        )
+        if not (painted := files.get("boundary") or files.get("regions")):
+            continue
+        image, mask = iio.imread(path), np.atleast_3d(iio.imread(painted))[..., 0] > 0
         yield Case(
             path.parent.name,
             image,
