@@ -26,8 +26,9 @@ def main() -> None:
     viewer.reset_view()
     frames: list[tuple[Image.Image, int]] = []
 
-    def shoot(milliseconds: int) -> None:
-        QTest.qWait(30)
+    def shoot(milliseconds: int, *, settle: bool = True) -> None:
+        if settle:
+            QTest.qWait(30)
         picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False))
         frames.append((picture.convert("RGB"), milliseconds))
 
@@ -42,13 +43,13 @@ def main() -> None:
     shoot(600)
     before = frames[-1][0]
 
+    # Each frame as it arrives, since a wait would let the next ones pass.
+    viewer.layers.events.inserted.connect(
+        lambda event: event.value.events.data.connect(lambda: shoot(250, settle=False))
+    )
     widget.run_button.native.click()
-    seen = ""
     while widget.task is not None:
         QTest.qWait(5)
-        if widget.status.value != seen and "step" in widget.status.value:
-            seen = widget.status.value
-            shoot(350)
     shoot(2500)
     pictures, durations = zip(*frames, strict=True)
     both = Image.fromarray(np.vstack([before, pictures[-1]]))
