@@ -1,6 +1,7 @@
 """From an open image to a saved result."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -182,13 +183,15 @@ def test_one_click_keeps_the_other_region(qtbot, viewer, panel):
 def test_click_in_the_image_picks_the_reference(qtbot, viewer, panel):
     viewer.layers["image"].units = "um"
     labels = viewer.layers["edge"]
-    labels.units, labels.scale = "nm", (1000, 1000)
+    # An older napari cannot show layers of different units on each other.
+    unit, size = ("nm", 1000) if hasattr(viewer.dims, "units") else ("um", 1)
+    labels.units, labels.scale = unit, (size, size)
     viewer.reset_view()
     result = run(qtbot, panel)
     labels.mode = "paint"
     click(panel.reference.pick)
     assert labels.mode == "pan_zoom"
-    drag(viewer, (48_000, 52_000))
+    drag(viewer, (48 * size, 52 * size))
     wait(qtbot, panel)
     assert labels.mode == "paint"
     np.testing.assert_array_equal(result.data, expected(reference=(48, 52)))
@@ -260,8 +263,8 @@ def test_saved_correction_repeats_in_batch(qtbot, panel, tmp_path, monkeypatch, 
 
 
 def test_demo_corrects_a_sample_of_each_kind(qtbot, viewer, monkeypatch):
-    monkeypatch.setattr("napari.Viewer", lambda: viewer)
-    monkeypatch.setattr("napari.run", lambda: None)
+    stand_in = SimpleNamespace(Viewer=lambda: viewer, run=lambda: None)
+    monkeypatch.setattr("napari_aniso_osmosis.widgets.demo.napari", stand_in)
     assert main(["demo"]) == 0
 
     def finished():
