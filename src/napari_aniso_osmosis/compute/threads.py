@@ -3,13 +3,12 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
-from threading import Event, Lock
+from threading import Event
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
+from .blas import one_blas_thread
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,8 +19,6 @@ _LARGEST_SHARE = 1_000_000
 
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
-_blas_lock = Lock()
-_blas = cache(ThreadpoolController)
 
 
 class Cancelled(Exception):
@@ -45,24 +42,13 @@ def _holding(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    # Our matrices are small, and BLAS's idle threads spin on the cores that we need.
-    with ExitStack() as held:
-        # One run at a time holds the limit: only the thread that set it can lift it.
-        if _blas_lock.acquire(blocking=False):
-            held.callback(_blas_lock.release)
-            held.enter_context(_blas().limit(limits=1, user_api="blas"))
-        yield
-
-
-@contextmanager
 def all_cores() -> Iterator[None]:
     """Lend helper threads to the enclosed work. None outlives the block."""
     if _pool.get() is not None:
         yield
         return
     pool = ThreadPoolExecutor(core_count() + 1, thread_name_prefix="aniso-osmosis")
-    with _one_blas_thread(), pool, _holding(_pool, pool):
+    with one_blas_thread(), pool, _holding(_pool, pool):
         yield
 
 

@@ -28,6 +28,7 @@ def test_blas_gets_its_threads_back_after_runs_that_overlap_and_fail(users_limit
         with all_cores():
             entered.set()
             left.wait()
+            return blas_threads()
 
     with ThreadPoolExecutor(1) as pool:
         with suppress(Cancelled), all_cores():
@@ -35,8 +36,7 @@ def test_blas_gets_its_threads_back_after_runs_that_overlap_and_fail(users_limit
             entered.wait()
             raise Cancelled
         left.set()
-        other.result()
-    assert inside == {1}
+        assert inside == other.result() == {1}
     assert blas_threads() == users_limit
 
 
