@@ -1,7 +1,7 @@
 """Install the plugin into .venv, and run the tests. Arguments go to pytest.
 
-With none, all tests run on several cores. `--quick` leaves out those that need a
-viewer, build the package or are marked slow.
+With none, all tests run on several cores. `--quick` leaves out those of the viewer,
+the packaging, the files and the command, and those that are marked slow.
 """
 
 import os
@@ -9,7 +9,8 @@ import sys
 
 from environment import ROOT, install, prepare_display, run
 
-QUICK = ["--ignore=tests/widgets", "--ignore=tests/project", "-m", "not slow"]
+LONG = "widgets", "project", "files", "cli"
+QUICK = [*(f"--ignore=tests/{folder}" for folder in LONG), "-m", "not slow"]
 
 if __name__ == "__main__":
     os.chdir(ROOT)

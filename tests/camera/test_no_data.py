@@ -37,6 +37,7 @@ def tiles(border=0, gap=0, absent=None):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_tiles_are_levelled_beside_canvas_and_across_gaps(layout, canvas, as_strokes):
     labels, present = tiles(**layout)
     truth = mild_texture(labels.shape)

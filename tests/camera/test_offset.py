@@ -51,6 +51,7 @@ def jpeg(image):
     ],
     ids=["plain", "compressed", "denoised", "noisy"],
 )
+@pytest.mark.slow
 def test_photographs_have_none(process):
     for it in cameras.photographs(10, first=500):
         assert not measure_shadows(process(it.image), it.boundary)["dark_level"].any()
@@ -67,6 +68,7 @@ def test_denoised_recording_is_no_worse_than_with_zero(offset):
     assert abs(auto - it.gain) <= abs(zero - it.gain) + 0.01
 
 
+@pytest.mark.slow
 def test_stack_has_one_offset_for_each_channel_and_is_only_sampled():
     it, read = shot(100), set()
 

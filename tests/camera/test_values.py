@@ -15,6 +15,7 @@ both_texture_modes = pytest.mark.parametrize("keep_texture", [False, True])
 
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize("kind", [*np.typecodes["AllInteger"], *"efdg"])
+@pytest.mark.slow
 def test_every_dtype(kind, order):
     dtype = np.dtype(kind).newbyteorder(order)
     result = remove_shadow(WHOLE.astype(dtype), BAND)

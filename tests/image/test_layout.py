@@ -68,6 +68,7 @@ def test_spatial_axes_need_not_be_last():
 
 
 @pytest.mark.filterwarnings("ignore::napari_aniso_osmosis.OsmosisWarning")
+@pytest.mark.slow
 def test_volume_beats_plane_by_plane():
     case = sheets()
     as_one = remove_shadow(case.image, case.boundary, spatial_ndim=3)

@@ -73,6 +73,7 @@ def test_core_with_no_signal_stays_dark_and_is_reported():
     assert error(result, AREA & (DISTANCE > 5), TRUTH) < 0.15
 
 
+@pytest.mark.slow
 def test_fixed_shadow_is_estimated_from_all_planes():
     rng = np.random.default_rng(0)
     truths = 100 * np.exp(

@@ -48,6 +48,7 @@ def test_steady_state_matches_a_direct_solve(preset, power):
 @pytest.mark.parametrize("preset", ["paper", "isotropic"])
 @pytest.mark.parametrize("contrast", [300, 1e4])
 @pytest.mark.parametrize("cycles", [multigrid.MAX_CYCLES, (1, 1, 10)])
+@pytest.mark.slow
 def test_bright_objects_on_a_dark_background(preset, contrast, cycles, monkeypatch):
     monkeypatch.setattr(multigrid, "MAX_CYCLES", cycles)
     objects = binary_blobs(160, 0.05, volume_fraction=0.3, rng=0)
@@ -76,6 +77,7 @@ def test_window_around_a_shadow_matches_a_direct_solve_of_the_plane():
 
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("times", [None, [0, 0.3, 7, 3000]])
+@pytest.mark.slow
 def test_time_steps_are_the_matrix_exponential(preset, times):
     image, band, _ = scene((28, 30), half_width=2)
     operator = moving_operator(image, band, preset).toarray()
@@ -97,6 +99,7 @@ def test_default_series_is_geometric_and_ends_with_the_steady_state():
 
 
 @pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.slow
 def test_leja_matches_expm_multiply(preset):
     image, band, _ = scene((40, 44))
     operator = moving_operator(image, band, preset)
