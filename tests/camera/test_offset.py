@@ -87,3 +87,12 @@ def test_stack_has_one_offset_for_each_channel_and_is_only_sampled():
     table = measure_shadows(lazy[:4], it.boundary, channel_axis=1)
     levels = sorted(set(zip(table["channel"], table["dark_level"], strict=True)))
     np.testing.assert_allclose(levels, [(0, 100), (1, 700)], atol=4)
+
+
+@pytest.mark.parametrize("offset", [100, 1600])
+def test_offset_is_found_under_fine_texture(offset):
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(400, 400)), 1)
+    truth = 80 * np.exp(1.5 * grain) * np.linspace(0.4, 3, 400)
+    it = cameras.recorded("grainy", truth, 0, offset)
+    found = measure_shadows(it.image, it.boundary)["dark_level"]
+    np.testing.assert_allclose(found, offset, atol=6)

@@ -307,3 +307,8 @@ def test_command_takes_a_folder_of_masks_of_all_kinds(capsys):
     for name in "abc":
         np.testing.assert_array_equal(tifffile.imread(f"out/{name}.tif"), goal)
     assert capsys.readouterr().out.count("only the paint was used") == 1
+
+
+def test_white_all_over_is_all_paint(tmp_path):
+    Image.fromarray(np.full(SHAPE, 255, np.uint8)).save(path := tmp_path / "all.png")
+    assert read_mask(path, 1)(Stored(GREY, "YX")).data.all()

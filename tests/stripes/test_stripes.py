@@ -201,3 +201,23 @@ def test_the_command_matches_the_call_and_repeats_from_its_result(tmp_path):
     np.testing.assert_array_equal(tifffile.imread(first), expected)
     assert main(["stripes", source, "-o", second, "--settings", first]) == 0
     np.testing.assert_array_equal(tifffile.imread(second), expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bright_cells_on_a_dark_ground_are_no_curtains(seed):
+    rng = np.random.default_rng(seed)
+    cells = ndimage.gaussian_filter(1.0 * (rng.random((512, 512)) < 7e-4), 4)
+    image = rng.poisson(striped(truth=10 + 40_000 * cells, seed=seed, apart=20)) + 1.0
+    gain = remove_stripes(image, 90, strength=1.01, dark_level=0) / image
+    assert gain.min() == 1 < gain.max()
+
+
+def test_an_array_of_spots_has_no_stripes():
+    image = 50 + 400 * np.exp(-((np.indices((600, 600)) % 60 - 30) ** 2).sum(0) / 200)
+    with pytest.warns(OsmosisWarning, match="Found no stripes"):
+        np.testing.assert_array_equal(remove_stripes(image), image)
+
+
+def test_negative_data_asks_for_its_dark_level():
+    with pytest.warns(OsmosisWarning, match="above the dark level"):
+        remove_stripes(np.int16(striped() - 32768))

@@ -16,3 +16,10 @@ def log_brightness(
         channel if pixels is None else channel.take(pixels) for channel in channels
     )
     return np.log(total / len(channels) + DARK)
+
+
+def all_dark(lights: list[np.ndarray]) -> bool:
+    """Whether images less their offset have data, and all of it lies below."""
+    return not any((it > 0).any() for it in lights) and any(
+        (it < 0).any() for it in lights
+    )

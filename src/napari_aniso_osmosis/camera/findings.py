@@ -12,6 +12,15 @@ class NoLight(OsmosisWarning):
     )
 
 
+class AllDark(OsmosisWarning):
+    """There is nothing to estimate a light from."""
+
+    text = (
+        "No pixel is above the dark level, so the image is unchanged. Check "
+        "{dark_level}, or make it negative for negative data."
+    )
+
+
 class OffsetIgnored(OsmosisWarning):
     """The image has an offset, and the run took none."""
 

@@ -2,7 +2,8 @@
 
 In a patch's cosine transform, white noise fills all frequencies alike, while texture,
 denoising and compression leave the highest emptier than the middle ones. Patches are
-chosen by their middle frequencies, so the choice does not bias the highest.
+chosen by their middle frequencies, so the choice does not bias the highest. Where fine
+texture fills the middle ones, both bands move up.
 """
 
 from dataclasses import dataclass
@@ -18,16 +19,17 @@ _CALMEST = 0.6  # of a level's patches: fewer shun texture, more steady the vari
 _LEAST_ERROR = 0.01  # of a variance: no camera is more regular than this
 _TEXTURE = 0.25  # of the middle frequencies' excess, may be in the highest too
 _WHITE = 1.6  # a greater excess than this ratio is no camera's noise
+_BANDS = ((3, 4), (5, 6, 7, 8)), ((5,), (6, 7, 8))  # middle and highest, then moved up
 _DIMMEST = 0.005  # quantile: lower lets dead pixels set it
 
 
 def patches(image: np.ndarray, count: int = _PATCHES) -> np.ndarray:
-    """Return rows of patches' means, and their middle and highest frequencies' power.
+    """Return rows of patches' means, and their power in each of the bands.
 
     Patches that are flat or lack data are left out.
     """
     if min(image.shape[-2:]) < _SIDE:
-        return np.empty((3, 0))
+        return np.empty((5, 0))
     views = sliding_window_view(image, (_SIDE, _SIDE), (-2, -1))
     step = max(int((image.size / count) ** (1 / image.ndim)), 2)
     values = views[(slice(None, None, step),) * image.ndim].reshape(-1, _SIDE**2)
@@ -53,7 +55,7 @@ class Noise:
     @classmethod
     def of(cls, rows: np.ndarray) -> "Noise | None":
         """Bin `patches` by their brightness, if there are enough."""
-        mean, middle, high = rows[:, np.argsort(rows[0])]
+        mean, *powers = rows[:, np.argsort(rows[0])]
         if len(mean) < _SMALLEST_BIN:
             return None
         # Even in rank for the background, and in brightness for sparse objects.
@@ -67,27 +69,34 @@ class Noise:
         ):
             if min(cut - cuts[-1], len(mean) - cut) >= _SMALLEST_BIN:
                 cuts.append(cut)
-        found = []
-        for part in map(slice, cuts, [*cuts[1:], None]):
-            calm = middle[part] <= np.quantile(middle[part], _CALMEST)
-            variance = high[part][calm].mean() + 1e-300
-            excess = np.median(middle[part]) / (np.median(high[part]) + 1e-300)
-            chance = high[part][calm].std() / variance / np.sqrt(calm.sum())
-            error = np.hypot(
-                np.hypot(chance, _LEAST_ERROR), _TEXTURE * max(excess - 1, 0)
-            )
-            found.append([mean[part][calm].mean(), variance, variance * error, excess])
-        level, variance, error, excess = np.transpose(found)
+        parts = list(map(slice, cuts, [*cuts[1:], None]))
+        usual, moved = (
+            np.transpose([_level(mean[it], middle[it], high[it]) for it in parts])
+            for middle, high in (powers[:2], powers[2:])
+        )
+        hidden = (usual[-1] >= _WHITE) & (moved[-1] < _WHITE)
+        level, variance, error, excess = np.where(hidden, moved, usual)
         # Noise alone puts the dimmest patches this far below their true level.
         ceiling = dimmest + 3 * np.sqrt(variance[0]) / _SIDE
         return cls(level, variance, error, excess < _WHITE, float(ceiling), mean[0] > 0)
 
 
+def _level(mean: np.ndarray, middle: np.ndarray, high: np.ndarray) -> list[float]:
+    """Return some patches' level, variance and its error, and the middle's excess."""
+    calm = middle <= np.quantile(middle, _CALMEST)
+    variance = high[calm].mean() + 1e-300
+    excess = np.median(middle) / (np.median(high) + 1e-300)
+    chance = high[calm].std() / variance / np.sqrt(calm.sum())
+    error = np.hypot(np.hypot(chance, _LEAST_ERROR), _TEXTURE * max(excess - 1, 0))
+    return [mean[calm].mean(), variance, variance * error, excess]
+
+
 @cache
-def _cosines() -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+def _cosines() -> tuple[np.ndarray, list[np.ndarray]]:
     order = np.arange(_SIDE)
     waves = np.cos(np.pi * order[:, None] * (order + 0.5) / _SIDE)
     waves /= np.linalg.norm(waves, axis=1, keepdims=True)
     frequency = np.add.outer(order, order).ravel()
     used = frequency >= 3
-    return np.kron(waves, waves)[used], (frequency[used] < 5, frequency[used] >= 5)
+    bands = [np.isin(frequency[used], band) for pair in _BANDS for band in pair]
+    return np.kron(waves, waves)[used], bands

@@ -108,7 +108,7 @@ def _labels(colours: np.ndarray, mask: Stored, most_paint: float) -> Stored:
     if low < high and white and (colours == high).all(axis=-1).mean() > most_paint:
         notes.append("The mask is black on white, so it was inverted.")
         colours = ~colours if colours.dtype == bool else high - colours
-    elif low > 0 and white and (colours == low).all(axis=-1).mean() > 0.5:
+    elif 0 < low < high and white and (colours == low).all(axis=-1).mean() > 0.5:
         colours = colours - low
     labels = _numbered(colours)
     if colours.shape[-1] > 1 and labels.all():

@@ -70,8 +70,8 @@ def painted_pieces(
     if not pieces:
         where = f" on plane {coordinates(chosen)}" if chosen else ""
         raise ValueError(
-            f"The boundary is empty{where}. Paint over the shadow's edge, so that its "
-            "pixels are non-zero."
+            f"The boundary is empty{where}. Paint over the shadow's edge, or over all "
+            "of a soft one, so that those pixels are non-zero."
         )
     return pieces
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..camera.brightness import all_dark
+from ..camera.findings import AllDark
 from ..compute.threads import all_cores, each, meanwhile
 from ..errors import InputError, Message
 from ..image.layout import Plane
@@ -14,7 +16,7 @@ from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Footprint, Relighting, Untouched
 from ..report import Report
 from .fields import Fields
-from .findings import FewTiles, FoundTiles, NoTiles
+from .findings import DoubtfulTiles, FewTiles, FoundTiles, NoTiles
 from .grid import find_grid
 from .judge_tiles import doubt_about
 from .levelling import Levelled, Levelling
@@ -62,9 +64,13 @@ class Mosaic:
             find_offsets = meanwhile(partial(planes.find_offsets, pieces, {}))
             tiles = self._tiles(reduced)
             find_offsets()
-            if tiles and len(tiles) > 1:
+            levels = np.array([it.level for it in planes.offsets])[:, None, None]
+            if all_dark([it.image - levels for it in reduced]):
+                self.findings = [AllDark()]
+            elif tiles and len(tiles) > 1:
                 found = Levelling.of(reduced, tiles, planes.offsets, fields)
-                self._accept(replace(found, pooled=len(every) > 1), reduced[0])
+                richest = max(reduced, key=Reduced.contrast)
+                self._accept(replace(found, pooled=len(every) > 1), richest)
 
     def estimate(self) -> Estimate:
         """Return the windows to level. Only a large plane is read for this."""
@@ -107,11 +113,10 @@ class Mosaic:
         return tiles
 
     def _accept(self, levelling: Levelling, reduced: Reduced) -> None:
-        tiles, given = (
-            levelling.tiles,
-            self.planes.mask is not None or self.planes.settings.kind.pitch,
-        )
-        if not given and (why := doubt_about(levelling, reduced)) is not None:
+        tiles = levelling.tiles
+        given = self.planes.mask is not None or bool(self.planes.settings.kind.pitch)
+        why = doubt_about(levelling, reduced, given=given)
+        if not given and why is not None:
             self.findings = [NoTiles(why=why)]
             return
         height, width = tiles.pitch
@@ -120,6 +125,7 @@ class Mosaic:
             FoundTiles(count=len(tiles), height=height, width=width, blended=blended)
         ]
         self.findings += [FewTiles(count=len(tiles))] * (not levelling.flatten)
+        self.findings += [DoubtfulTiles()] * (why is not None)
         self.levelling = levelling
 
 

@@ -12,6 +12,15 @@ class NoTiles(OsmosisWarning):
     )
 
 
+class DoubtfulTiles(OsmosisWarning):
+    """The tiles that the user gave explain little of the image."""
+
+    text = (
+        "Gains and a flat field explain little of these tiles, so the correction may "
+        "follow the specimen. Compare with the original, and check the tiles."
+    )
+
+
 class FewTiles(OsmosisWarning):
     """The specimen would not average out of a flat field."""
 

@@ -15,7 +15,7 @@ from .tiles import Tiles
 # Each of these trades seams that are missed against lines that are taken for seams.
 _SURE, _SURE_BESIDE = 5.0, 3.5  # a comb's score, alone and once the other axis has one
 _SHARP, _SHARP_IN_BLEND = 4.5, 7  # the score of a pasted edge, and among blended ones
-_PASTED = 3  # that of most of a line's tiles, at one place
+_PASTED, _IN_STEP = 3, 2.5  # that of most of a line's tiles at one place, and of all
 _SPIKE = 3  # pixels within which a pasted edge ends: more allow for blur, and blends
 _NEAR = 9  # pixels about a comb's tooth that may hold its edge
 _ALIKE = 0.8  # what a change of pitch must leave of the tiles' differences
@@ -32,6 +32,11 @@ def find_grid(planes: Sequence[Reduced], pitch: Sequence[float] | None) -> Tiles
     combs = each(
         lambda axis: best_comb(slopes[axis], pitch[axis] if pitch else None), (0, 1)
     )
+    if pitch:  # Where no seams show, the tiles most likely start with the data.
+        combs = [
+            comb if comb.score > _SURE_BESIDE else comb._replace(start=it.first)
+            for it, comb in zip(slopes, combs, strict=True)
+        ]
     lines = [_lines(it, comb) for it, comb in zip(slopes, combs, strict=True)]
     if not pitch:
         # One straight edge is no mosaic, however clear.
@@ -106,7 +111,11 @@ def _edges(
     shared = (scores**2).mean(axis=1) ** 0.5 * nearness
     clear = shared.max(axis=1) > TOOTH * np.median(shared, axis=1).clip(1)
     usual, sharp = np.where(clear, shared.argmax(axis=1), reach), _SHARP
-    pasted = np.median(np.median(scores, axis=1).max(axis=1)) > _PASTED
+    # Fainter steps are enough where all lines have theirs at one place.
+    pasted = (
+        np.median(np.median(scores, axis=1).max(axis=1)) > _PASTED
+        or scores.mean(axis=(0, 1)).max() > _IN_STEP
+    )
     if not pasted and np.median(scores.max(axis=2)) < _SHARP:
         usual = reach + _aligned(slopes, lines[1:-1], comb.pitch, reach)
         middle = _middle_of_blend(slopes, places + (usual - reach)[:, None], across)

@@ -14,18 +14,22 @@ _DETAIL = 0.03  # the sharpness of a repeating pattern, in the log from cell to 
 _REGULAR = 0.1  # levels that differ this little from those two tiles on are a pattern
 _OWN_LEVELS, _SOME_STEP = 0.01, 0.008  # of tiles that differ, and of most seams
 # The share of the seams' steps, in variance, that levelling must remove.
-_EXPLAINED = 0.88
+_EXPLAINED, _EXPLAINED_IF_GIVEN = 0.88, 0.5
 # That of the tiles' slopes, and in tiles, of any flat field.
 _SMOOTHED, _BY_CHANCE = 0.1, 3.5
 _ODD = 0.04  # of the seams, where a corner may show a third tile
+_LINE, _LASTS = 10, 0.1  # pixels across a seam, and its variance's share there
 _MANY = 20  # tiles
 _LENS_DEGREE, _UNLIKE_LENS = 4, 0.22  # what a polynomial may leave of a flat field
 _CALM = 0.02  # a slope that counts as none, so that calm cells do not decide alone
 _STRETCH, _COARSE = 16, 8  # lines of a seam that are averaged, and cells along a tile
 
 
-def doubt_about(levelling: Levelling, reduced: Reduced) -> str | None:
-    """Return why these are no tiles, as the end of a sentence, or None if they are."""
+def doubt_about(levelling: Levelling, reduced: Reduced, *, given: bool) -> str | None:
+    """Return why these are no tiles, as the end of a sentence, or None if they are.
+
+    Tiles that the user has `given` need less evidence.
+    """
     tiles, valid = levelling.tiles, np.isfinite(reduced.image)
     at = int(np.std(np.where(valid, reduced.image, 0), axis=(1, 2)).argmax())
     fit, offset = levelling.fits[at], levelling.offsets[at].level
@@ -45,12 +49,18 @@ def doubt_about(levelling: Levelling, reduced: Reduced) -> str | None:
         * min(len(tiles) / _MANY, 1)
         * (1 if both_axes else 0.25 * (not levelling.blend))
     )
-    stepped = np.median(squares) > _SOME_STEP**2 and after < left * before
+    left = 1 - _EXPLAINED_IF_GIVEN if given else left
+    # The flank of a thin line is a step too, but is gone a few pixels further.
+    further = seams_of(reduced, tiles, max(levelling.blend, _LINE)).values[at]
+    lasts = np.median(_lasting(_log(further - offset))) > _LASTS * np.median(squares)
+    stepped = lasts and np.median(squares) > _SOME_STEP**2 and after < left * before
     smoothed = _smoothed(
         logs, sampled(flat, cells.points)
     ) > _SMOOTHED + _BY_CHANCE / len(tiles)
     if not (stepped or smoothed):
         return ""
+    if given:
+        return None
     # Tiles that are all alike must show a lens's vignette, along both axes.
     vignetted = both_axes and _unlike_lens(flat) < _UNLIKE_LENS
     if (

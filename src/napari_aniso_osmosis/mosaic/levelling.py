@@ -19,7 +19,9 @@ from .tiles import Tiles
 
 FEWEST_TILES = 8  # over all planes: with fewer, the specimen shows in the flat field
 _UNEVEN = 0.01  # of the pitch: tiles whose sizes vary less are worth no more fits
-_ERRORS = 2.1  # standard errors in half of a 95% interval
+# Half of a 95% interval, in a tile's standard errors and of the spread of all levels.
+# Both are calibrated: the seams' errors add up from tile to tile.
+_ERRORS, _DRIFT = 5, 0.3
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,8 @@ class Levelling:
     def _gains(
         self, plane: Plane, at: int, light: Light, share: np.ndarray
     ) -> list[Gain]:
-        reach = _ERRORS * np.sqrt(self.fits[at].variance)
+        error = np.sqrt(self.fits[at].variance)
+        reach = np.hypot(_ERRORS * error, _DRIFT * light.levels[share > 0].std())
         values = np.exp(
             [0 * reach, -reach, reach] - light.levels - light.flat.mean()
         ).T.tolist()

@@ -35,6 +35,10 @@ class Reduced:
         """The width of the bands, in pixels."""
         return _BAND * self.step
 
+    def contrast(self) -> float:
+        """Return the spread of the values, which an empty plane has least of."""
+        return float(np.nan_to_num(self.image[:, ::4, ::4]).std(axis=(1, 2)).max())
+
     @classmethod
     def read(cls, planes: Planes, plane: Plane) -> "Reduced":
         """Go through a plane once, window by window."""

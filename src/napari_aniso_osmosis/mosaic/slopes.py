@@ -56,12 +56,14 @@ def pooled_logs(planes: Sequence[Reduced], axis: int) -> np.ndarray:
         if len(sample) and (span := np.ptp(ends := np.quantile(sample, [0.001, 0.9]))):
             # An offset would hide the steps in the background.
             floor = max(ends[0] - span / 2, 0) if ends[0] > 0 else ends[0]
-            total += (
-                np.log(np.fmax(strip - np.float32(floor), 0) + np.float32(0.02 * span))
-                * valid
+            logs = np.log(
+                np.fmax(strip - np.float32(floor), 0) + np.float32(0.02 * span)
             )
-            count += valid
-    logs = total / np.where(count == count.max(initial=1), count, np.nan)
+            # An empty channel or plane is all noise, which would drown the others.
+            rough = abs(np.diff(logs[::3]))[valid[::3, 1:]].mean() + FAINT
+            total += logs * valid / rough**2
+            count += valid / rough**2
+    logs = total / np.where(count == count.max(initial=1e-9), count, np.nan)
     if np.isnan(logs).any():
         position = np.arange(logs.shape[1], dtype=np.int32)
         before = np.maximum.accumulate(np.where(np.isnan(logs), 0, position), axis=1)

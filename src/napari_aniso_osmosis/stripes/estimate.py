@@ -6,6 +6,8 @@ from math import prod
 
 import numpy as np
 
+from ..camera.brightness import all_dark
+from ..camera.findings import AllDark
 from ..compute.threads import all_cores, split
 from ..errors import InputError, Message
 from ..image.planes import Block, Piece, Planes, Window
@@ -40,7 +42,10 @@ def estimate_stripes(planes: Planes) -> Estimate:
     _FOOTPRINT.require(whole, planes.layout.colours)
     pieces = [Piece(plane, whole) for plane in planes]
     with all_cores():
-        found = _survey(planes, pieces)
+        lights = _sample(planes, pieces)
+        if all_dark([it for channel in lights for it in channel]):
+            return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
+        found = _survey(planes, lights)
     companions = {} if planes.mask is None else {"mask": planes.mask}
     return Estimate(
         pieces * any(found),
@@ -52,22 +57,24 @@ def estimate_stripes(planes: Planes) -> Estimate:
     )
 
 
-def _survey(planes: Planes, pieces: list[Piece]) -> list[Stripes | None]:
-    settings = planes.settings.kind
+def _sample(planes: Planes, pieces: list[Piece]) -> list[list[np.ndarray]]:
+    """Return each channel's light in a few of the planes."""
     count = int(np.clip(_SAMPLED_PIXELS // prod(planes.layout.space), 1, _SAMPLED))
     if len(pieces) > count:  # The ends of a stack are often empty.
         count = max(count, 3)
         pieces = [pieces[int((at + 0.5) * len(pieces) / count)] for at in range(count)]
     planes.find_offsets(pieces, {})
     blocks = [planes.read(piece, {}) for piece in pieces]
+    return [[_light(it, at) for it in blocks] for at in range(planes.layout.colours)]
+
+
+def _survey(planes: Planes, lights: list[list[np.ndarray]]) -> list[Stripes | None]:
+    settings = planes.settings.kind
     angle = settings.angle
     sure = angle is not None and (settings.strength > 1 or planes.mask is not None)
     if angle is not None:
         angle = _stretched(angle, *1 / planes.settings.axes.steps)
-    found = [
-        survey([_light(block, at) for block in blocks], angle, sure=sure)
-        for at in range(planes.layout.colours)
-    ]
+    found = [survey(it, angle, sure=sure) for it in lights]
     if settings.polarity == "auto":
         return found
     return [it and it._replace(dark=settings.polarity == "dark") for it in found]

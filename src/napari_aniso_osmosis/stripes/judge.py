@@ -18,10 +18,9 @@ _APART = 14  # columns between lines that count as two
 _ASKEW = 0.2  # the slope against which the specimen's own lines are measured
 _BY_CHANCE = 3.0  # the strength that noise gives a line
 _QUIET = 0.006  # in the log: steadier lines than this are no surer
-_BRIGHT_SHARE, _BRIGHT_TAIL = (
-    0.44,
-    3.6,
-)  # where chance gives 0.5 and 3, and shadows less
+# Where chance gives 0.5 and 3, and shadows less.
+_BRIGHT_SHARE, _BRIGHT_TAIL = 0.44, 3.6
+_ALONG = 1.9  # times the bright lines askew: less takes cells and fibres for curtains
 
 
 def evidence(bands: Bands, light: np.ndarray) -> float:
@@ -53,18 +52,27 @@ def _strength(cells: Cells) -> float:
     return float(np.mean(lines[_FIBRES:]))
 
 
-def has_bright_stripes(planes: Sequence[Cells]) -> bool:
+def has_bright_stripes(bands: Bands, lights: Sequence[np.ndarray]) -> bool:
     """Whether lines rise above their surroundings as often as they dip, and far."""
+    relief, even = _relief(bands, lights)
+    bright = even.clip(0)
+    if (
+        bright.sum() <= _BRIGHT_SHARE * abs(even).sum()
+        or 2 * len(even) * (bright**4).sum() <= _BRIGHT_TAIL * (even**2).sum() ** 2
+    ):
+        return False
+    # Bright cells rise too, but in any direction.
+    askew = [_relief(bands.turned(it), lights)[0] for it in (-_ASKEW, _ASKEW)]
+    return bool(relief.clip(0).mean() > _ALONG * np.hstack(askew).clip(0).mean())
+
+
+def _relief(bands: Bands, lights: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the lines' heights in the log, and over those that are usual nearby."""
     lines = []
-    for cells in planes:
+    for cells in map(bands.cells, lights):
         profiles = Differences.of(cells, 1).profiles(7, 0.01)[::3]
         relief = profiles - [ndimage.median_filter(it, 41) for it in profiles]
-        relief /= np.sqrt(blur(relief**2, (0, 36)) + 1e-4)
+        even = relief / np.sqrt(blur(relief**2, (0, 36)) + 1e-4)
         inside = ndimage.minimum_filter1d(cells.say[::12], 41, 1, mode="wrap") > 0
-        lines.append(relief[inside])
-    both = np.concatenate(lines)
-    bright = both.clip(0)
-    return bool(
-        bright.sum() > _BRIGHT_SHARE * abs(both).sum()
-        and 2 * len(both) * (bright**4).sum() > _BRIGHT_TAIL * (both**2).sum() ** 2
-    )
+        lines.append([relief[inside], even[inside]])
+    return np.hstack(lines)

@@ -41,10 +41,9 @@ def survey(
         grids += [rough] * bool(abs(grids[0].slope - rough.slope) > _SAME)
         found = [_evidence(lights, it.angle, needed) for it in grids]
         if sure or max(found) >= needed:
-            if (bands := grids[np.argmax(found)]) != rough:
-                cells = [bands.cells(it) for it in lights]
+            bands = grids[np.argmax(found)]
             certain = angle is not None or max(found) >= _CERTAIN
-            return Stripes(bands, not has_bright_stripes(cells), certain)
+            return Stripes(bands, not has_bright_stripes(bands, lights), certain)
     return None
 
 
@@ -53,7 +52,7 @@ def _evidence(lights: Sequence[np.ndarray], angle: float, needed: float) -> floa
     best = 0.0
     for part in _parts(lights):
         found = evidence(Bands.along(part.shape, angle), part)
-        if needed <= found < 2 * _SUGGESTED:
+        if found >= needed:
             found *= found > _CROSSED * evidence(
                 Bands.along(part.shape, angle + 90), part
             )

@@ -1,0 +1,88 @@
+"""Mosaics whose evidence is faint, missing or misleading."""
+
+import csv
+
+import numpy as np
+import pytest
+import tifffile
+from scipy import ndimage
+
+from napari_aniso_osmosis import OsmosisWarning, find_tiles, level_mosaic
+from napari_aniso_osmosis.cli import main
+from napari_aniso_osmosis.simulation import tile_light
+
+SHAPE = 480, 520
+
+
+def spots(seed, ground=200):
+    rng = np.random.default_rng(seed)
+    return ground + 40_000 * ndimage.gaussian_filter(
+        1.0 * (rng.random(SHAPE) < 7e-4), 4
+    )
+
+
+def scan(seed):
+    rng = np.random.default_rng(seed)
+    light, labels = tile_light(SHAPE, rng, 100, 0.1)
+    return rng.poisson(spots(seed) * light) + 100.0, light, labels
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_faint_pasted_seams_are_found_to_the_pixel(seed):
+    rng = np.random.default_rng(seed)
+    tile, within = np.divmod(np.indices(SHAPE) + 30, 90)
+    vignette = 1 - 0.6 * ((within / 90 - 0.5) ** 2).sum(axis=0)
+    light = vignette * rng.lognormal(0, 0.1, (7, 7))[*tile]
+    found = find_tiles(rng.poisson(spots(seed) * light) + 100.0)
+    assert (found == 1 + 7 * tile[0] + tile[1]).mean() > 0.99
+
+
+def test_an_empty_channel_does_not_hide_the_tiles():
+    image, _, labels = scan(0)
+    empty = np.random.default_rng(0).normal(100, 2, SHAPE)
+    assert (
+        find_tiles(np.stack([empty, image]), channel_axis=0) == labels
+    ).mean() > 0.99
+
+
+@pytest.mark.parametrize(("pitch", "width"), [(75, 1), (75, 2), (100, 3)])
+def test_a_counting_chambers_lines_are_no_seams(pitch, width):
+    lines = (np.indices((600, 600)) % pitch < width).any(axis=0)
+    image = np.random.default_rng(1).poisson(400 - 150 * lines) + 100.0
+    with pytest.warns(OsmosisWarning, match="Found no tiles"):
+        np.testing.assert_array_equal(level_mosaic(image), image)
+
+
+def test_given_tiles_that_the_image_does_not_show_are_doubted():
+    image = np.random.default_rng(0).poisson(spots(0, ground=5)) + 100.0
+    with pytest.warns(OsmosisWarning, match="explain little"):
+        level_mosaic(image, 120)
+
+
+def test_negative_data_asks_for_its_dark_level():
+    image = np.int16(scan(0)[0] - 32768)
+    with pytest.warns(OsmosisWarning, match="above the dark level"):
+        np.testing.assert_array_equal(level_mosaic(image), image)
+
+
+@pytest.mark.slow
+def test_intervals_hold_the_tiles_gains(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    held, widths = [], []
+    for seed in range(10, 14):
+        image, light, labels = scan(seed)
+        tifffile.imwrite("scan.tif", image)
+        assert main(f"mosaic scan.tif --table {seed}.csv -o {seed}.tif".split()) == 0
+        with open(f"{seed}.csv", encoding="utf-8-sig") as file:
+            rows = [it for it in csv.DictReader(file) if int(it["pixels"]) == 100**2]
+        gain, low, high = (
+            np.array([float(row[it]) for row in rows])
+            for it in ("gain", "gain_low", "gain_high")
+        )
+        tiles = [labels[int(it["point-0"]), int(it["point-1"])] for it in rows]
+        truth = 1 / ndimage.mean(light, labels, tiles)
+        truth *= np.median(gain / truth)  # The image's overall level is free.
+        held += list((low <= truth) & (truth <= high))
+        widths += list((high - low) / 2 / gain)
+    assert np.mean(held) >= 0.9
+    assert np.median(widths) < 0.1
