@@ -87,3 +87,10 @@ def test_intervals_hold_the_tiles_gains(tmp_path, monkeypatch):
         widths += list((high - low) / 2 / gain)
     assert np.mean(held) >= 0.9
     assert np.median(widths) < 0.1
+
+
+@pytest.mark.parametrize("shape", [(200, 1), (1, 200)])
+def test_a_single_line_of_pixels_gets_only_our_warning(shape):
+    with pytest.warns(OsmosisWarning, match="Found no tiles") as caught:
+        level_mosaic(np.random.default_rng(0).uniform(50, 150, shape))
+    assert len(caught) == 1

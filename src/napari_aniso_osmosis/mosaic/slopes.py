@@ -60,7 +60,8 @@ def pooled_logs(planes: Sequence[Reduced], axis: int) -> np.ndarray:
                 np.fmax(strip - np.float32(floor), 0) + np.float32(0.02 * span)
             )
             # An empty channel or plane is all noise, which would drown the others.
-            rough = abs(np.diff(logs[::3]))[valid[::3, 1:]].mean() + FAINT
+            steps = abs(np.diff(logs[::3]))[valid[::3, 1:]]
+            rough = (steps.mean() if steps.size else 0) + FAINT
             total += logs * valid / rough**2
             count += valid / rough**2
     logs = total / np.where(count == count.max(initial=1e-9), count, np.nan)
