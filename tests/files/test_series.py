@@ -1,7 +1,6 @@
 """Every image of a file or a folder is corrected, or named as left out."""
 
 import csv
-import re
 import shutil
 import sys
 from pathlib import Path
@@ -161,9 +160,9 @@ def test_ome_tiff_with_a_file_missing_is_refused(where, damage, capsys):
     assert remove("in -o out") == 1
     errors = capsys.readouterr().err
     assert "1 of 1 files failed" in errors
-    # An older tifffile stops at the damaged file, and a newer one skips its planes.
-    cause = "z1.ome.tif" if damage is Path.unlink else "planes are missing|name says"
-    assert re.search(cause, errors)
+    # The lowest tifffile that we allow stops at the damaged file.
+    cause = "name says" if tifffile.__version__ == "2025.5.21" else "planes are missing"
+    assert ("z1.ome.tif" if damage is Path.unlink else cause) in errors
     assert not Path("out").exists()
 
 
