@@ -74,7 +74,6 @@ def test_jpeg():
 
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("flavour", ["imagej", "ome"])
-@pytest.mark.slow
 def test_axes_and_pixel_size_are_kept(flavour, lazy, monkeypatch):
     metadata = {"axes": "TZCYX", "spacing": 2.0, "unit": "um"}
     if flavour == "ome":

@@ -1,6 +1,6 @@
 """The log brightness that the mask is judged against."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -18,8 +18,11 @@ def log_brightness(
     return np.log(total / len(channels) + DARK)
 
 
-def all_dark(lights: list[np.ndarray]) -> bool:
+def all_dark(lights: Iterable[np.ndarray]) -> bool:
     """Whether images less their offset have data, and all of it lies below."""
-    return not any((it > 0).any() for it in lights) and any(
-        (it < 0).any() for it in lights
-    )
+    below = False
+    for light in lights:
+        if (light > 0).any():
+            return False
+        below |= bool((light < 0).any())
+    return below

@@ -19,7 +19,7 @@ _CALMEST = 0.6  # of a level's patches: fewer shun texture, more steady the vari
 _LEAST_ERROR = 0.01  # of a variance: no camera is more regular than this
 _TEXTURE = 0.25  # of the middle frequencies' excess, may be in the highest too
 _WHITE = 1.6  # a greater excess than this ratio is no camera's noise
-_BANDS = ((3, 4), (5, 6, 7, 8)), ((5,), (6, 7, 8))  # middle and highest, then moved up
+_BANDS = (3, 4), (5, 6, 7, 8), (5,), (6, 7, 8)  # middle and highest, then moved up
 _DIMMEST = 0.005  # quantile: lower lets dead pixels set it
 
 
@@ -29,7 +29,7 @@ def patches(image: np.ndarray, count: int = _PATCHES) -> np.ndarray:
     Patches that are flat or lack data are left out.
     """
     if min(image.shape[-2:]) < _SIDE:
-        return np.empty((5, 0))
+        return np.empty((1 + len(_BANDS), 0))
     views = sliding_window_view(image, (_SIDE, _SIDE), (-2, -1))
     step = max(int((image.size / count) ** (1 / image.ndim)), 2)
     values = views[(slice(None, None, step),) * image.ndim].reshape(-1, _SIDE**2)
@@ -55,7 +55,8 @@ class Noise:
     @classmethod
     def of(cls, rows: np.ndarray) -> "Noise | None":
         """Bin `patches` by their brightness, if there are enough."""
-        mean, *powers = rows[:, np.argsort(rows[0])]
+        rows = rows[:, np.argsort(rows[0])]
+        mean = rows[0]
         if len(mean) < _SMALLEST_BIN:
             return None
         # Even in rank for the background, and in brightness for sparse objects.
@@ -69,16 +70,19 @@ class Noise:
         ):
             if min(cut - cuts[-1], len(mean) - cut) >= _SMALLEST_BIN:
                 cuts.append(cut)
-        parts = list(map(slice, cuts, [*cuts[1:], None]))
-        usual, moved = (
-            np.transpose([_level(mean[it], middle[it], high[it]) for it in parts])
-            for middle, high in (powers[:2], powers[2:])
-        )
-        hidden = (usual[-1] >= _WHITE) & (moved[-1] < _WHITE)
-        level, variance, error, excess = np.where(hidden, moved, usual)
+        found = [_whitest(*part) for part in np.split(rows, cuts[1:], axis=1)]
+        level, variance, error, excess = np.transpose(found)
         # Noise alone puts the dimmest patches this far below their true level.
         ceiling = dimmest + 3 * np.sqrt(variance[0]) / _SIDE
         return cls(level, variance, error, excess < _WHITE, float(ceiling), mean[0] > 0)
+
+
+def _whitest(mean: np.ndarray, *powers: np.ndarray) -> list[float]:
+    """Return `_level` of the usual bands, or of the higher if only they are white."""
+    usual = _level(mean, *powers[:2])
+    if usual[-1] >= _WHITE and (moved := _level(mean, *powers[2:]))[-1] < _WHITE:
+        return moved
+    return usual
 
 
 def _level(mean: np.ndarray, middle: np.ndarray, high: np.ndarray) -> list[float]:
@@ -98,5 +102,5 @@ def _cosines() -> tuple[np.ndarray, list[np.ndarray]]:
     waves /= np.linalg.norm(waves, axis=1, keepdims=True)
     frequency = np.add.outer(order, order).ravel()
     used = frequency >= 3
-    bands = [np.isin(frequency[used], band) for pair in _BANDS for band in pair]
+    bands = [np.isin(frequency[used], band) for band in _BANDS]
     return np.kron(waves, waves)[used], bands

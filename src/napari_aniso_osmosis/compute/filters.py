@@ -44,7 +44,7 @@ def gradient(array: np.ndarray, sigma: Sigma) -> np.ndarray:
     fine stripes true. Values repeat beyond the border.
     """
     margin = np.broadcast_to(reach(sigma), array.ndim) + 1
-    for axis, more in enumerate(margin.tolist()):
+    for axis, more in enumerate(margin.tolist()):  # On small boxes, np.pad is slower.
         array = array.take(
             np.arange(-more, array.shape[axis] + more), axis, mode="clip"
         )

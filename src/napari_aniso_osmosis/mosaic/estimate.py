@@ -65,7 +65,7 @@ class Mosaic:
             tiles = self._tiles(reduced)
             find_offsets()
             levels = np.array([it.level for it in planes.offsets])[:, None, None]
-            if all_dark([it.image - levels for it in reduced]):
+            if all_dark(it.image - levels for it in reduced):
                 self.findings = [AllDark()]
             elif tiles and len(tiles) > 1:
                 found = Levelling.of(reduced, tiles, planes.offsets, fields)

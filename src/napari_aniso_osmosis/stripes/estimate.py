@@ -43,7 +43,7 @@ def estimate_stripes(planes: Planes) -> Estimate:
     pieces = [Piece(plane, whole) for plane in planes]
     with all_cores():
         lights = _sample(planes, pieces)
-        if all_dark([it for channel in lights for it in channel]):
+        if all_dark(it for channel in lights for it in channel):
             return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
         found = _survey(planes, lights)
     companions = {} if planes.mask is None else {"mask": planes.mask}
