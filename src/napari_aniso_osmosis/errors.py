@@ -74,6 +74,10 @@ class OsmosisWarning(Message, UserWarning):
     """The mask was repaired, or the result may not be what was meant."""
 
 
+class NothingFound(OsmosisWarning):
+    """A correction found nothing to do. Another one may fit."""
+
+
 def coordinates(point: Iterable[Any]) -> str:
     """Write a pixel's coordinates, in array order."""
     return f"({', '.join(str(int(at)) for at in point)})"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .camera.no_data import off_canvas
 from .compute import memory
 from .compute.arrays import Array
 from .image.planes import Block, Piece, Planes, Window
@@ -29,6 +30,27 @@ class Relighting(ABC):
     def settled(self) -> bool:
         """Whether later frames would all look like the result."""
         return True
+
+    def kept_pixels(self, block: Block) -> np.ndarray:
+        """Return where the block stays as it is: by default, where it has no data."""
+        return ~np.isfinite(block.values)
+
+
+class Scaling(Relighting):
+    """Applies a known factor in one step.
+
+    A clipped pixel is scaled with its neighbours, or it would become a hole among them.
+    """
+
+    def __init__(self, block: Block, no_data: float | None) -> None:
+        self.report, self.block, self._no_data = Report(), block, no_data
+
+    def kept_pixels(self, block: Block) -> np.ndarray:
+        """Return the canvas, and the pixels that have the value of no data."""
+        if block.values is block.measured:
+            return np.array(False)
+        kept = ~off_canvas(block.measured, self._no_data)
+        return kept if self._no_data is None else kept | (block.measured == self._no_data)
 
 
 class Untouched(Relighting):
@@ -70,6 +92,7 @@ class Estimate:
     companions: dict[str, Array] = field(default_factory=dict)  # cut with each block
     report: Report = field(default_factory=Report)  # what is known before any block
     stepless: bool = False  # whether applying is one cheap step, best left to readers
+    found_offset: bool = True  # whether the planes' offsets are those that it uses
     # What a viewer shows on the way: frames at times of the kind's own, or else a
     # preview that heads for a sketch of the result, or else for the result itself.
     shown_times: tuple[float, ...] = ()

@@ -55,6 +55,25 @@ def tile_light(
     return flat * rng.lognormal(0, spread, labels.max() + 1)[labels], labels
 
 
+def frame_light(
+    shape: tuple[int, ...], rng: np.random.Generator, specks: int = 6
+) -> np.ndarray:
+    """Return a vignette that is off centre, times the shadows of `specks` of dust.
+
+    Each shadow is a disc with a radius of 4 to 22 pixels, and is 10 to 40% deep.
+    """
+    strength, centre = rng.uniform(0.12, 0.25), rng.uniform(-0.3, 0.3, (2, 1, 1))
+    pixels = np.indices(shape)
+    across = 2 * (pixels + 0.5) / np.reshape(shape, (2, 1, 1)) - 1
+    light = (1 + strength * ((across - centre) ** 2).sum(axis=0)) ** -2
+    for _ in range(specks):
+        middle = np.reshape(rng.uniform(0.05, 0.95, 2) * shape, (2, 1, 1))
+        radius, depth = rng.uniform(4, 22), rng.uniform(0.1, 0.4)
+        disc = np.hypot(*(pixels - middle)) < radius
+        light = light * shade(np.ones(shape), disc, 1 - depth, rng.uniform(0.7, 4))
+    return light
+
+
 def soft_light(
     shape: tuple[int, ...], rng: np.random.Generator, *, sloppy: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:

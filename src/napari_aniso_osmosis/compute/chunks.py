@@ -12,6 +12,7 @@ import numpy as np
 
 from .arrays import Array, is_lazy
 from .filters import Box
+from .progress import tell_progress
 from .threads import checkpoint, each
 
 _AT_ONCE = 32  # calls: more keep a cluster busy, and delay a stop
@@ -113,19 +114,21 @@ def _paste(
 
 def evaluated(calls: Sequence[Deferred]) -> list[Any]:
     """Make the calls: by Dask if they read lazy arrays, and else on all cores."""
-    if not any(is_lazy(array) for array, _ in calls[0].cuts):
-        return each(Deferred.now, calls)
-    import dask
-
+    lazy = any(is_lazy(array) for array, _ in calls[0].cuts)
     results: list[Any] = []
     for start in range(0, len(calls), _AT_ONCE):
         checkpoint()
-        results += dask.compute(
-            *(
-                dask.delayed(call.function, pure=False)(
-                    *(array[box] for array, box in call.cuts)
-                )
-                for call in calls[start : start + _AT_ONCE]
-            )
-        )
+        tell_progress("Reading", start / len(calls))
+        some = calls[start : start + _AT_ONCE]
+        results += _by_dask(some) if lazy else each(Deferred.now, some)
     return results
+
+
+def _by_dask(calls: Sequence[Deferred]) -> list[Any]:
+    import dask
+
+    tasks = (
+        dask.delayed(call.function, pure=False)(*(array[box] for array, box in call.cuts))
+        for call in calls
+    )
+    return list(dask.compute(*tasks))

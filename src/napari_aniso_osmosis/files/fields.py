@@ -1,4 +1,10 @@
-"""A mosaic's flat and dark fields, as a TIFF that other tools can open too."""
+"""Flat and dark fields, as a TIFF that other tools can open too.
+
+It holds (2, channel, row, column) floats: the flat field's factors, and then the dark
+field. In format 2 they have a frame's size, the dark field includes the camera's
+offset, and the record lists the channels' names. In format 1 they lie at nodes that
+span a mosaic's tile, and the dark field is what lies beyond the offset.
+"""
 
 import json
 from pathlib import Path
@@ -6,20 +12,32 @@ from pathlib import Path
 import numpy as np
 
 from ..settings import PACKAGE
+from ..shading.field import FlatField, TileField
 from . import formats
 from .stored import Stored
 
-_RECORD = {"format": f"{PACKAGE} fields", "format_version": 1}
+_FORMAT = f"{PACKAGE} fields"
 
 
-def write_fields(path: Path, fields: np.ndarray) -> None:
-    """Write (2, channel, row, column): the flat field's factors, and the dark."""
-    formats.write(
-        path, Stored(np.float32(fields), "QCYX", settings=json.dumps(_RECORD)), None
-    )
+def require_tiff(path: Path) -> None:
+    """Refuse a name under which fields cannot be written."""
+    if path.suffix.lower() not in formats.TIFF:
+        raise ValueError(f"{path} must end in .tif.")
 
 
-def read_fields(path: Path) -> np.ndarray:
+def write_fields(path: Path, field: FlatField) -> None:
+    """Write a field, in place of any file there."""
+    require_tiff(path)
+    record: dict[str, object] = {"format": _FORMAT, "format_version": 1}
+    if not isinstance(field, TileField):
+        record |= {"format_version": 2, "channel_axis": field.channel_axis}
+    if field.channels:
+        record["channels"] = field.channels
+    fields = np.array(field.by_channel(), np.float32)
+    formats.write(path, Stored(fields, "QCYX", settings=json.dumps(record)), None)
+
+
+def read_fields(path: Path) -> FlatField:
     """Read what `write_fields` wrote."""
     stored = formats.read(path)
     try:
@@ -27,11 +45,25 @@ def read_fields(path: Path) -> np.ndarray:
         name, version = record["format"], record["format_version"]
     except (ValueError, KeyError, TypeError):
         name = version = None
-    if name != _RECORD["format"]:
-        raise ValueError(f"{path} holds no fields. Use a file from --save-fields.")
-    if version != _RECORD["format_version"]:
+    if name != _FORMAT:
+        raise ValueError(
+            f"{path} holds no fields. Use a file from --save-fields or from the "
+            "widget's \"Save field\". A measured image is a flat reference."
+        )
+    if version not in (1, 2):
         raise ValueError(f"{path} has format_version {version!r}. Upgrade {PACKAGE}.")
-    fields = np.asarray(stored.data, float).reshape(2, -1, *stored.data.shape[-2:])
+    fields = np.asarray(stored.data, np.float32).reshape(2, -1, *stored.data.shape[-2:])
     if not (np.isfinite(fields).all() and fields[0].min() > 0):
         raise ValueError(f"The flat field in {path} is not positive. Save it again.")
-    return fields
+    names, axis = record.get("channels", []), record.get("channel_axis", 0)
+    count = fields.shape[1]
+    if not (
+        isinstance(names, list)
+        and len(names) in (0, count)
+        and all(isinstance(it, str) for it in names)
+        and (count == 1 if axis is None else type(axis) is int and 0 <= axis < 3)
+    ):
+        raise ValueError(f"The channels in {path} do not match it. Save it again.")
+    flat, dark = fields[:, 0] if axis is None else np.moveaxis(fields, 1, axis + 1)
+    kind = TileField if version == 1 else FlatField
+    return kind(flat, dark, channel_axis=axis, channels=names)

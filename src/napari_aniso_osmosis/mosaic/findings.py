@@ -1,9 +1,9 @@
 """What can be amiss with a mosaic."""
 
-from ..errors import Message, OsmosisWarning
+from ..errors import Message, NothingFound, OsmosisWarning
 
 
-class NoTiles(OsmosisWarning):
+class NoTiles(NothingFound):
     """There is nothing to level."""
 
     text = (

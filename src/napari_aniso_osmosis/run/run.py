@@ -72,7 +72,8 @@ class Run:
         report = Report.joined(
             [self.estimate.report, *self._reports.values(), *self._late.values()]
         )
-        if self.planes.settings.camera.dark_level == "auto" and self.estimate.pieces:
+        auto = self.planes.settings.camera.dark_level == "auto"
+        if auto and self.estimate.pieces and self.estimate.found_offset:
             found = ", ".join(f"{it.level:.5g}" for it in self.planes.offsets)
             report.findings.append(FoundOffset(levels=found))
         if (

@@ -6,19 +6,23 @@ from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
 from .common import Axes, Camera, TimeSteps
+from .frames import Fading, Flattening
 from .mosaic import Tiling
 from .section import Section, number, refusal
 from .shadow import PRESETS, Shadow
 from .stripes import Striping
 
 PACKAGE = "napari-aniso-osmosis"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KINDS: dict[str, type[Section]] = {
     "shadow": Shadow,
     "mosaic": Tiling,
     "stripes": Striping,
+    "flat": Flattening,
+    "stack": Fading,
 }
 _SINCE_FORMAT_2 = {"no_data": None, "fixed_shadow": False}  # with their defaults
+_SINCE_FORMAT_3 = "flat", "stack"
 _FIRST_KINDS = "auto", "boundary", "regions"
 
 Kind = TypeVar("Kind", bound=Section)
@@ -65,7 +69,7 @@ class Settings(Generic[Kind]):
         """Return the settings, in the oldest format that can hold them."""
         values = self.values()
         head: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
+            "format_version": 3 if self.correction in _SINCE_FORMAT_3 else 2,
             "correction": self.correction,
         }
         first = {k: v for k, v in values.items() if k not in _SINCE_FORMAT_2}

@@ -1,9 +1,9 @@
 """What was found of stripes."""
 
-from ..errors import Message, OsmosisWarning
+from ..errors import Message, NothingFound, OsmosisWarning
 
 
-class NoStripes(OsmosisWarning):
+class NoStripes(NothingFound):
     """There is nothing to remove."""
 
     text = (

@@ -1,4 +1,4 @@
-"""The public calls."""
+"""The public calls for shadows that the user marks."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -7,25 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .compute.arrays import Array, as_array
-from .compute.threads import all_cores
-from .hard.directions import direction_field
-from .hard.estimate import estimate_shadows
-from .hard.osmosis import Osmosis
-from .hard.outlines import outlines
-from .image.planes import Planes
-from .model.operator import energy
-from .mosaic.estimate import Mosaic
-from .mosaic.maps import tile_labels
-from .painted import estimate_painted
-from .report import Report
-from .run.run import Run
-from .run.timeline import checked_times
-from .settings import Axes, Camera, Settings, Shadow, Striping, Tiling, TimeSteps
-from .settings.keywords import keywords
-from .stripes.estimate import estimate_stripes
+from ..compute.arrays import Array, as_array
+from ..compute.threads import all_cores
+from ..hard.directions import direction_field
+from ..hard.estimate import estimate_shadows
+from ..hard.osmosis import Osmosis
+from ..hard.outlines import outlines
+from ..image.planes import Planes
+from ..model.operator import energy
+from ..mosaic.estimate import Mosaic
+from ..mosaic.maps import tile_labels
+from ..painted import estimate_painted
+from ..report import Report
+from ..run.run import Run
+from ..run.timeline import checked_times
+from ..settings import Axes, Camera, Settings, Shadow, Striping, Tiling, TimeSteps
+from ..settings.keywords import keywords
+from ..stripes.estimate import estimate_stripes
 
-_PLANES = "channel_axis", "alpha", "spatial_axes", "no_data"
 _DIRECTIONS = "method", "sigma", "rho", "scales"
 _MODEL = "preset", "epsilon", "coupling", "spatial_ndim", "spacing", *_DIRECTIONS
 
@@ -309,121 +308,6 @@ def outline(
     if coloured and chosen.axes.channel_axis is None:
         chosen = chosen.updated(channel_axis=-1)
     return outlines(Planes(pixels, chosen, labels), measure=True)
-
-
-@keywords(*_PLANES, "dark_level", dark_level="auto")
-def level_mosaic(
-    image: ArrayLike, tiles: ArrayLike | None = None, **settings: Any
-) -> Array:
-    """Remove the flat field and the dark field of a stitched mosaic, and its seams.
-
-    The image keeps its mean brightness, and any gradient of the specimen's own.
-
-    Parameters
-    ----------
-    image : array
-        NumPy, Dask or Zarr. The planes of a stack share the tiles and the fields. Of a
-        lazy image, the call reads a few planes, or each if they are very large.
-    tiles : number, pair of numbers or array, optional
-        The pitch in pixels, or a label image with 0 off the tiles. By default they are
-        found.
-    {settings}
-
-    Returns
-    -------
-    array
-        As `remove_shadow` does. The canvas and other pixels with no data are unchanged.
-
-    Warns
-    -----
-    OsmosisWarning
-        If there are no tiles, or too few for a flat field.
-
-    Examples
-    --------
-    >>> gains = np.array([[1.0, 0.8, 1.1], [0.7, 1.2, 0.9], [1.3, 1.0, 0.75]])
-    >>> result = level_mosaic(100 * gains.repeat(50, axis=0).repeat(50, axis=1))
-    >>> bool(np.ptp(result) < 0.5)
-    True
-    """
-    labels = tiles if tiles is not None and np.ndim(tiles) > 1 else None
-    chosen = Settings.of(Tiling, pitch=tiles if labels is None else None, **settings)
-    planes = Planes(image, chosen, labels, "label image")
-    return Run(planes, Mosaic(planes).estimate()).result()
-
-
-@keywords(*_PLANES)
-def find_tiles(image: ArrayLike, **settings: Any) -> Array:
-    """Label the tiles of a stitched mosaic, as `level_mosaic` finds them.
-
-    Returns
-    -------
-    (rows, columns) array of int32
-        Labels from 1, row by row, and 0 on the canvas. It is lazy for lazy input. With
-        no tiles it is all 0, and there is a warning.
-
-    Examples
-    --------
-    >>> gains = np.array([[1.0, 0.8, 1.1], [0.7, 1.2, 0.9]])
-    >>> find_tiles(gains.repeat(50, axis=0).repeat(50, axis=1))[::50, ::50].tolist()
-    [[1, 2, 3], [4, 5, 6]]
-    """
-    mosaic = Mosaic(Planes(image, Settings.of(Tiling, dark_level="auto", **settings)))
-    if not mosaic.levelling:
-        Report(mosaic.findings).announce()
-    return tile_labels(mosaic)
-
-
-@keywords(*_PLANES, "spacing", "dark_level", dark_level="auto")
-def remove_stripes(
-    image: ArrayLike,
-    angle: float | None = None,
-    *,
-    strength: float = 1.0,
-    mask: ArrayLike | None = None,
-    polarity: str = "auto",
-    **settings: Any,
-) -> Array:
-    """Remove the thin shadows of a light sheet, an ion beam or the vessels in a scan.
-
-    Parameters
-    ----------
-    image : array
-        NumPy, Dask or Zarr. The planes of a stack share the direction and the strength,
-        and each channel has its own. Of a lazy image, the call reads a few planes.
-    angle : float, optional
-        Along the stripes, in degrees: 0 is horizontal, and it turns anticlockwise as
-        napari shows the image. It is found, or else refined by up to 4 degrees, and
-        logged to ``napari_aniso_osmosis`` at the level INFO.
-    strength : float
-        0 is off, and 1 is what the image calls for. More also takes shorter and
-        fainter stripes, and more of the specimen with them.
-    mask : array, optional
-        Only its non-zero pixels change. It is broadcast over the stack.
-    polarity : {"auto", "dark", "both"}
-        Shadows only darken, so no pixel is dimmed. Curtains are bright as well.
-    {settings}
-
-    Returns
-    -------
-    array
-        The image times a gain, after the offset, in the form that `remove_shadow` has.
-
-    Warns
-    -----
-    OsmosisWarning
-        If there are no stripes. The image is then unchanged.
-
-    Examples
-    --------
-    >>> image = np.full((128, 128), 100.0)
-    >>> image[:, 10::16] = 70
-    >>> bool(remove_stripes(image).min() > 98)
-    True
-    """
-    own = {"angle": angle, "strength": strength, "polarity": polarity}
-    planes = Planes(image, Settings.of(Striping, **own, **settings), mask, "mask")
-    return Run(planes, estimate_stripes(planes)).result()
 
 
 def _shadow(values: dict[str, Any], guide: Any = None) -> Settings[Shadow]:

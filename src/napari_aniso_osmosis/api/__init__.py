@@ -1,0 +1,26 @@
+"""The public calls."""
+
+from .experiments import (
+    estimate_flat_field,
+    flatten_field,
+    level_stack,
+    load_flat_field,
+    save_flat_field,
+)
+from .pictures import find_tiles, level_mosaic, remove_stripes
+from .shadows import (
+    estimate_orientation,
+    evolve,
+    measure_shadows,
+    osmosis_energy,
+    osmosis_operator,
+    outline,
+    remove_shadow,
+)
+
+__all__ = [
+    "estimate_flat_field", "estimate_orientation", "evolve", "find_tiles",
+    "flatten_field", "level_mosaic", "level_stack", "load_flat_field",
+    "measure_shadows", "osmosis_energy", "osmosis_operator", "outline",
+    "remove_shadow", "remove_stripes", "save_flat_field",
+]  # fmt: skip

@@ -1,0 +1,176 @@
+"""The public calls for many frames: their flat field, and stacks that fade."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..compute.arrays import Array, as_array
+from ..corrections import with_advice
+from ..flat.flatten import estimate_flattening, own_field
+from ..image.planes import Planes
+from ..report import Report
+from ..run.run import Run
+from ..settings import Fading, Flattening, Settings
+from ..settings.keywords import keywords
+from ..shading.field import FlatField
+from ..stack.estimate import estimate_stack
+
+_PLANES = "channel_axis", "alpha", "spatial_axes", "no_data", "dark_level"
+
+
+@keywords(*_PLANES, Flattening, dark_level="auto")
+def flatten_field(
+    frames: ArrayLike, field: FlatField | None = None, **settings: Any
+) -> Array:
+    """Remove the vignette, the dust and the dark field that frames share.
+
+    The frames are not evened out against each other: one that is twice as bright as
+    another stays so.
+
+    Parameters
+    ----------
+    frames : array, or list of arrays
+        NumPy, Dask or Zarr. Each plane is a frame, and each channel has its own field.
+    field : FlatField, optional
+        By default it is estimated, as `estimate_flat_field` does.
+    {settings}
+
+    Returns
+    -------
+    array
+        ``mean(dark) + (frames - dark) / flat``, in the form that `remove_shadow` has.
+
+    Warns
+    -----
+    OsmosisWarning
+        As `estimate_flat_field` does.
+
+    Examples
+    --------
+    >>> field = FlatField([[0.5, 1.5]], dark=100)
+    >>> flatten_field([[[120, 160]], [[150, 250]]], field).tolist()
+    [[[140.0, 140.0]], [[200.0, 200.0]]]
+    """
+    if not isinstance(field, FlatField | None):
+        raise TypeError(
+            f"field is a {type(field).__name__}. Pass FlatField(flat, dark), or "
+            "FlatField.from_references(bright, dark) for measured images."
+        )
+    planes = _frames(frames, settings, field)
+    return Run(planes, with_advice(planes, estimate_flattening(planes, field))).result()
+
+
+@keywords(*_PLANES, Flattening, dark_level="auto")
+def estimate_flat_field(frames: ArrayLike, **settings: Any) -> FlatField:
+    """Estimate the light that frames share, as far as they support it.
+
+    Many frames give dust and sharp shadows too, and a dark field if they show one. One
+    frame gives a smooth vignette. Of a long series, up to 256 frames are read.
+
+    Parameters
+    ----------
+    frames : array, or list of arrays
+        NumPy, Dask or Zarr. Each plane is a frame, and each channel has its own field.
+    {settings}
+
+    Warns
+    -----
+    OsmosisWarning
+        If the light is even, the frames are few, or dust cannot be told from cells
+        that stand still.
+
+    Examples
+    --------
+    >>> light = 1 / (1 + np.hypot(*np.mgrid[-1:1:64j, -1:1:64j]) ** 2 / 5) ** 2
+    >>> rng = np.random.default_rng(0)
+    >>> specimens = rng.uniform(500, 1500, (24, 16, 16)).repeat(4, 1).repeat(4, 2)
+    >>> field = estimate_flat_field(specimens * light, dark_level=0)
+    >>> bool(np.std(field.flat / light * light.mean()) < 0.02)
+    True
+    """
+    field, findings = own_field(_frames(frames, settings, None))
+    Report(findings).announce()
+    return field
+
+
+def save_flat_field(path: str | PathLike[str], field: FlatField) -> None:
+    """Write a field to a TIFF file, which the widgets and the command read too."""
+    from ..files.fields import write_fields
+
+    write_fields(Path(path), field)
+
+
+def load_flat_field(path: str | PathLike[str]) -> FlatField:
+    """Read a field that a call, a widget or the command has saved."""
+    from ..files.fields import read_fields
+
+    return read_fields(Path(path))
+
+
+@keywords(*_PLANES, "spatial_ndim", dark_level="auto")
+def level_stack(
+    image: ArrayLike, axis: int = 0, *, mask: ArrayLike | None = None, **settings: Any
+) -> Array:
+    """Level the planes of a stack that bleaches, darkens with depth, or flickers.
+
+    Each plane gets the gain that makes most of it as bright as in the first plane. So a
+    part that truly brightens keeps its rise. A true change of the whole specimen cannot
+    be told from bleaching, and is levelled too.
+
+    Parameters
+    ----------
+    image : array
+        NumPy, Dask or Zarr. All planes are read. Each channel has its own gains, and
+        so has each place along any other axis, unless ``spatial_ndim=3``.
+    axis : int
+        Along which the light changes.
+    mask : array, optional
+        Non-zero on a part that is known to be steady, which alone sets the gains. A
+        plane with none takes that of the other planes.
+    {settings}
+
+    Returns
+    -------
+    array
+        ``offset + gain * (image - offset)``, in the form that `remove_shadow` has.
+
+    Warns
+    -----
+    OsmosisWarning
+        If the planes are level already, some are blank, or they have little in common.
+
+    Examples
+    --------
+    >>> fading = np.array([100.0, 80.0, 50.0])[:, None, None] * np.ones((3, 16, 16))
+    >>> level_stack(fading)[:, 0, 0].round(1).tolist()
+    [100.0, 100.0, 100.0]
+    """
+    image, chosen = as_array(image, "image"), Settings.of(Fading, axis=axis, **settings)
+    taken = [it % image.ndim for it in (axis, chosen.axes.channel_axis) if it is not None]
+    others = [it for it in range(image.ndim) if it not in taken]
+    count = chosen.axes.spatial_ndim
+    if chosen.axes.spatial_axes is None and len(others) >= count:
+        chosen = chosen.updated(spatial_axes=others[-count:])
+    planes = Planes(image, chosen, mask, "mask")
+    return Run(planes, with_advice(planes, estimate_stack(planes))).result()
+
+
+def _frames(frames: Any, values: dict[str, Any], field: FlatField | None) -> Planes:
+    """Check the frames. A list of them is a stack."""
+    if isinstance(frames, list | tuple) and frames and hasattr(frames[0], "shape"):
+        if len(shapes := {it.shape for it in frames}) > 1:
+            raise ValueError(
+                f"The frames have different shapes: {sorted(shapes)}. Flatten each "
+                "size on its own."
+            )
+        frames = np.stack([as_array(it, "frame") for it in frames])
+    frames, settings = as_array(frames, "image"), Settings.of(Flattening, **values)
+    unsaid = settings.axes.channel_axis is None and settings.axes.spatial_axes is None
+    if field and unsaid and frames.shape[-field.flat.ndim :] == field.flat.shape:
+        axis = None if field.channel_axis is None else field.channel_axis - 3
+        space = [it for it in range(-field.flat.ndim, 0) if it != axis]
+        settings = settings.updated(channel_axis=axis, spatial_axes=space)
+    return Planes(frames, settings)

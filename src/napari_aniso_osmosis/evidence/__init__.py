@@ -1,0 +1,1 @@
+"""What the kinds of correction share: choosing planes, reducing them, and pooling."""

@@ -1,0 +1,63 @@
+"""Reduce a plane to the means of small cells, and say how noisy it is."""
+
+import numpy as np
+
+from ..compute import cells
+
+_LEAST_DATA = 0.7  # the share of a cell that needs data: less lets a canvas's rim in
+_NOISE_SAMPLE = 16_000  # squares of four pixels: accuracy against time
+_BLANK_CELLS = 32**2  # into which a plane is cut, to see whether it shows anything
+# Noise alone makes the cells differ by 1 in these units. A camera's own row and column
+# patterns add a little.
+_BLANK_SPREAD = 1.5
+
+
+def cell_means(values: np.ndarray, height: int, width: int) -> np.ndarray:
+    """Return the means of cells over the last two axes, NaN where data is scarce.
+
+    The cells at the far ends may be smaller.
+    """
+    sides = (1,) * (values.ndim - 2) + (height, width)
+    lengths = (
+        np.minimum(length - np.arange(0, length, side), side)
+        for length, side in zip(values.shape[-2:], (height, width), strict=True)
+    )
+    pixels = np.outer(*lengths).astype(np.float32)
+    with np.errstate(invalid="ignore", over="ignore"):
+        total = cells.reduced(values.astype(np.float32, copy=False), sides, np.add)
+    if np.isfinite(total).all():
+        return total / pixels
+    has_data = np.isfinite(values)
+    known = np.where(has_data, values, 0).astype(np.float32, copy=False)
+    total = cells.reduced(known, sides, np.add)
+    count = cells.reduced(has_data.astype(np.float32), sides, np.add)
+    enough = count >= _LEAST_DATA * pixels
+    return np.where(enough, total / np.maximum(count, 1), np.float32(np.nan))
+
+
+def pixel_noise(plane: np.ndarray) -> float:
+    """Return the standard deviation of a plane's noise, or 0 if it has no data.
+
+    A square of four pixels with alternating signs cancels any smooth specimen, and
+    leaves the noise (Donoho and Johnstone 1994, "Ideal spatial adaptation by wavelet
+    shrinkage"). The mean size is taken, because the median of whole counts is coarse.
+    """
+    step = max(int(np.sqrt(plane.size / _NOISE_SAMPLE)), 1)
+    upper, lower = plane[:-1:step], plane[1::step]
+    with np.errstate(invalid="ignore"):
+        across = upper[:, :-1:step] - upper[:, 1::step]
+        sizes = abs(across - lower[:, :-1:step] + lower[:, 1::step]) / 2
+    sizes = sizes[np.isfinite(sizes)]
+    return float(np.sqrt(np.pi / 2) * sizes.mean(dtype=float)) if sizes.size else 0.0
+
+
+def is_blank(plane: np.ndarray, noise: float | None = None) -> bool:
+    """Whether a plane shows nothing but noise: no specimen, and no pattern of light."""
+    side = min(cells.cell_side(plane.shape, _BLANK_CELLS), *plane.shape)
+    rows, columns = (length // side * side for length in plane.shape)
+    means = cell_means(plane[:rows, :columns], side, side)
+    means = means[np.isfinite(means)]
+    if means.size < 2 or means.min() == means.max():
+        return True
+    noise = pixel_noise(plane) if noise is None else noise
+    return bool(means.std(dtype=float) < _BLANK_SPREAD * noise / side)

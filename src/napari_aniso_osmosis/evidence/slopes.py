@@ -1,0 +1,276 @@
+"""Weigh the slopes of many frames, and pool them into the slopes that they share.
+
+The slope between two cells is their difference over their mean, which is close to the
+difference of their logs and stays finite in the dark. A calm specimen shows the light
+best, so a slope's weight is ``1 / (roughness + slope² + noise)``. The roughness is the
+mean square of the slopes around both cells. It must be symmetric about the pair, or it
+would favour slopes of one sign. Repeating the weighted mean minimises the sum of
+``log(roughness + slope² + noise)``, a Cauchy M-estimate (Holland and Welsch 1977,
+"Robust regression using iteratively reweighted least-squares").
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compute.jit import kernel, reduction
+from ..compute.threads import each
+from .reducing import cell_means
+
+_ROUNDING = np.float32(1e-7)  # in a squared slope: no specimen counts as calmer
+_HALF = np.float32(0.5)
+_ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
+
+
+@dataclass(frozen=True)
+class Frames:
+    """One channel of some frames, reduced to cells.
+
+    Attributes
+    ----------
+    cells : (frame, row, column) array of float32
+        In units that bring the brightest near 1. NaN where there is no data.
+    noise : (frame,) array of float32
+        The standard deviation of a cell's noise.
+    faintest : float
+        Cells with less light than this have little say, because an error in the
+        camera's offset would rule them.
+    """
+
+    cells: np.ndarray
+    noise: np.ndarray
+    faintest: float
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def binned(self, side: int) -> "Frames":
+        """Return the frames in larger cells."""
+        means = np.ascontiguousarray(cell_means(self.cells, side, side))
+        return Frames(means, self.noise / np.float32(side), self.faintest)
+
+
+class PairSums(NamedTuple):
+    """What the frames say about pairs of cells, for the normal equations of a fit.
+
+    A slope changes with the log of the flat field by a factor near 1, and with the
+    dark field by one over the pair's brightness.
+
+    Attributes
+    ----------
+    information : (3, pair) array
+        Summed over frames: the weight times the two factors' products, which are
+        flat by flat, flat by dark, and dark by dark.
+    pulls : (frame, 2, cell) array
+        The weighted slopes that end at each cell less those that start there, times
+        the flat and the dark field's factor.
+    frame_weights : (frame,) array
+        Each frame's share of the first row of `information`, summed.
+    """
+
+    information: np.ndarray
+    pulls: np.ndarray
+    frame_weights: np.ndarray
+
+    @property
+    def usual_dimness(self) -> np.ndarray:
+        """Each pair's factor by the dark field, averaged over the frames."""
+        return self.information[1] / (self.information[0] + np.float32(1e-30))
+
+
+def pairs_of(shape: tuple[int, ...], steps: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the flat indices of the cells that start and end each pair."""
+    index = np.arange(shape[0] * shape[1]).reshape(shape)
+    starts = [index[: shape[0] - down, : shape[1] - right] for down, right in steps]
+    ends = [index[down:, right:] for down, right in steps]
+    return tuple(np.concatenate([it.ravel() for it in part]) for part in (starts, ends))
+
+
+def pair_sums(
+    frames: Frames,
+    flat: np.ndarray,
+    dark: np.ndarray,
+    steps: np.ndarray,
+    frame_weights: np.ndarray,
+    usual_dimness: np.ndarray | None = None,
+) -> PairSums:
+    """Weigh the slopes that some fields leave, between cells that are `steps` apart.
+
+    `steps` has a row for each kind of pair: the cells down, and to the right. With
+    each pair's `usual_dimness`, the dark field's factor counts from there.
+    """
+    count, shape = len(frames), frames.cells.shape[1:]
+    information = np.zeros((3, np.prod(shape - steps, axis=1).sum()), np.float32)
+    usual = np.zeros_like(information[0]) if usual_dimness is None else usual_dimness
+    pulls = np.zeros((count, 2, *shape), np.float32)
+    totals = np.zeros(count)
+    specimen, roughness = np.empty((2, *shape), np.float32)
+    flat, dark = (np.ascontiguousarray(it, np.float32) for it in (flat, dark))
+    faintest, weights = np.float32(frames.faintest), np.float32(frame_weights)
+    for at, (cells, noise) in enumerate(zip(frames.cells, frames.noise, strict=True)):
+        _look(cells, flat, dark, faintest, specimen, roughness)
+        totals[at] = _add_pairs(
+            specimen,
+            roughness,
+            noise,
+            faintest,
+            steps,
+            weights[at],
+            usual,
+            information,
+            pulls[at],
+        )
+    return PairSums(information, pulls.reshape(count, 2, -1), totals)
+
+
+def pooled_slopes(
+    frames: Frames,
+    flat: np.ndarray,
+    dark: np.ndarray,
+    steps: np.ndarray,
+    groups: list[np.ndarray],
+) -> np.ndarray:
+    """Pool the slopes that some fields leave, within each group of frames.
+
+    Returns
+    -------
+    (group, 2, step, row, column) array
+        The sums of the weighted slopes, and then of their weights. A pair stands at
+        the cell where it starts, and cells that start none hold 0.
+    """
+    shape, faintest = frames.cells.shape[1:], np.float32(frames.faintest)
+    flat, dark = (np.ascontiguousarray(it, np.float32) for it in (flat, dark))
+
+    def pooled(group: np.ndarray) -> np.ndarray:
+        sums = np.zeros((2, len(steps), *shape), np.float32)
+        specimen, roughness = np.empty((2, *shape), np.float32)
+        for at in group:
+            noise = frames.noise[at]
+            _look(frames.cells[at], flat, dark, faintest, specimen, roughness)
+            _add_slopes(specimen, roughness, noise, faintest, steps, sums)
+        return sums
+
+    return np.array(each(pooled, groups))
+
+
+@kernel
+def _slope(first: float, second: float, faintest: float) -> tuple[float, float]:
+    """Return the slope, which is 0 without data, and one over the pair's brightness."""
+    dimness = _ONE / (_HALF * (abs(first) + abs(second)) + faintest + _TINY)
+    slope = (second - first) * dimness
+    return (slope, dimness) if slope == slope else (_ZERO, _ZERO)
+
+
+@kernel
+def _weighed(
+    first: float, second: float, roughness: float, noise: float, faintest: float
+) -> tuple[float, float, float, float]:
+    """Return a pair's slope, its weight, and its factors by the flat and dark field."""
+    slope, dimness = _slope(first, second, faintest)
+    variance = roughness + slope * slope + (noise * dimness) ** 2 + _ROUNDING
+    # The light's slope shows only if both cells have light.
+    dimmer = min(first, second) if dimness > 0 and min(first, second) > 0 else _ZERO
+    lit = dimmer * dimmer
+    weight = lit / ((lit + faintest * faintest + _TINY * _TINY) * variance)
+    return slope, weight, _ONE - faintest * dimness, dimness
+
+
+@kernel
+def _look(
+    cells: np.ndarray,
+    flat: np.ndarray,
+    dark: np.ndarray,
+    faintest: float,
+    specimen: np.ndarray,
+    roughness: np.ndarray,
+) -> None:
+    """Fill in the specimen, and half of the mean squared slope around each cell."""
+    rows, columns = cells.shape
+    share = np.float32(1 / 8)
+    for y in range(rows):
+        for x in range(columns):
+            specimen[y, x] = (cells[y, x] - dark[y, x]) / flat[y, x]
+            roughness[y, x] = 0
+    squares = np.empty(columns + 1, np.float32)
+    for y in range(rows):
+        row, rough = specimen[y], roughness[y]
+        for x in range(columns - 1):
+            squares[x + 1] = share * _slope(row[x], row[x + 1], faintest)[0] ** 2
+        # At the border, the slope inwards stands in for the missing one.
+        squares[0], squares[columns] = squares[1], squares[columns - 1]
+        for x in range(columns):
+            rough[x] += squares[x] + squares[x + 1]
+        if y + 1 < rows:
+            next_row, next_rough = specimen[y + 1], roughness[y + 1]
+            here, there = np.float32(1 + (y == 0)), np.float32(1 + (y == rows - 2))
+            for x in range(columns):
+                square = share * _slope(row[x], next_row[x], faintest)[0] ** 2
+                rough[x] += here * square
+                next_rough[x] += there * square
+
+
+@reduction
+def _add_pairs(
+    specimen: np.ndarray,
+    roughness: np.ndarray,
+    noise: float,
+    faintest: float,
+    steps: np.ndarray,
+    frame_weight: float,
+    usual_dimness: np.ndarray,
+    information: np.ndarray,
+    pulls: np.ndarray,
+) -> float:
+    rows, columns = specimen.shape
+    start, total = 0, _ZERO
+    by_flat, by_dark = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    for down, right in steps:
+        width = columns - right
+        for y in range(rows - down):
+            first, second = specimen[y], specimen[y + down, right:]
+            rough, other = roughness[y], roughness[y + down, right:]
+            flats, mixed = information[0, start:], information[1, start:]
+            darks, usual = information[2, start:], usual_dimness[start:]
+            for x in range(width):
+                slope, weight, flat, dark = _weighed(
+                    first[x], second[x], rough[x] + other[x], noise, faintest
+                )
+                weight *= frame_weight
+                dark -= usual[x] * flat
+                by_flat[x], by_dark[x] = weight * slope * flat, weight * slope * dark
+                flats[x] += weight * flat * flat
+                mixed[x] += weight * flat * dark
+                darks[x] += weight * dark * dark
+                total += weight * flat * flat
+            for field, values in enumerate((by_flat, by_dark)):
+                starts, ends = pulls[field, y], pulls[field, y + down, right:]
+                for x in range(width):
+                    starts[x] -= values[x]
+                for x in range(width):
+                    ends[x] += values[x]
+            start += width
+    return total
+
+
+@kernel
+def _add_slopes(
+    specimen: np.ndarray,
+    roughness: np.ndarray,
+    noise: float,
+    faintest: float,
+    steps: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    rows, columns = specimen.shape
+    for at, (down, right) in enumerate(steps):
+        for y in range(rows - down):
+            first, second = specimen[y], specimen[y + down, right:]
+            rough, other = roughness[y], roughness[y + down, right:]
+            slopes, weights = sums[0, at, y], sums[1, at, y]
+            for x in range(columns - right):
+                slope, weight, flat, _ = _weighed(
+                    first[x], second[x], rough[x] + other[x], noise, faintest
+                )
+                slopes[x] += weight * flat * slope
+                weights[x] += weight * flat * flat

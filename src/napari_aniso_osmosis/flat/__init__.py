@@ -1,0 +1,1 @@
+"""One flat field for all the frames of an experiment."""

@@ -1,0 +1,111 @@
+"""Estimate each channel's fields from a sample of frames, and say how sure they are."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..camera.brightness import all_dark
+from ..camera.findings import AllDark
+from ..camera.noise import Noise
+from ..camera.offset import find_offset
+from ..compute.progress import tell_progress
+from ..compute.threads import all_cores
+from ..errors import Message
+from ..image.layout import Layout
+from ..report import FoundOffset
+from ..shading.estimate import FittedFields, fit_fields
+from ..shading.field import FlatField
+from ..shading.views import Views
+from .findings import (
+    EvenLight,
+    FoundField,
+    OneFrame,
+    OneView,
+    SpotsMayBeCells,
+    UncertainField,
+)
+from .sample import ChannelSample, Sample
+
+_FEW_FRAMES = 8  # with fewer, the uncertainty is itself uncertain
+_DOUBTFUL = 0.06  # half of a 95% interval that deserves a warning
+
+
+class Found(NamedTuple):
+    """An estimated field, and what to tell of it."""
+
+    field: FlatField
+    findings: list[Message]
+
+
+def find_field(sample: Sample, dust: str, layout: Layout | None = None) -> Found:
+    """Estimate the field. With a `layout`, it has the axes of one of its frames."""
+    fits, findings = [], []
+    for at, (key, channel) in enumerate(sample.channels.items()):
+        tell_progress("Estimating the flat field", at / len(sample.channels))
+        name = f'"{key}"' if isinstance(key, str) else key
+        where = f" in channel {name}" * (len(sample.channels) > 1)
+        with all_cores():
+            fit, lit = _fitted(channel, sample.shape, dust)
+        fits.append(fit)
+        findings += _findings(fit, len(channel.frames), where, dust) if lit else [AllDark()]
+    if any(it.offset is None for it in sample.channels.values()):
+        levels = ", ".join(f"{it.dark.mean():.5g}" for it in fits)
+        findings.append(FoundOffset(levels=levels))
+    flat = np.array([it.flat for it in fits])
+    dark = np.array([it.dark for it in fits], np.float32)
+    names = [it for it in sample.channels if isinstance(it, str)]
+    if layout and layout.channel_axis is None:
+        field = FlatField(flat[0], dark[0], channels=names)
+    else:
+        axis = 0
+        if layout and layout.channel_axis is not None:
+            axis = int(np.searchsorted(layout.spatial_axes, layout.channel_axis))
+        pair = (np.moveaxis(it, 0, axis) for it in (flat, dark))
+        field = FlatField(*pair, channel_axis=axis, channels=names)
+    field.uncertainty = tuple(it.uncertainty for it in fits)
+    return Found(field, findings)
+
+
+def _fitted(
+    channel: ChannelSample, shape: tuple[int, ...], dust: str
+) -> tuple[FittedFields, bool]:
+    """Return a channel's fields, and whether any of it lies above the offset."""
+    frames = channel.frames or [it for it in [channel.blank] if it]
+    offset = channel.offset or find_offset(
+        Noise.of(np.hstack([it.patches for it in frames]))
+    )
+    lit = not all_dark(it.cells - offset.level for it in frames)
+    if not (lit and channel.frames):
+        return FittedFields.even(shape, offset.level), lit
+    cells = np.array([it.cells for it in frames])
+    noise = np.array([it.noise for it in frames])
+    free = channel.offset is None
+    return fit_fields(cells, noise, shape, offset, free_offset=free, dust=dust), lit
+
+
+def _findings(fit: FittedFields, count: int, where: str, dust: str) -> Iterator[Message]:
+    reach = 2 * fit.uncertainty
+    if fit.is_even:
+        within = f", to within {reach:.0%}" * (0.005 < reach < 1)
+        what = "that channel is" if where else "the image is"
+        yield EvenLight(where=where, within=within, what=what)
+        return
+    yield FoundField(
+        where=where,
+        low=fit.flat.min(),
+        high=fit.flat.max(),
+        reach=reach,
+        frames=f"{count} frame{'s' * (count > 1)}",
+        dust=f". Dust or shadows cover {fit.shaded:.1%} of it" * (fit.shaded > 5e-4),
+        dark=". It has a dark field" * fit.has_dark_field,
+    )
+    doubt = {"where": where, "reach": max(reach, 0.01)}
+    if count == 1:
+        yield OneFrame(**doubt)
+    elif fit.views is Views.ONE and dust != "always":
+        yield OneView(**doubt)
+    elif count < _FEW_FRAMES or reach > _DOUBTFUL:
+        yield UncertainField(count=count, **doubt)
+    if fit.views is Views.RELATED and fit.shaded and dust == "auto":
+        yield SpotsMayBeCells(where=where)

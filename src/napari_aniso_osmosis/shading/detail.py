@@ -1,0 +1,131 @@
+"""Find the dust and the sharp shadows that a smooth flat field leaves.
+
+First the frames' slopes are pooled, and the image whose slopes are nearest to them is
+found. That is the steady state of osmosis, which one cosine transform gives (Simchony,
+Chellappa and Shao 1990, "Direct analytical methods for solving Poisson equations in
+computer vision problems"). Besides the light, it holds what is left of the specimens.
+The difference between two halves of the frames holds as much of that, and no light.
+
+Then only the edges that stand out from this difference are kept, from the finest scale
+to the coarsest. Between them the detail is level, so a speck of dust has no halo.
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..compute.cells import enlarged
+from ..compute.filters import blur
+from ..compute.threads import checkpoint
+from ..evidence.reducing import cell_means
+from ..evidence.slopes import Frames, pooled_slopes
+
+FEWEST_FRAMES = 4
+_SPANS = 1, 6  # cells between a pair: the long one sees past noise and fine texture
+_ROUNDS, _STRIDE = 3, 1.6  # of reweighting, whose plain steps fall short
+_COARSEST = 1 / 32  # of the frame: broader patterns are left to the smooth field
+# An edge starts where its slope is so many times that of chance, and goes on as far as
+# it is so many (Canny 1986, "A computational approach to edge detection").
+_STARTS, _GOES_ON = 3.8, 2.0
+_AROUND = 4  # times the scale, over which chance is judged
+_FAINTEST_SLOPE = 1e-4  # in a cell: less is rounding
+_NEIGHBOURS = np.eye(2, dtype=int)
+
+
+def fit_detail(
+    frames: Frames, flat: np.ndarray, dark: np.ndarray, start: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the log of the light that the frames share beyond these fields."""
+    detail = np.zeros(flat.shape, np.float32) if start is None else start
+    for _ in range(_ROUNDS):
+        left, chance = _pooled(frames, flat * np.exp(detail), dark)
+        detail = _standing_out(detail + _STRIDE * left, _STRIDE * chance)
+        if not detail.any():
+            break
+    return detail
+
+
+def integrated(
+    slopes: np.ndarray, steps: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Return the image whose slopes are nearest to these, in weighted least squares.
+
+    `slopes` has an image for each step, with a pair at the cell where it starts. For
+    steps of more than a cell, the answer falls short near the border.
+    """
+    rows, columns = slopes.shape[1:]
+    inflow, eigenvalues = np.zeros((2, rows, columns), np.float32)
+    down_waves, right_waves = np.ogrid[:rows, :columns]
+    for slope, (down, right), weight in zip(slopes, steps, weights, strict=True):
+        flow = np.float32(weight) * slope[: rows - down, : columns - right]
+        inflow[down:, right:] += flow
+        inflow[: rows - down, : columns - right] -= flow
+        phase = down * down_waves / rows if down else right * right_waves / columns
+        eigenvalues += np.float32(weight * (2 - 2 * np.cos(np.pi * phase)))
+    eigenvalues[0, 0] = np.inf
+    return fft.idctn(fft.dctn(inflow) / eigenvalues)
+
+
+def _pooled(
+    frames: Frames, flat: np.ndarray, dark: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the log of what the frames share, and of what chance could give."""
+    spans = [it for it in _SPANS if it == 1 or 4 * it < min(flat.shape)]
+    steps = np.vstack([it * _NEIGHBOURS for it in spans])
+    # In a time-lapse, the first and last quarter still differ from the middle half.
+    quarter = np.arange(len(frames)) * 4 // len(frames)
+    halves = [np.flatnonzero(np.isin(quarter, it)) for it in ((0, 3), (1, 2))]
+    (one, weight), (other, other_weight) = pooled_slopes(
+        frames, flat, dark, steps, halves
+    )
+    usual = (weight + other_weight).mean(axis=(1, 2)) + np.float32(1e-9)
+    # Where the frames have little to say, the slopes stay as they are.
+    total = weight + other_weight + np.float32(0.01) * usual[:, None, None]
+    # The halves' disagreement, scaled to the spread that chance gives their sum.
+    difference = one * other_weight - other * weight
+    difference /= np.sqrt(weight * other_weight) + np.float32(1e-30)
+    shared, chance = (
+        integrated(it / total, steps, usual) for it in (one + other, difference)
+    )
+    return shared, chance
+
+
+def _standing_out(shared: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Return the image that has only those edges of `shared` that are not chance."""
+    detail, scale = np.zeros_like(shared), 1
+    while scale <= max(_COARSEST * max(shared.shape), 1):
+        checkpoint()
+        rest = shared - detail
+        edges = _edges(rest, chance, scale)
+        if edges.any():  # An edge may be sharper than the scale at which it shows.
+            slopes = _slopes(_smoothed(rest, scale / 4) if scale > 1 else rest)
+            detail += integrated(slopes * edges, _NEIGHBOURS, np.ones(2))
+        scale *= 2
+    return detail - np.median(detail[::3, ::3])
+
+
+def _edges(logs: np.ndarray, chance: np.ndarray, scale: int) -> np.ndarray:
+    """Return where the slopes at one scale stand out from those of chance."""
+    power, by_chance = (
+        (_slopes(_smoothed(it, scale)) ** 2).sum(axis=0) for it in (logs, chance)
+    )
+    usual = by_chance.mean() + _FAINTEST_SLOPE**2
+    cells = _smoothed(cell_means(by_chance, 2 * scale, 2 * scale), _AROUND / 2)
+    by_chance = np.maximum(enlarged(cells, 2 * scale, logs.shape), usual)
+    starts = power > _STARTS**2 * by_chance
+    if not starts.any():
+        return starts
+    stretches, count = ndimage.label(power > _GOES_ON**2 * by_chance, np.ones((3, 3)))
+    started = np.zeros(count + 1, bool)
+    started[stretches[starts]] = True
+    return started[stretches]
+
+
+def _slopes(logs: np.ndarray) -> np.ndarray:
+    slopes = np.zeros((2, *logs.shape), np.float32)
+    slopes[0, :-1], slopes[1, :, :-1] = np.diff(logs, axis=0), np.diff(logs, axis=1)
+    return slopes
+
+
+def _smoothed(values: np.ndarray, scale: float) -> np.ndarray:
+    down, across = (blur(np.ones(length), scale) for length in values.shape)
+    return blur(values, scale) / np.outer(down, across)

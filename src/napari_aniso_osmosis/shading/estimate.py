@@ -1,0 +1,227 @@
+"""Estimate one channel's flat and dark field from a sample of frames."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..camera.offset import Offset
+from ..compute.cells import enlarged
+from ..compute.filters import blur
+from ..evidence.slopes import Frames
+from . import terms
+from .detail import FEWEST_FRAMES, fit_detail
+from .equations import SmoothProblem
+from .smooth import FLAT_DEGREE, SmoothFields
+from .support import Support
+from .views import Views, judge_views
+
+_COARSE_CELLS = 44  # along a side, for the smooth fit: accuracy against time
+_BEFORE_DETAIL = 4  # the degree that is fitted first: a higher one would follow dust
+_NARROW = 1 / 3  # of the frame: a peak that is narrower is no light
+# In the log: a peak that marks a cell which stands still, and one that rules the view.
+_STILL_CELL, _TALLEST = 0.05, 0.5
+_SMALLEST_CELL = 2.0  # as a blur, in cells: smaller peaks are noise at the dust's edge
+_SURROUND = 0.2  # of the usual light
+_VISIBLE = 0.02  # in the log: fainter detail is not worth a word
+
+
+@dataclass(frozen=True)
+class FittedFields:
+    """The fields of one channel, and how they were come by.
+
+    Attributes
+    ----------
+    flat, dark : (row, column) arrays
+        The flat field has a mean of 1. The dark field includes the camera's offset.
+    uncertainty : float
+        The RMS standard error of the flat field's smooth part, as a share.
+    shaded : float
+        The share of the frame that dust or a sharp shadow darkens.
+    """
+
+    flat: np.ndarray
+    dark: np.ndarray
+    uncertainty: float
+    views: Views
+    shaded: float
+    has_dark_field: bool
+    is_even: bool
+
+    @classmethod
+    def even(cls, shape: tuple[int, ...], offset: float) -> "FittedFields":
+        """Return the fields of frames that show no light."""
+        flat = np.ones(shape, np.float32)
+        return cls(flat, offset * flat, 0, Views.ONE, 0, False, True)
+
+
+def cell_side(shape: tuple[int, ...]) -> int:
+    """Return the pixels along a cell. Dust covers more pixels of a larger sensor."""
+    return int(np.ceil((shape[0] * shape[1]) ** 0.25 / 128**0.5 - 0.05))
+
+
+def fit_fields(
+    cells: np.ndarray,
+    noise: np.ndarray,
+    shape: tuple[int, ...],
+    offset: Offset,
+    *,
+    free_offset: bool,
+    dust: str = "auto",
+) -> FittedFields:
+    """Fit the fields of frames of some `shape`.
+
+    Parameters
+    ----------
+    cells : (frame, row, column) array of float32
+        The frames' means over squares of `cell_side`. They are overwritten.
+    noise : (frame,) array
+        The standard deviation of each frame's pixels.
+    free_offset : bool
+        Whether the frames may correct the camera's offset.
+    dust : {"auto", "always", "never"}
+        Whether to follow fine detail. By default, only where the specimen changes.
+    """
+    side = cell_side(shape)
+    frames, unit = _in_own_units(cells, noise, side, offset)
+    offsets = _room_for_offset(frames, offset, unit)
+    fit = _Fit(frames, shape, offsets if free_offset else (0, 0))
+    views = judge_views(fit.coarse)
+    trusted = dust == "always" and len(frames) > 1
+    if trusted or views is not Views.ONE:
+        fit.many_views(views, detailed=dust != "never")
+        if not trusted:
+            views = fit.leave_out_specimen(views)
+    if views is Views.ONE and not trusted:
+        fit.one_view()
+    shows, uncertainty = fit.support.judge(fit.smooth)
+    smooth, pixels = fit.smooth if shows else SmoothFields.even(), terms.cell_middles(shape)
+    logs = smooth.log_flat(pixels).astype(np.float32)
+    logs += enlarged(fit.detail, side, shape)
+    flat = np.exp(np.clip(logs - np.median(logs[::4, ::4]), -5, 5))
+    flat /= np.float32(flat.mean(dtype=float))
+    dark = unit * smooth.dark(pixels)
+    if smooth.has_dark_field and free_offset:
+        dark = _flattest(dark, flat, unit * offsets[1])
+    return FittedFields(
+        flat,
+        offset.level + dark,
+        uncertainty,
+        views,
+        float(np.mean(fit.detail < -_VISIBLE)),
+        smooth.has_dark_field,
+        not (shows or fit.detail.any()),
+    )
+
+
+class _Fit:
+    """The smooth fields and the detail, each fitted with the other taken out."""
+
+    support: Support
+
+    def __init__(
+        self, frames: Frames, shape: tuple[int, ...], offsets: tuple[float, float]
+    ) -> None:
+        rows, columns = frames.cells.shape[1:]
+        binning = round(np.sqrt(rows * columns) / _COARSE_CELLS)
+        self._binning = max(min(binning, min(rows, columns) // 8), 1)
+        self._frames, self._offsets = frames, offsets
+        self._places = terms.cell_middles(shape, cell_side(shape))
+        self._coarse_places = terms.cell_middles(shape, cell_side(shape) * self._binning)
+        self.coarse = frames.binned(self._binning)
+        self.smooth = SmoothFields.even()
+        self.detail = np.zeros((rows, columns), np.float32)
+
+    def one_view(self) -> None:
+        """Fit only what stands out from a single specimen."""
+        # A black surround, as of a well, is calm and says nothing about the light.
+        faintest = _SURROUND * np.nanmedian(self.coarse.cells)
+        frames = replace(self.coarse, faintest=max(self.coarse.faintest, faintest))
+        problem = SmoothProblem(frames, self._coarse_places)
+        self.support = Support(problem, one_view=True)
+        self.smooth = self.support.flat_field(SmoothFields.even())
+        self.detail = np.zeros_like(self.detail)
+
+    def many_views(self, views: Views, *, detailed: bool) -> None:
+        """Fit all that frames of changing specimens support."""
+        problem = SmoothProblem(self.coarse, self._coarse_places)
+        self.support = Support(problem, one_view=False)
+        if detailed and len(self._frames) >= FEWEST_FRAMES:
+            self._fit_smooth(views, _BEFORE_DETAIL)
+            self._fit_detail(problem)
+        before = self.smooth
+        self._fit_smooth(views, FLAT_DEGREE)
+        if self.detail.any() and (self.smooth.fitted != before.fitted).any():
+            self._fit_detail(problem)
+
+    def leave_out_specimen(self, views: Views) -> Views:
+        """Light has no narrow peak, so one is a cell that stands still.
+
+        Such cells are left out of the detail. Return what that says of the views.
+        """
+        smooth = self.smooth.log_flat(self._places).astype(np.float32)
+        peaks = _peaks(smooth + self.detail)
+        if self.detail.max() > _STILL_CELL:
+            spots = np.minimum(peaks, np.minimum(_peaks(self.detail), self.detail))
+            labels, smoothed = ndimage.label(spots > 0)[0], blur(spots, _SMALLEST_CELL)
+            cells = np.isin(labels, labels[(smoothed > _STILL_CELL) & (labels > 0)])
+            if cells.any():
+                self.detail, views = self.detail - spots * cells, Views.RELATED
+                peaks = _peaks(smooth + self.detail)
+        return Views.ONE if peaks.max() > _TALLEST else views
+
+    def _fit_smooth(self, views: Views, degree: int) -> None:
+        smooth = self.support.flat_field(self.smooth, degree)
+        varying = views is Views.DIFFERENT
+        self.smooth = self.support.dark_field(smooth, self._offsets, varying=varying)
+
+    def _fit_detail(self, problem: SmoothProblem) -> None:
+        flat = np.exp(self.smooth.log_flat(self._places))
+        dark = self.smooth.dark(self._places).astype(np.float32)
+        self.detail = fit_detail(self._frames, flat, dark, self.detail)
+        if self.detail.any():
+            cleaned = (self._frames.cells - dark) * np.exp(-self.detail) + dark
+            problem.frames = replace(self._frames, cells=cleaned).binned(self._binning)
+
+
+def _in_own_units(
+    cells: np.ndarray, noise: np.ndarray, side: int, offset: Offset
+) -> tuple[Frames, float]:
+    """Take the offset out, and return frames whose usual light is 1, and that unit."""
+    cells -= np.float32(offset.level)
+    some = abs(cells[:, ::4, ::4])
+    unit = float(some[np.isfinite(some)].mean(dtype=float)) or 1.0
+    cells /= np.float32(unit)
+    faintest = (np.quantile(noise, 0.25) + (offset.high - offset.low) / 2) / unit
+    return Frames(cells, np.float32(noise / side / unit), float(faintest)), unit
+
+
+def _room_for_offset(
+    frames: Frames, offset: Offset, unit: float
+) -> tuple[float, float]:
+    """Return how far the offset may move, in the frames' units.
+
+    It lies below the dimmest light, and near the level that the noise showed, if any.
+    """
+    dimmest = np.nanquantile(frames.cells[:, ::4, ::4], 0.002)
+    most = max(float(dimmest) - frames.faintest, 0)
+    if not offset.level:
+        return 0, most
+    reach = (offset.high - offset.low) / unit
+    return -reach, min(reach, most)
+
+
+def _flattest(dark: np.ndarray, flat: np.ndarray, most: float) -> np.ndarray:
+    """Add the multiple of the flat field that leaves a dark field flattest.
+
+    The frames cannot tell the two apart, and the corrected frames are the same.
+    """
+    pattern = flat - 1
+    multiple = -np.vdot(pattern, dark) / (np.vdot(pattern, pattern) + 1e-30)
+    return dark + np.clip(multiple, 0, most) * flat
+
+
+def _peaks(logs: np.ndarray) -> np.ndarray:
+    """Return the height of narrow peaks above their surroundings: the top hat."""
+    size = max(round(_NARROW * min(logs.shape)), 1)
+    return ndimage.white_tophat(logs, size, mode="nearest")

@@ -1,0 +1,156 @@
+"""Choose the terms of the smooth fields that the frames support.
+
+The fit starts with a lens's vignette, and takes in a further group of terms only when a
+score test asks for it (Rao 1948). The test compares the frames' summed pull on the
+group with the scatter of their single pulls, so it needs no model of the specimen.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from .equations import Equations, SmoothProblem
+from .smooth import FLAT_DEGREE, GROUP, IS_FLAT, LENS, OFFSET, SmoothFields
+
+_FALSE_ALARM = 1e-3  # the chance to take in a group of terms that is not there
+_FALSE_VIGNETTE = 0.01  # likewise, for a round one that darkens outwards
+_BATCHES = 16  # of successive frames: neighbours in a scan or in time are alike
+# A single view has no scatter. A group must then stand out from the next two, which
+# stand for the specimen. Specimens have about this much more power in broader terms.
+_REDDER = 2.0
+_NUDGE = 0.01  # of the lens's terms: about their usual error
+
+
+class Score(NamedTuple):
+    """The pulls on a group's terms, and the variance that chance gives each."""
+
+    pulls: np.ndarray
+    variance: float
+    freedom: float  # the degrees of freedom of that variance
+
+    @property
+    def is_significant(self) -> bool:
+        """Whether the pulls are more than chance, by Fisher's F test."""
+        ratio = np.mean(self.pulls**2) / (self.variance + 1e-30)
+        return bool(special.fdtrc(len(self.pulls), self.freedom, ratio) < _FALSE_ALARM)
+
+
+class Support:
+    """Tests terms against a problem's frames. Those of `one_view` count as one."""
+
+    def __init__(self, problem: SmoothProblem, *, one_view: bool) -> None:
+        self._problem, self._one_view = problem, one_view
+
+    def flat_field(self, start: SmoothFields, degree: int = FLAT_DEGREE) -> SmoothFields:
+        """Fit the lens, and the polynomials up to a `degree` that are significant."""
+        fields, wanted = start, start.fitted | (GROUP == LENS)
+        held = start.fitted & ~IS_FLAT
+        while True:
+            fields = self._problem.solved(replace(fields, fitted=wanted & IS_FLAT))
+            fields = replace(fields, fitted=wanted | held)
+            if wanted[GROUP == degree].all():
+                return fields
+            scores = self._scores(fields, IS_FLAT)
+            further = [it for it in scores if GROUP[wanted & IS_FLAT].max() < it <= degree]
+            significant = [it for it in further if scores[it].is_significant]
+            if not significant:
+                return fields
+            wanted = wanted | (max(significant) >= GROUP)
+
+    def dark_field(
+        self, fields: SmoothFields, offsets: tuple[float, float], *, varying: bool
+    ) -> SmoothFields:
+        """Add a `varying` dark field, or an offset within bounds, if one shows."""
+        if self._one_view:
+            return fields
+        if fields.fitted[~IS_FLAT].any():
+            return self._problem.solved(fields, offsets)
+        scores = self._scores(fields, fields.fitted | ~IS_FLAT)
+        if not self._shows(fields, scores[LENS]):
+            return fields  # Under an even light, any offset fits as well as another.
+        darks = [it for group, it in scores.items() if group > OFFSET]
+        pulls = np.hstack([it.pulls / np.sqrt(it.variance + 1e-30) for it in darks])
+        if varying and Score(pulls, 1, sum(it.freedom for it in darks)).is_significant:
+            # A multiple of the flat field can be added to a dark field at no cost. So
+            # the varying terms can stand for an offset too, and the constant stays.
+            return self._problem.solved(
+                replace(fields, fitted=fields.fitted | (GROUP > OFFSET))
+            )
+        if offsets[0] < offsets[1] and scores[OFFSET].is_significant:
+            wanted = fields.fitted | (GROUP == OFFSET)
+            return self._problem.solved(replace(fields, fitted=wanted), offsets)
+        return fields
+
+    def judge(self, fields: SmoothFields) -> tuple[bool, float]:
+        """Return whether the flat field is more than chance, and its uncertainty.
+
+        That is the RMS standard error of its log, over the frame.
+        """
+        scores = self._scores(fields, fields.fitted | (IS_FLAT & self._one_view))
+        return self._shows(fields, scores[LENS]), self._uncertainty(fields, scores)
+
+    def _scores(self, fields: SmoothFields, chosen: np.ndarray) -> dict[int, Score]:
+        """Return the score of each chosen group, as if the earlier ones were fitted."""
+        equations, groups = self._problem.equations(fields, chosen), GROUP[chosen]
+        pulls = _whitened(equations)
+        total, scores = pulls.sum(axis=0), {}
+        count = min(len(pulls), _BATCHES)
+        starts = np.arange(count) * len(pulls) // count
+        batches = np.add.reduceat(pulls - np.outer(equations.shares, total), starts)
+        evenness = np.sum(np.add.reduceat(equations.shares, starts) ** 2) + 1e-30
+        scatter = (batches**2).sum(axis=0) / max(1 - evenness, 1e-9)
+        for group in np.unique(groups).tolist():
+            own = groups == group
+            finer = (groups > group) & (groups <= min(group + 2, FLAT_DEGREE))
+            if not self._one_view:
+                freedom = own.sum() * max(1 / evenness - 1, 0.01)
+                scores[group] = Score(total[own], scatter[own].mean(), freedom)
+            elif group + 2 <= FLAT_DEGREE:
+                variance = _REDDER * np.mean(total[finer] ** 2)
+                scores[group] = Score(total[own], variance, finer.sum())
+        return scores
+
+    def _shows(self, fields: SmoothFields, at_best_fit: Score) -> bool:
+        """Test the flat field against none at all, by Wald's test."""
+        if fields.fitted[GROUP > LENS].any():
+            return True
+        factor, stiffness = self._stiffness(fields)
+        pulls = stiffness * factor.T @ fields.coefficients[GROUP == LENS]
+        score = at_best_fit._replace(pulls=pulls)
+        # Darkening towards the corners is what one expects, and needs less evidence.
+        darkening = score.pulls[0] / np.sqrt(score.variance + 1e-30)
+        chance = special.stdtr(score.freedom, -darkening)
+        return bool(chance < _FALSE_VIGNETTE) or score.is_significant
+
+    def _stiffness(self, fields: SmoothFields) -> tuple[np.ndarray, float]:
+        """Return the lens's Cholesky factor, and the share of its matrix that is real.
+
+        Large slopes lose weight, so the pulls grow more slowly than the matrix says.
+        """
+        nudge = np.where(GROUP == LENS, _NUDGE, 0)
+        nudged = replace(fields, coefficients=fields.coefficients + nudge)
+        here, there = (self._problem.equations(it, GROUP == LENS) for it in (fields, nudged))
+        nudge = nudge[GROUP == LENS]
+        resistance = nudge @ (here.pulls - there.pulls).sum(axis=0)
+        stiffness = resistance / (nudge @ here.matrix @ nudge + 1e-30)
+        return here.factor(), float(np.clip(stiffness, 0.1, 1))
+
+    def _uncertainty(self, fields: SmoothFields, scores: dict[int, Score]) -> float:
+        equations = self._problem.equations(fields, fields.fitted)
+        factor, flats = equations.factor(), len(equations.coupling)
+        by_flat = self._problem.flat_derivatives(fields)[:, fields.fitted[IS_FLAT]]
+        derivatives = np.zeros((len(factor), len(by_flat)))
+        derivatives[:flats] = (by_flat - by_flat.mean(axis=0)).T
+        # An error in the dark field moves the flat field too.
+        moved = linalg.cho_solve((factor, True), derivatives)[:flats]
+        derivatives[flats:] = equations.coupling.T @ moved
+        reach = linalg.solve_triangular(factor, derivatives, lower=True) ** 2
+        variances = [scores[group].variance for group in GROUP[fields.fitted]]
+        return float(np.sqrt(reach.mean(axis=1) @ variances) / self._stiffness(fields)[1])
+
+
+def _whitened(equations: Equations) -> np.ndarray:
+    """Return the (frame, term) pulls on terms that are made orthonormal in turn."""
+    return linalg.solve_triangular(equations.factor(), equations.pulls.T, lower=True).T

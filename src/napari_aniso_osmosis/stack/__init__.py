@@ -1,0 +1,1 @@
+"""A gain for each plane of a stack that fades or flickers."""

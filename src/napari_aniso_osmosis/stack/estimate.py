@@ -1,0 +1,226 @@
+"""Find a gain for each plane of a stack, and apply it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..camera.brightness import all_dark
+from ..camera.findings import AllDark
+from ..camera.noise import Noise, patches
+from ..camera.offset import Offset, find_offset
+from ..compute.cells import cell_side
+from ..compute.chunks import evaluated
+from ..compute.filters import bounding_box
+from ..compute.threads import all_cores
+from ..errors import InputError, Message, coordinates
+from ..evidence.choosing import stretches
+from ..evidence.reducing import cell_means, is_blank, pixel_noise
+from ..image.layout import Plane
+from ..image.planes import Block, Piece, Planes, Window
+from ..light import Estimate, Footprint, Scaling, Untouched
+from ..report import Gain, Report
+from .findings import AlreadyLevel, BlankPlanes, FoundGains, UncertainGains
+from .offset import fading_evidence
+from .ratios import View
+from .series import light_of
+
+_CELLS = 64**2  # of a plane: more follow smaller parts, and take longer
+_NOISE_PLANES, _PATCHES = 12, 3000  # for the offset, and of each: accuracy against time
+_LEVEL, _DOUBTFUL = 0.005, 0.1  # in the log: a gain that is none, and a wide interval
+_SURE = 0.1  # of the light: if the noise gives the offset this well, that is enough
+_LISTED = 6  # blank planes in a message
+_FOOTPRINT = Footprint(
+    8, 16, 0, "Pass the image as a Dask or Zarr array, in smaller chunks."
+)
+
+
+class _Look(NamedTuple):
+    """One channel of one plane."""
+
+    view: View
+    is_blank: bool
+    pixels: int
+    patches: np.ndarray | None
+
+
+def estimate_stack(planes: Planes) -> Estimate:
+    """Return the planes to level. All of them are read for this."""
+    along, layout = stack_axis(planes), planes.layout
+    _FOOTPRINT.require(Window.whole(layout.space), layout.colours)
+    with all_cores():
+        looks = _read(planes)
+        every = [_series(looks, along, at) for at in range(layout.colours)]
+        if planes.settings.camera.dark_level == "auto":
+            planes.offsets = [_offset(looks, it, at) for at, it in enumerate(every)]
+        gains = [
+            gain
+            for at, offset in enumerate(planes.offsets)
+            for series in every[at]
+            for gain in _gains(planes, looks, series, at, offset.level)
+        ]
+    lights = (
+        it.view.cells - offset.level
+        for channels in looks.values()
+        for it, offset in zip(channels, planes.offsets, strict=True)
+    )
+    if all_dark(lights):
+        return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
+    if all(abs(np.log(it.gain)) < _LEVEL for it in gains):
+        return Estimate([], Untouched, _FOOTPRINT, report=Report([AlreadyLevel()]))
+    factors = np.ones((*layout.stack, layout.colours))
+    for gain in gains:
+        factors[*gain.plane, gain.channel] = gain.gain
+    report = Report([*_findings(gains, list(looks))], gains)
+    return replace(_estimate(planes, factors), report=report)
+
+
+def stack_axis(planes: Planes) -> int:
+    """Return which of the stack's axes the light changes along."""
+    layout, axis = planes.layout, planes.settings.kind.axis
+    long_axes = [it for it in layout.stack_axes if layout.shape[it] > 1]
+    if not long_axes:
+        raise InputError(
+            f"The image has shape {layout.shape}, which is a single plane. Give a "
+            "stack. For uneven light within a plane, use {flatten_field}."
+        )
+    if axis is not None and -len(layout.shape) <= axis < 0:
+        axis += len(layout.shape)
+    if axis is not None and axis not in long_axes:
+        raise InputError(
+            "{setting} is {value}, which is no axis of the stack. Use {long_axes}.",
+            setting="axis",
+            value=planes.settings.kind.axis,
+            long_axes=" or ".join(map(str, long_axes)),
+        )
+    return layout.stack_axes.index(long_axes[0] if axis is None else axis)
+
+
+def _read(planes: Planes) -> dict[Plane, list[_Look]]:
+    """Reduce each plane, or the box around its steady part."""
+    every, space = list(np.ndindex(planes.layout.stack)), planes.layout.space
+    window, companions = Window.whole(space), {}
+    if (mask := planes.mask) is not None:
+        anywhere = np.asarray(mask.any(axis=tuple(range(mask.ndim - len(space)))))
+        if not anywhere.any():
+            raise ValueError("The mask is empty. Paint a steady part, or give no mask.")
+        box = bounding_box(np.nonzero(anywhere), space)
+        corner, shape = zip(*((it.start, it.stop - it.start) for it in box), strict=True)
+        window = Window(corner, shape, space)
+        companions = {"own": mask, "any": anywhere[(None,) * (mask.ndim - len(space))]}
+    looks = evaluated(
+        [planes.deferred(Piece(it, window), companions, _reduced) for it in every]
+    )
+    found = dict(zip(every, looks, strict=True))
+    if planes.settings.camera.dark_level == "auto":
+        some = [it[0] for it in stretches(every, _NOISE_PLANES)]
+        pieces = [Piece(it, Window.whole(space)) for it in some]
+        noise = evaluated([planes.deferred(it, {}, _patches) for it in pieces])
+        for plane, rows in zip(some, noise, strict=True):
+            pairs = zip(found[plane], rows, strict=True)
+            found[plane] = [look._replace(patches=it) for look, it in pairs]
+    return found
+
+
+def _patches(block: Block) -> list[np.ndarray]:
+    return [patches(channel, _PATCHES) for channel in block.values]
+
+
+def _reduced(block: Block) -> list[_Look]:
+    values = block.values
+    if block.companions:  # A plane with no paint takes that of all the others.
+        own = block.companions["own"] != 0
+        values = np.where(own if own.any() else block.companions["any"], values, np.nan)
+    side, looks = cell_side(values.shape[-2:], _CELLS), []
+    for channel in values:
+        slices = channel.reshape(-1, *channel.shape[-2:])  # A volume is projected.
+        cells = np.ma.masked_invalid(cell_means(slices, side, side)).mean(axis=0)
+        cells = cells.filled(np.nan).astype(np.float32)
+        noise = pixel_noise(slices[len(slices) // 2]) / side / np.sqrt(len(slices))
+        pixels = int(np.isfinite(channel).sum())
+        looks.append(_Look(View(cells, noise), is_blank(cells, noise), pixels, None))
+    return looks
+
+
+def _series(looks: dict[Plane, list[_Look]], along: int, at: int) -> list[list[Plane]]:
+    """Return a channel's planes along the axis, for each place on the other axes.
+
+    Blank planes are left out, unless that is how most of them look.
+    """
+    found: dict[Plane, list[Plane]] = {}
+    mostly_blank = np.mean([it[at].is_blank for it in looks.values()]) > 0.75
+    for plane, channels in looks.items():
+        if channels[at].pixels and (mostly_blank or not channels[at].is_blank):
+            found.setdefault(plane[:along] + plane[along + 1 :], []).append(plane)
+    return list(found.values())
+
+
+def _offset(looks: dict[Plane, list[_Look]], every: list[list[Plane]], at: int) -> Offset:
+    rows = [it[at].patches for it in looks.values() if it[at].patches is not None]
+    noise = Noise.of(np.hstack(rows))  # type: ignore[arg-type]
+    found = find_offset(noise)
+    if not noise or 0 < found.high - found.low < _SURE * (noise.level.mean() - found.level) and found.level:
+        return found
+    longest = max(every, key=len, default=[])
+    return find_offset(noise, fading_evidence([looks[it][at].view for it in longest]))
+
+
+def _gains(
+    planes: Planes,
+    looks: dict[Plane, list[_Look]],
+    series: list[Plane],
+    at: int,
+    offset: float,
+) -> Iterator[Gain]:
+    views = {plane: looks[plane][at].view for plane in series}
+    lit = [plane for plane, it in views.items() if (it.cells > offset + 5 * it.noise).any()]
+    logs, errors = light_of([views[plane] for plane in lit], offset)
+    middle = tuple(length // 2 for length in planes.layout.space)
+    for plane, log, error in zip(lit, logs, errors, strict=True):
+        gain, low, high = np.exp(np.array([0, -2, 2]) * error - log).tolist()
+        pixels = looks[plane][at].pixels
+        yield Gain(plane, at, middle, pixels, plane == lit[0], gain, low, high, offset)
+
+
+def _findings(gains: list[Gain], every: list[Plane]) -> Iterator[Message]:
+    levelled, factors = {it.plane for it in gains}, [it.gain for it in gains]
+    yield FoundGains(count=len(levelled), low=min(factors), high=max(factors))
+    if blank := [it for it in every if it not in levelled]:
+        names = (coordinates(it) if len(it) > 1 else str(it[0]) for it in blank)
+        more = f" and {len(blank) - _LISTED} more" * (len(blank) > _LISTED)
+        yield BlankPlanes(planes=", ".join(islice(names, _LISTED)) + more)
+    if (reach := max(it.gain_high / it.gain for it in gains) - 1) > _DOUBTFUL:
+        yield UncertainGains(reach=reach)
+
+
+def _estimate(planes: Planes, factors: np.ndarray) -> Estimate:
+    """Return the estimate for `planes`, which may be a coarser level of the image."""
+    windows, stack = planes.windows(), planes.layout.stack
+    for axis, length in enumerate(stack):  # A pyramid may thin out the planes too.
+        step = factors.shape[axis] / length
+        factors = factors.take((np.arange(length) * step).astype(int), axis)
+    return Estimate(
+        [Piece(plane, window) for plane in planes for window in windows],
+        partial(_Levelled, factors=factors, no_data=planes.settings.camera.no_data),
+        _FOOTPRINT,
+        stepless=True,
+        coarser=partial(_estimate, factors=factors),
+    )
+
+
+class _Levelled(Scaling):
+    def __init__(self, block: Block, factors: np.ndarray, no_data: float | None) -> None:
+        super().__init__(block, no_data)
+        self._gains = factors[block.piece.plane].tolist()
+
+    def frame(self, time: float) -> np.ndarray:
+        result, offsets = self.block.measured.copy(), self.block.offsets
+        for channel, gain, offset in zip(result, self._gains, offsets, strict=True):
+            if gain != 1:
+                channel -= offset.level
+                channel *= gain
+                channel += offset.level
+        return result

@@ -1,0 +1,33 @@
+"""What was found of a stack that fades."""
+
+from ..errors import Message, NothingFound, OsmosisWarning
+
+
+class AlreadyLevel(NothingFound):
+    """There is nothing to level."""
+
+    text = "The planes are equally bright already, so the image is unchanged."
+
+
+class BlankPlanes(OsmosisWarning):
+    """Some planes have no light to measure."""
+
+    text = "Left unchanged, because there is nothing to see in them: planes {planes}."
+
+
+class UncertainGains(OsmosisWarning):
+    """The planes have little in common."""
+
+    text = (
+        "The planes have little in common, so their gains are uncertain by up to "
+        "{reach:.0%}. Check {axis}, or give a mask of a part that is steady."
+    )
+
+
+class FoundGains(Message):
+    """What was levelled."""
+
+    text = (
+        "Levelled {count} planes to the first, with gains from {low:.2f} to "
+        "{high:.2f}. A true change of the whole specimen is levelled too."
+    )

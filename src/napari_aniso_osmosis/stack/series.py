@@ -1,0 +1,76 @@
+"""The light of each plane in a series, from the ratios between many pairs of planes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..compute.progress import tell_progress
+from ..compute.threads import each
+from .ratios import Ratio, View, overlap
+
+_APART = 1, 4, 16, 64  # planes: near pairs follow flicker, far ones hold the slow fade
+_CAUTION = 2  # times the variance: the errors of a specimen that changes are not random
+_ROUNDS = 5  # of reweighting
+_AT_ONCE = 128  # planes whose pairs are compared, and whose smoothed copies are kept
+_CHECKED = 128  # planes whose variance is computed: the others' is interpolated
+
+
+class Light(NamedTuple):
+    """The log of each plane's light over the first's, and its standard error."""
+
+    logs: np.ndarray
+    errors: np.ndarray
+
+
+def light_of(views: Sequence[View], offset: float) -> Light:
+    """Return the light of some planes, in their order."""
+    ratios: dict[tuple[int, int], Ratio] = {}
+    for start in range(0, len(views), _AT_ONCE):
+        tell_progress("Comparing planes", start / len(views))
+        near = [View(it.cells, it.noise) for it in views[start:][: _AT_ONCE + _APART[-1]]]
+        pairs = [
+            (at, at + apart)
+            for at in range(min(_AT_ONCE, len(near)))
+            for apart in _APART
+            if at + apart < len(near)
+        ]
+        found = each(lambda it, near=near: overlap(near[it[0]], near[it[1]], offset), pairs)  # type: ignore[misc]
+        for (first, second), both in zip(pairs, found, strict=True):
+            if both:
+                ratios[start + first, start + second] = both[1]
+    logs, errors = adjusted(len(views), ratios)
+    # Changes that are hardly more than their errors are shrunk (James and Stein 1961).
+    measured = errors < 0.9
+    chance = _CAUTION * np.sum(errors[measured] ** 2) / (logs @ logs + 1e-30)
+    return Light(logs * max(1 - chance, 0), errors)
+
+
+def adjusted(count: int, ratios: dict[tuple[int, int], Ratio]) -> Light:
+    """Return the logs whose differences are nearest to the ratios of pairs.
+
+    This minimises the sum of ``log(1 + misfit² / (4 variance))``, so a pair that the
+    others contradict has little say. It is a surveyor's adjustment of a level network.
+    """
+    if not ratios:
+        return Light(np.zeros(count), np.append(0, np.ones(count))[:count])
+    measured, variance = np.transpose(list(ratios.values()))
+    planes = sparse.eye_array(count, format="csr")
+    earlier, later = np.transpose(list(ratios))
+    differences = (planes[later] - planes[earlier])[:, 1:]
+    # A plane that no pair reaches keeps its brightness, with an error of 1.
+    prior = sparse.eye_array(count - 1)
+    misfit, scale = np.zeros(len(measured)), 1.0
+    for _ in range(_ROUNDS):
+        weighted = differences.T * (1 / (variance + misfit**2 / (4 * scale)))
+        factors = splu(sparse.csc_array(weighted @ differences + prior))
+        logs = factors.solve(weighted @ measured)
+        misfit = measured - differences @ logs
+        scale = max(float(np.median(misfit**2 / variance)) / 0.3, 1)
+    checked = np.unique(np.linspace(0, count - 2, _CHECKED).astype(int))
+    covariance = factors.solve(prior.tocsc()[:, checked].toarray())
+    variances = scale * covariance[checked, np.arange(len(checked))]
+    errors = np.sqrt(np.interp(np.arange(count - 1), checked, variances))
+    return Light(np.append(0, logs), np.append(0, errors))
