@@ -7,6 +7,12 @@ contributions:
     - id: napari-aniso-osmosis.remove_shadow
       title: Remove shadow
       python_name: napari_aniso_osmosis.widgets.panels.remove_shadow:RemoveShadow
+    - id: napari-aniso-osmosis.flatten_field
+      title: Flatten field
+      python_name: napari_aniso_osmosis.widgets.panels.flatten_field:FlattenField
+    - id: napari-aniso-osmosis.level_stack
+      title: Level stack
+      python_name: napari_aniso_osmosis.widgets.panels.level_stack:LevelStack
     - id: napari-aniso-osmosis.level_mosaic
       title: Level mosaic
       python_name: napari_aniso_osmosis.widgets.panels.level_mosaic:LevelMosaic
@@ -37,9 +43,19 @@ contributions:
     - id: napari-aniso-osmosis.sample_striped
       title: Open a retina with simulated stripes
       python_name: napari_aniso_osmosis.samples:striped
+    - id: napari-aniso-osmosis.sample_frames
+      title: Open fields with a simulated vignette and dust
+      python_name: napari_aniso_osmosis.samples:frames
+    - id: napari-aniso-osmosis.sample_bleaching
+      title: Open a time-lapse with simulated bleaching
+      python_name: napari_aniso_osmosis.samples:bleaching
   widgets:
     - command: napari-aniso-osmosis.remove_shadow
       display_name: Remove shadow
+    - command: napari-aniso-osmosis.flatten_field
+      display_name: Flatten field
+    - command: napari-aniso-osmosis.level_stack
+      display_name: Level stack
     - command: napari-aniso-osmosis.level_mosaic
       display_name: Level mosaic
     - command: napari-aniso-osmosis.remove_stripes
@@ -51,6 +67,8 @@ contributions:
   menus:
     napari/layers/filter:
       - command: napari-aniso-osmosis.remove_shadow
+      - command: napari-aniso-osmosis.flatten_field
+      - command: napari-aniso-osmosis.level_stack
       - command: napari-aniso-osmosis.level_mosaic
       - command: napari-aniso-osmosis.remove_stripes
     napari/layers/measure:
@@ -76,3 +94,9 @@ contributions:
     - command: napari-aniso-osmosis.sample_striped
       key: striped
       display_name: Retina (simulated stripes)
+    - command: napari-aniso-osmosis.sample_frames
+      key: frames
+      display_name: Fields of histology (simulated vignette and dust)
+    - command: napari-aniso-osmosis.sample_bleaching
+      key: bleaching
+      display_name: Time-lapse of a cell (simulated bleaching)

@@ -107,7 +107,8 @@ class Fade:
     def error(self, result: np.ndarray) -> float:
         """Return the RMS error of the planes' log gains, less their mean."""
         before, after = (
-            np.mean(it, axis=(1, 2), dtype=float) - OFFSET for it in (self.planes, result)
+            np.mean(it, axis=(1, 2), dtype=float) - OFFSET
+            for it in (self.planes, result)
         )
         return float(np.log(after / before * self.light).std())
 

@@ -1,42 +1,42 @@
 """Remove shadows and brightness steps from scientific images by anisotropic osmosis."""
 
 from .api import (
+    estimate_flat_field,
     estimate_orientation,
     evolve,
-    estimate_flat_field,
+    find_tiles,
     flatten_field,
+    level_mosaic,
     level_stack,
     load_flat_field,
-    save_flat_field,
-    find_tiles,
-    level_mosaic,
     measure_shadows,
     osmosis_energy,
     osmosis_operator,
     outline,
     remove_shadow,
     remove_stripes,
+    save_flat_field,
 )
 from .errors import ConvergenceError, OsmosisWarning
 from .shading.field import FlatField
 
 __all__ = [
     "ConvergenceError",
+    "FlatField",
     "OsmosisWarning",
+    "estimate_flat_field",
     "estimate_orientation",
     "evolve",
-    "FlatField",
-    "estimate_flat_field",
+    "find_tiles",
     "flatten_field",
+    "level_mosaic",
     "level_stack",
     "load_flat_field",
-    "save_flat_field",
-    "find_tiles",
-    "level_mosaic",
     "measure_shadows",
     "osmosis_energy",
     "osmosis_operator",
     "outline",
     "remove_shadow",
     "remove_stripes",
+    "save_flat_field",
 ]

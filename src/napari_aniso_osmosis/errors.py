@@ -5,6 +5,14 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+CALLS = {
+    "flatten_field": "flatten",
+    "level_stack": "stack",
+    "level_mosaic": "mosaic",
+    "remove_stripes": "stripes",
+}
+"""The corrections that a message may name, each with its command."""
+
 
 class Terms:
     """How a way in names the settings. These are the library's keywords."""
@@ -12,6 +20,10 @@ class Terms:
     def name(self, setting: str) -> str:
         """Return what the user knows a setting by."""
         return setting
+
+    def correction(self, call: str) -> str:
+        """Return what the user knows a correction by, from the name of its call."""
+        return call
 
     def value(self, setting: str, value: Any) -> str:
         """Return a setting's value as the user would give it."""
@@ -22,7 +34,7 @@ KEYWORDS = Terms()
 
 
 class Message:
-    """A `text` with slots for its facts. Any other slot names a setting.
+    """A `text` with slots for its facts. Any other slot names a setting or a call.
 
     The usual facts are the `setting` at fault or to change, its `value`, and a
     `place` in pixels. Text from a user goes in as a fact, never as part of `text`.
@@ -43,7 +55,8 @@ class Message:
         """Return the message in the terms of one way in."""
 
         class Slots(dict[str, Any]):
-            __missing__ = staticmethod(terms.name)
+            def __missing__(self, slot: str) -> str:
+                return terms.correction(slot) if slot in CALLS else terms.name(slot)
 
         slots = Slots(self.facts)
         if self.setting:

@@ -50,7 +50,9 @@ class Scaling(Relighting):
         if block.values is block.measured:
             return np.array(False)
         kept = ~off_canvas(block.measured, self._no_data)
-        return kept if self._no_data is None else kept | (block.measured == self._no_data)
+        return (
+            kept if self._no_data is None else kept | (block.measured == self._no_data)
+        )
 
 
 class Untouched(Relighting):

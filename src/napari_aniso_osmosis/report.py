@@ -35,6 +35,7 @@ class Gain(NamedTuple):
     dark_level: float
     plane_pixels: int = 0  # if the region goes on, and holds all beyond its window
     tile: int = 0  # its label, if it is a mosaic's
+    whole_plane: bool = False  # whether the region is all of its plane
 
     def __str__(self) -> str:
         return f"{self.gain:.2f} ({self.gain_low:.2f} to {self.gain_high:.2f})"
@@ -113,6 +114,7 @@ class Report:
     def listed(self) -> str:
         """Say the first plane's largest gains, as one line."""
         rows = [it for it in self.gains if it.plane == self.gains[0].plane]
+        rows = [it for it in rows if not it.whole_plane]
         several = len({it.channel for it in rows}) > 1
         relit = sorted((it for it in rows if not it.kept), key=lambda it: -it.pixels)
         texts = [
@@ -123,13 +125,13 @@ class Report:
         kept = [f"Kept the region at {it.point}." for it in rows if it.kept][:1]
         return " ".join(kept + [f"Gain {', '.join(texts)}{more}."] * bool(relit))
 
-    def summary(self, terms: Terms) -> str:
-        """Return the findings, as one line."""
+    def summary(self, terms: Terms, most: int | None = _MESSAGES) -> str:
+        """Return the findings as one line, with so many warnings and notes at most."""
         parts = []
         for findings in (self.warnings, self.notes):
-            parts += [finding.worded(terms) for finding in findings[:_MESSAGES]]
-            if len(findings) > _MESSAGES:
-                parts.append(f"({len(findings) - _MESSAGES} more like these.)")
+            parts += [finding.worded(terms) for finding in findings[:most]]
+            if most and len(findings) > most:
+                parts.append(f"({len(findings) - most} more like these.)")
         return " ".join(parts)
 
     def announce(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from skimage import data
 
-from .simulation import blob, shade, soft_light, stripe_light, tile_light
+from .simulation import blob, frame_light, shade, soft_light, stripe_light, tile_light
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
@@ -61,6 +61,28 @@ def striped() -> list[LayerData]:
     light = stripe_light(image.shape, np.random.default_rng(0), 100)
     shown = {"name": "retina (simulated stripes)"}
     return [(np.rint(image * light).clip(0, 255).astype(np.uint8), shown, "image")]
+
+
+def frames() -> list[LayerData]:
+    """Return 24 fields of histology, all under one vignette and the same dust."""
+    image, rng = data.immunohistochemistry()[..., 1], np.random.default_rng(0)
+    light, fields = frame_light((256, 256), rng, 4), []
+    for top, left in rng.integers(0, 257, (24, 2)):
+        fields.append(np.rot90(image[top:, left:][:256, :256], int(rng.integers(4))))
+    lit = np.array(fields) * light / light.max()
+    shown = {"name": "fields (simulated vignette and dust)"}
+    return [(np.rint(lit).astype(np.uint8), shown, "image")]
+
+
+def bleaching() -> list[LayerData]:
+    """Return a time-lapse that bleaches and flickers, while its cell brightens."""
+    image, rng = data.cell()[180:564, 150:534] * 1.0, np.random.default_rng(0)
+    times = np.linspace(0, 1, 30)[:, None, None]
+    the_cell = shade(np.ones(image.shape), image > 130, 2, 4) - 1
+    light = (0.3 + 0.7 * np.exp(-3 * times)) * rng.lognormal(0, 0.04, times.shape)
+    planes = rng.poisson(8 * image * (0.6 + 0.4 * times) ** the_cell * light)
+    shown = {"name": "time-lapse (simulated bleaching)", "contrast_limits": (0, 2040)}
+    return [(planes.astype(np.uint16), shown, "image")]
 
 
 def _layers(

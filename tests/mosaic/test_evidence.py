@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from napari_aniso_osmosis import OsmosisWarning, find_tiles, level_mosaic
 from napari_aniso_osmosis.cli import main
+from napari_aniso_osmosis.mosaic import estimate
 from napari_aniso_osmosis.simulation import tile_light
 
 SHAPE = 480, 520
@@ -94,3 +95,28 @@ def test_a_single_line_of_pixels_gets_only_our_warning(shape):
     with pytest.warns(OsmosisWarning, match="Found no tiles") as caught:
         level_mosaic(np.random.default_rng(0).uniform(50, 150, shape))
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("blank_at", [0, 1, 2])
+@pytest.mark.parametrize("sampled", [1, 8])
+def test_blank_plane_hides_no_tiles(blank_at, sampled, monkeypatch):
+    monkeypatch.setattr(estimate, "_POOLED", sampled)
+    rng = np.random.default_rng(blank_at)
+    gains = rng.lognormal(0, 0.1, (5, 5)).repeat(80, axis=0).repeat(80, axis=1)
+    texture = ndimage.gaussian_filter(rng.normal(size=gains.shape), 3)
+    planes = [(1000 + 1500 * texture) * gains] * 3
+    planes[blank_at] = rng.normal(100, 1, gains.shape)
+    assert find_tiles(np.array(planes)).max() == 25
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_sparse_nuclei_lose_their_vignette_to_no_dark_field(seed):
+    rng = np.random.default_rng(seed)
+    light, _ = tile_light((800, 800), rng, 160, 0)
+    distance = ndimage.distance_transform_edt(rng.random(light.shape) > 6e-4)
+    truth = 100 + 1000 * ndimage.gaussian_filter((distance < 6) * 1.0, 1.5)
+    result = level_mosaic(
+        rng.poisson(truth * light) + rng.normal(100, 1.5, light.shape)
+    )
+    found, true = (ndimage.uniform_filter(it, 7) for it in (result - 100, truth))
+    assert np.log(found / true)[distance == 0].std() < 0.025

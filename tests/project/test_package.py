@@ -16,9 +16,10 @@ from skimage import data
 ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "napari_aniso_osmosis"
 LEVELS = [
-    {"cli"}, {"widgets"}, {"__init__"}, {"api", "files", "samples"},
-    {"painted"}, {"run", "hard", "soft", "mosaic", "stripes"}, {"light"}, {"model"},
-    {"orientation"}, {"image", "solvers"}, {"camera"},
+    {"cli"}, {"widgets"}, {"__init__"}, {"api"}, {"files", "samples"},
+    {"painted", "corrections"},
+    {"run", "hard", "soft", "mosaic", "stripes", "flat", "stack"}, {"shading"},
+    {"light"}, {"model"}, {"orientation"}, {"image", "solvers", "evidence"}, {"camera"},
     {"compute", "settings", "report"}, {"errors", "simulation"},
 ]  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate(LEVELS) for name in names}
@@ -49,7 +50,8 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 target = (node.module or node.names[0].name).split(".")[0]
                 assert DEPTH[target] > DEPTH[parts[0]], (path, target)
-                assert parts[0] != "files" or DEPTH[target] > DEPTH["orientation"], path
+                if parts[0] == "files" and target != "shading":  # It stores fields.
+                    assert DEPTH[target] > DEPTH["orientation"], path
 
 
 def test_library_and_command_need_neither_napari_nor_qt():
@@ -100,7 +102,7 @@ print(len(manifest.contributions.widgets), *manifest.contributions.menus)
 """
     assert python("-c", code, cwd=site) == [
         "100.0",
-        "5",
+        "7",
         *(f"napari/layers/{menu}" for menu in ("filter", "measure", "segment")),
     ]
     assert (site / SOURCE.name / "py.typed").exists()
@@ -116,4 +118,4 @@ def test_demo_with_no_display_writes_before_and_after(tmp_path):
     before, after = picture[36:420], picture[-384:]
     truth = np.asarray(Image.fromarray(data.immunohistochemistry()).resize((384, 384)))
     assert rms(after[:, :384] - truth) < 5 < 30 < rms(before[:, :384] - truth)
-    assert all(rms(it) > 10 for it in np.array_split(after - before, 4, axis=1))
+    assert all(rms(it) > 10 for it in np.array_split(after - before, 6, axis=1))

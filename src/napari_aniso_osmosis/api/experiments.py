@@ -149,7 +149,9 @@ def level_stack(
     [100.0, 100.0, 100.0]
     """
     image, chosen = as_array(image, "image"), Settings.of(Fading, axis=axis, **settings)
-    taken = [it % image.ndim for it in (axis, chosen.axes.channel_axis) if it is not None]
+    taken = [
+        it % image.ndim for it in (axis, chosen.axes.channel_axis) if it is not None
+    ]
     others = [it for it in range(image.ndim) if it not in taken]
     count = chosen.axes.spatial_ndim
     if chosen.axes.spatial_axes is None and len(others) >= count:

@@ -1,30 +1,20 @@
 """The public calls for the tiles and the stripes of a picture."""
 
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from ..compute.arrays import Array, as_array
-from ..compute.threads import all_cores
+from ..compute.arrays import Array
 from ..corrections import with_advice
-from ..shading.field import FlatField
-from ..hard.directions import direction_field
-from ..hard.estimate import estimate_shadows
-from ..hard.osmosis import Osmosis
-from ..hard.outlines import outlines
 from ..image.planes import Planes
-from ..model.operator import energy
 from ..mosaic.estimate import Mosaic
 from ..mosaic.maps import tile_labels
-from ..painted import estimate_painted
 from ..report import Report
 from ..run.run import Run
-from ..run.timeline import checked_times
-from ..settings import Axes, Camera, Settings, Shadow, Striping, Tiling, TimeSteps
+from ..settings import Settings, Striping, Tiling
 from ..settings.keywords import keywords
+from ..shading.field import FlatField
 from ..stripes.estimate import estimate_stripes
 
 _PLANES = "channel_axis", "alpha", "spatial_axes", "no_data"

@@ -15,15 +15,12 @@ from ..hard.osmosis import Osmosis
 from ..hard.outlines import outlines
 from ..image.planes import Planes
 from ..model.operator import energy
-from ..mosaic.estimate import Mosaic
-from ..mosaic.maps import tile_labels
 from ..painted import estimate_painted
 from ..report import Report
 from ..run.run import Run
 from ..run.timeline import checked_times
-from ..settings import Axes, Camera, Settings, Shadow, Striping, Tiling, TimeSteps
+from ..settings import Axes, Camera, Settings, Shadow, TimeSteps
 from ..settings.keywords import keywords
-from ..stripes.estimate import estimate_stripes
 
 _DIRECTIONS = "method", "sigma", "rho", "scales"
 _MODEL = "preset", "epsilon", "coupling", "spatial_ndim", "spacing", *_DIRECTIONS

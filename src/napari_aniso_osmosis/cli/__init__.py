@@ -12,7 +12,8 @@ from ..files.formats import read_settings
 from ..settings import PACKAGE, Axes, Camera, Settings
 from . import demo
 from .batch import Batch, Output
-from .commands import COMMANDS, Command
+from .command import Command
+from .commands import COMMANDS
 from .flags import FLAGS, add_flags, given_flags
 from .signals import interruptible
 

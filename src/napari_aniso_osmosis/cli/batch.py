@@ -1,8 +1,9 @@
 """Correct files, one after another, whatever becomes of each."""
 
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,12 @@ from ..files.tables import Table, write_table
 from ..image.planes import Planes
 from ..run.run import Run
 from ..settings import Settings, history
-from .commands import Command
+from .command import Command, Surveyed
 from .fitting import fitted, named_channels
 from .flags import FLAGS
 from .folders import Sources, is_folder
 from .masks import Masks
+from .progress import following, showing_progress
 
 _OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii"
 _FOR_IMAGEJ = "ImageJ cannot open floats as RGB. For that, pass --composite."
@@ -66,8 +68,11 @@ class Batch:
             taken.add(path.resolve())
         for note in sources.notes:
             print(note, file=sys.stderr)
+        with closing(self._surveyed(sources.paths)) as images:
+            if news := self.command.survey(images):
+                print(news)
         failed, total = 0, len(sources.paths)
-        style = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
+        style = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]{postfix}"
         with self._tabling(), tqdm(total=total, bar_format=style) as bar:
             for done, source in enumerate(sources.paths):
                 try:
@@ -84,7 +89,20 @@ class Batch:
                 bar.update(done + 1 - bar.n)
         if failed:
             print(f"{failed} of {total} files failed.", file=sys.stderr)
+        self.command.finish()
         return failed
+
+    def _surveyed(self, paths: Sequence[Path]) -> Generator[Surveyed, None, None]:
+        """Yield each image that can be read. The others get their error later."""
+        with tqdm(paths, "Sampling frames", unit="file") as bar, showing_progress(bar):
+            for source in bar:
+                with suppress(Exception):
+                    images = _chosen(formats.read_all(source), self.series)
+                    among = len(paths) * len(images)
+                    for image in images:
+                        if not image.not_light:
+                            planes = Planes(image.data, self._settings(image))
+                            yield Surveyed(planes, image.channel_names, among)
 
     @contextmanager
     def _tabling(self) -> Iterator[None]:
@@ -144,11 +162,12 @@ class Batch:
         def results() -> Iterator[tuple[Stored, np.dtype | None]]:
             for done, dtype in enumerate(dtypes):
                 image = images.pop(0)
-                with _naming(image):
+                with _naming(image), showing_progress(bar):
                     run = self._start(source, image, masks, notes)
-                    for share in run.finish():
-                        bar.update(start + 0.9 * (done + share) / count - bar.n)
-                yield _result(image, run, notes), dtype
+                with following(bar, run, start + done / count, 0.9 / count):
+                    with _naming(image):
+                        deque(run.finish(), maxlen=0)
+                    yield _result(image, run, notes), dtype
                 # Only now is it known what a lazy image gave as it was written.
                 report, names = run.report(), {"file": str(source)}
                 names |= {"series": image.series} if image.series else {}
@@ -175,12 +194,15 @@ class Batch:
     def _start(
         self, source: Path, image: Stored, masks: Masks, notes: list[str]
     ) -> Run:
-        usual = Settings.of(self.command.kind, dark_level=self.command.dark_level)
-        settings = fitted(image, self.saved, usual, self.flags)
+        settings = self._settings(image)
         mask, assumed = masks.of(source, image)
         notes += [*image.notes, *assumed]
         planes = Planes(image.data, settings, mask)
-        return Run(planes, self.command.estimate(planes))
+        return Run(planes, self.command.estimate(planes, image.channel_names))
+
+    def _settings(self, image: Stored) -> Settings[Any]:
+        usual = Settings.of(self.command.kind, dark_level=self.command.dark_level)
+        return fitted(image, self.saved, usual, self.flags)
 
 
 def _chosen(images: list[Stored], wanted: Sequence[str]) -> list[Stored]:

@@ -1,43 +1,23 @@
-"""What each command that corrects files has of its own: its flags, and its estimate."""
+"""The commands that correct each file on its own, and the list of all."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..files.fields import read_fields, write_fields
-from ..files.formats import TIFF
+from ..corrections import with_advice
+from ..files.fields import read_fields, require_tiff, write_fields
 from ..image.planes import Planes
 from ..light import Estimate
 from ..mosaic.estimate import Mosaic
 from ..painted import estimate_painted
-from ..settings import Section, Settings, Shadow, Striping, Tiling
+from ..settings import Fading, Settings, Shadow, Striping, Tiling
+from ..stack.estimate import estimate_stack
 from ..stripes.estimate import estimate_stripes
+from .command import Command
+from .flatten import FlattenField
 
 _EACH = "; or a folder with one for each image, under its name"
-
-
-class Command:
-    """`mask` is a file or a folder. `inputs` and `outputs` are its other files."""
-
-    help: str
-    kind: type[Section]
-    dark_level: float | str = "auto"
-    mask: Path | None = None
-    most_paint = 0.5  # the share of a mask above which white is its background
-    inputs: tuple[Path, ...] = ()
-    outputs: tuple[Path, ...] = ()
-
-    def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
-        self.flags: dict[str, Any] = {}
-        """Settings that follow from its own flags."""
-
-    @staticmethod
-    def add_flags(parser: ArgumentParser) -> None:
-        """Add the flags that are no settings."""
-
-    def estimate(self, planes: Planes) -> Estimate:
-        """Return the light of one file."""
-        raise NotImplementedError
 
 
 class Remove(Command):
@@ -66,7 +46,7 @@ class Remove(Command):
         add("--regions", type=Path, metavar="FILE", help=f"filled shadows{_EACH}")
         add("--soft", type=Path, metavar="FILE", help=f"soft shadows' areas{_EACH}")
 
-    def estimate(self, planes: Planes) -> Estimate:
+    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
         """Return the light of one file."""
         return estimate_painted(planes)
 
@@ -82,8 +62,8 @@ class LevelMosaic(Command):
         self._fields = read_fields(options.fields) if options.fields else None
         self.inputs = (options.fields,) if options.fields else ()
         self.outputs = (self._to_save,) if self._to_save else ()
-        if self._to_save and self._to_save.suffix.lower() not in TIFF:
-            raise ValueError(f"{self._to_save} must end in .tif.")
+        if self._to_save:
+            require_tiff(self._to_save)
 
     @staticmethod
     def add_flags(parser: ArgumentParser) -> None:
@@ -96,17 +76,24 @@ class LevelMosaic(Command):
             "--save-fields",
             type=Path,
             metavar="FILE",
-            help="write the first image's fields, and use them for the rest",
+            help="write the first lit image's fields, and use them for the rest",
         )
         add("--fields", type=Path, metavar="FILE", help="use fields that were saved")
 
-    def estimate(self, planes: Planes) -> Estimate:
+    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
         """Return the light of one file."""
-        mosaic = Mosaic(planes, self._fields)
-        if self._to_save and self._fields is None:
+        mosaic = Mosaic(planes, self._fields, channels)
+        if self._to_save and self._fields is None and not mosaic.is_blank:
             write_fields(self._to_save, fields := mosaic.fields())
             self._fields = fields
-        return mosaic.estimate()
+        return with_advice(planes, mosaic.estimate())
+
+    def finish(self) -> None:
+        """Say so if no image gave fields."""
+        if self._to_save and self._fields is None:
+            raise ValueError(
+                f"No image gave fields, so {self._to_save} was not written."
+            )
 
 
 class RemoveStripes(Command):
@@ -126,13 +113,37 @@ class RemoveStripes(Command):
             "--mask", type=Path, metavar="FILE", help=f"the pixels to change{_EACH}"
         )
 
-    def estimate(self, planes: Planes) -> Estimate:
+    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
         """Return the light of one file."""
-        return estimate_stripes(planes)
+        return with_advice(planes, estimate_stripes(planes))
+
+
+class LevelStack(Command):
+    """``aniso-osmosis stack``."""
+
+    help, kind = "level the planes of stacks that bleach or flicker", Fading
+    most_paint = 1  # Most of the image may be steady.
+
+    def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
+        super().__init__(options, saved)
+        self.mask = options.mask
+
+    @staticmethod
+    def add_flags(parser: ArgumentParser) -> None:
+        """Add the mask."""
+        parser.add_argument(
+            "--mask", type=Path, metavar="FILE", help=f"a part that is steady{_EACH}"
+        )
+
+    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
+        """Return the light of one file."""
+        return with_advice(planes, estimate_stack(planes))
 
 
 COMMANDS: dict[str, type[Command]] = {
     "remove": Remove,
+    "flatten": FlattenField,
+    "stack": LevelStack,
     "mosaic": LevelMosaic,
     "stripes": RemoveStripes,
 }

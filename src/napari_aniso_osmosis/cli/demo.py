@@ -10,7 +10,13 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from .. import samples
-from ..api import level_mosaic, remove_shadow, remove_stripes
+from ..api import (
+    flatten_field,
+    level_mosaic,
+    level_stack,
+    remove_shadow,
+    remove_stripes,
+)
 from ..files import formats
 from ..files.stored import Stored
 
@@ -46,9 +52,9 @@ def _write_picture(path: Path) -> None:
     blank = Stored(np.zeros((1, 1, 3), np.uint8), "YXS")
     dtype = formats.output_type(path, blank, "uint8")
     print(
-        "Correcting four samples. The first run also compiles the solvers.", flush=True
+        "Correcting six samples. The first run also compiles the solvers.", flush=True
     )
-    size = 4 * _SIDE + 3 * _GAP, _CAPTION + 2 * _SIDE + _GAP
+    size = 6 * _SIDE + 5 * _GAP, _CAPTION + 2 * _SIDE + _GAP
     picture = Image.new("RGB", size, "white")
     for column, (title, *pair) in enumerate(_corrected()):
         left = column * (_SIDE + _GAP)
@@ -72,3 +78,7 @@ def _corrected() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     yield "A mosaic", image, level_mosaic(image, channel_axis=-1)
     ((image, *_),) = samples.striped()
     yield "Stripes", image, remove_stripes(image)
+    ((image, *_),) = samples.frames()
+    yield "One of many frames", image[0], flatten_field(image)[0]
+    ((image, *_),) = samples.bleaching()
+    yield "The end of a time-lapse", image[-1] / 8, level_stack(image)[-1] / 8

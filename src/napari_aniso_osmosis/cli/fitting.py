@@ -4,7 +4,7 @@ from typing import Any
 
 from ..files.stored import Stored
 from ..files.units import converted
-from ..settings import Settings
+from ..settings import Fading, Flattening, Settings
 
 
 def fitted(
@@ -39,6 +39,10 @@ def fitted(
             image.notes.append(
                 "Its sizes along Z, Y and X have no common unit, so they were not used."
             )
+    if isinstance(base.kind, Fading) and base.kind.axis is None and "axis" not in flags:
+        # Time comes first, wherever the file keeps it. Channels never fade into others.
+        long_axes = [it for it in "TZ" if image.length(it) > 1 and it not in letters]
+        flags["axis"] = axes.index(long_axes[0]) if long_axes else None
     return base.updated(**flags)
 
 
@@ -54,6 +58,7 @@ def _channel_axis(
             saved
             and saved.axes.channel_axis is None
             and not isinstance(levels, tuple | str)
+            and not isinstance(saved.kind, Fading | Flattening)
         )
         return None if apart else axes.index("C")
     axis = saved.axes.channel_axis if saved and "Q" in axes else None

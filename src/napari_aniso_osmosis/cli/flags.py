@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..errors import Terms
+from ..errors import CALLS, Terms
 from ..settings import SETTINGS, Section
 from ..settings.section import SWITCH
 
@@ -16,6 +16,9 @@ class _Flags(Terms):
     def name(self, setting: str) -> str:
         has_flag = setting in SETTINGS and SETTINGS[setting].flag
         return f"--{setting.replace('_', '-')}" if has_flag else setting
+
+    def correction(self, call: str) -> str:
+        return f'"aniso-osmosis {CALLS[call]}"'
 
 
 FLAGS = _Flags()

@@ -128,7 +128,9 @@ def _by_dask(calls: Sequence[Deferred]) -> list[Any]:
     import dask
 
     tasks = (
-        dask.delayed(call.function, pure=False)(*(array[box] for array, box in call.cuts))
+        dask.delayed(call.function, pure=False)(
+            *(array[box] for array, box in call.cuts)
+        )
         for call in calls
     )
     return list(dask.compute(*tasks))

@@ -10,7 +10,12 @@ Look = TypeVar("Look")
 _TRIES = 4  # planes of a stretch that are read: reading against missing its specimen
 
 
-def stretches(items: Sequence[Item], count: int) -> list[list[Item]]:
+def evenly_spread(items: Sequence[Item], count: int) -> list[Item]:
+    """Return up to `count` items. Each is the middle of its stretch."""
+    return [stretch[0] for stretch in _stretches(items, count)]
+
+
+def _stretches(items: Sequence[Item], count: int) -> list[list[Item]]:
     """Cut items into `count` stretches at most. Each lists a few, its middle first."""
     count = min(count, len(items))
     ends = [len(items) * at // count for at in range(count + 1)]
@@ -33,7 +38,7 @@ def sample_planes(
     A blank plane would only dilute the others, so it gives way to a neighbour. If all
     that were tried are blank, one of them is returned.
     """
-    waiting = stretches(planes, count)
+    waiting = _stretches(planes, count)
     showing: dict[Item, Look] = {}
     blank: dict[Item, Look] = {}
     while waiting:

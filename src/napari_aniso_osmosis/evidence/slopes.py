@@ -10,13 +10,17 @@ would favour slopes of one sign. Repeating the weighted mean minimises the sum o
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..compute.jit import kernel, reduction
 from ..compute.threads import each
 from .reducing import cell_means
+
+Single = Any
+"""A number in single precision, which keeps the kernels from widening their sums."""
 
 _ROUNDING = np.float32(1e-7)  # in a squared slope: no specimen counts as calmer
 _HALF = np.float32(0.5)
@@ -79,12 +83,22 @@ class PairSums(NamedTuple):
         return self.information[1] / (self.information[0] + np.float32(1e-30))
 
 
-def pairs_of(shape: tuple[int, ...], steps: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return the flat indices of the cells that start and end each pair."""
+def pair_steps(shape: tuple[int, ...], spans: tuple[float, ...]) -> np.ndarray:
+    """Return the steps down and to the right that are these shares of a frame."""
+    lengths = np.rint(np.outer(spans, shape)).astype(int).clip(1)
+    return np.unique(np.vstack([np.diag(it) for it in lengths]), axis=0)
+
+
+def pair_differences(shape: tuple[int, ...], steps: np.ndarray) -> sparse.csr_array:
+    """Return the (pair, cell) matrix that takes each pair's end less its start."""
     index = np.arange(shape[0] * shape[1]).reshape(shape)
     starts = [index[: shape[0] - down, : shape[1] - right] for down, right in steps]
     ends = [index[down:, right:] for down, right in steps]
-    return tuple(np.concatenate([it.ravel() for it in part]) for part in (starts, ends))
+    cells = sparse.eye_array(index.size, format="csr")
+    return (
+        cells[np.concatenate(ends, axis=None)]
+        - cells[np.concatenate(starts, axis=None)]
+    )
 
 
 def pair_sums(
@@ -107,7 +121,7 @@ def pair_sums(
     totals = np.zeros(count)
     specimen, roughness = np.empty((2, *shape), np.float32)
     flat, dark = (np.ascontiguousarray(it, np.float32) for it in (flat, dark))
-    faintest, weights = np.float32(frames.faintest), np.float32(frame_weights)
+    faintest, weights = np.float32(frames.faintest), frame_weights.astype(np.float32)
     for at, (cells, noise) in enumerate(zip(frames.cells, frames.noise, strict=True)):
         _look(cells, flat, dark, faintest, specimen, roughness)
         totals[at] = _add_pairs(
@@ -155,7 +169,7 @@ def pooled_slopes(
 
 
 @kernel
-def _slope(first: float, second: float, faintest: float) -> tuple[float, float]:
+def _slope(first: Single, second: Single, faintest: Single) -> tuple[Single, Single]:
     """Return the slope, which is 0 without data, and one over the pair's brightness."""
     dimness = _ONE / (_HALF * (abs(first) + abs(second)) + faintest + _TINY)
     slope = (second - first) * dimness
@@ -164,8 +178,8 @@ def _slope(first: float, second: float, faintest: float) -> tuple[float, float]:
 
 @kernel
 def _weighed(
-    first: float, second: float, roughness: float, noise: float, faintest: float
-) -> tuple[float, float, float, float]:
+    first: Single, second: Single, roughness: Single, noise: Single, faintest: Single
+) -> tuple[Single, Single, Single, Single]:
     """Return a pair's slope, its weight, and its factors by the flat and dark field."""
     slope, dimness = _slope(first, second, faintest)
     variance = roughness + slope * slope + (noise * dimness) ** 2 + _ROUNDING
@@ -181,7 +195,7 @@ def _look(
     cells: np.ndarray,
     flat: np.ndarray,
     dark: np.ndarray,
-    faintest: float,
+    faintest: Single,
     specimen: np.ndarray,
     roughness: np.ndarray,
 ) -> None:
@@ -214,14 +228,14 @@ def _look(
 def _add_pairs(
     specimen: np.ndarray,
     roughness: np.ndarray,
-    noise: float,
-    faintest: float,
+    noise: Single,
+    faintest: Single,
     steps: np.ndarray,
-    frame_weight: float,
+    frame_weight: Single,
     usual_dimness: np.ndarray,
     information: np.ndarray,
     pulls: np.ndarray,
-) -> float:
+) -> Single:
     rows, columns = specimen.shape
     start, total = 0, _ZERO
     by_flat, by_dark = np.empty(columns, np.float32), np.empty(columns, np.float32)
@@ -257,8 +271,8 @@ def _add_pairs(
 def _add_slopes(
     specimen: np.ndarray,
     roughness: np.ndarray,
-    noise: float,
-    faintest: float,
+    noise: Single,
+    faintest: Single,
     steps: np.ndarray,
     sums: np.ndarray,
 ) -> None:

@@ -25,6 +25,11 @@ def require_tiff(path: Path) -> None:
         raise ValueError(f"{path} must end in .tif.")
 
 
+def holds_fields(stored: Stored) -> bool:
+    """Whether an image is a file of fields."""
+    return _FORMAT in (stored.settings or "")
+
+
 def write_fields(path: Path, field: FlatField) -> None:
     """Write a field, in place of any file there."""
     require_tiff(path)
@@ -48,7 +53,7 @@ def read_fields(path: Path) -> FlatField:
     if name != _FORMAT:
         raise ValueError(
             f"{path} holds no fields. Use a file from --save-fields or from the "
-            "widget's \"Save field\". A measured image is a flat reference."
+            'widget\'s "Save field". A measured image is a flat reference.'
         )
     if version not in (1, 2):
         raise ValueError(f"{path} has format_version {version!r}. Upgrade {PACKAGE}.")

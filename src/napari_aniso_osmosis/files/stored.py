@@ -139,6 +139,11 @@ class Stored:
         """Return the length of an axis, which is 1 if there is none."""
         return self.data.shape[self.axes.index(axis)] if axis in self.axes else 1
 
+    @property
+    def channel_names(self) -> list[str]:
+        """The channels' names, which may be empty. Colours have none."""
+        return [] if "S" in self.axes else [it.name for it in self.channels]
+
     def set_size(self, axis: str, size: Any, unit: object) -> None:
         """Take a step from a file, unless it is 0 or no number."""
         if isinstance(size, int | float | np.number) and isfinite(size) and size:

@@ -1,7 +1,7 @@
 """Estimate each channel's fields from a sample of frames, and say how sure they are."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,10 +37,16 @@ class Found(NamedTuple):
     field: FlatField
     findings: list[Message]
 
+    @property
+    def is_even(self) -> bool:
+        """Whether the field changes nothing."""
+        flat, dark = self.field.by_channel()
+        return bool((flat == 1).all() and not np.ptp(dark, axis=(1, 2)).any())
+
 
 def find_field(sample: Sample, dust: str, layout: Layout | None = None) -> Found:
     """Estimate the field. With a `layout`, it has the axes of one of its frames."""
-    fits, findings = [], []
+    fits, findings = [], list[Message]()
     for at, (key, channel) in enumerate(sample.channels.items()):
         tell_progress("Estimating the flat field", at / len(sample.channels))
         name = f'"{key}"' if isinstance(key, str) else key
@@ -48,7 +54,9 @@ def find_field(sample: Sample, dust: str, layout: Layout | None = None) -> Found
         with all_cores():
             fit, lit = _fitted(channel, sample.shape, dust)
         fits.append(fit)
-        findings += _findings(fit, len(channel.frames), where, dust) if lit else [AllDark()]
+        findings += (
+            _findings(fit, len(channel.frames), where, dust) if lit else [AllDark()]
+        )
     if any(it.offset is None for it in sample.channels.values()):
         levels = ", ".join(f"{it.dark.mean():.5g}" for it in fits)
         findings.append(FoundOffset(levels=levels))
@@ -84,7 +92,9 @@ def _fitted(
     return fit_fields(cells, noise, shape, offset, free_offset=free, dust=dust), lit
 
 
-def _findings(fit: FittedFields, count: int, where: str, dust: str) -> Iterator[Message]:
+def _findings(
+    fit: FittedFields, count: int, where: str, dust: str
+) -> Iterator[Message]:
     reach = 2 * fit.uncertainty
     if fit.is_even:
         within = f", to within {reach:.0%}" * (0.005 < reach < 1)
@@ -100,7 +110,7 @@ def _findings(fit: FittedFields, count: int, where: str, dust: str) -> Iterator[
         dust=f". Dust or shadows cover {fit.shaded:.1%} of it" * (fit.shaded > 5e-4),
         dark=". It has a dark field" * fit.has_dark_field,
     )
-    doubt = {"where": where, "reach": max(reach, 0.01)}
+    doubt: dict[str, Any] = {"where": where, "reach": max(reach, 0.01)}
     if count == 1:
         yield OneFrame(**doubt)
     elif fit.views is Views.ONE and dust != "always":

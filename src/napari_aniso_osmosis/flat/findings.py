@@ -57,9 +57,3 @@ class FoundField(Message):
         "The light{where} runs from {low:.0%} to {high:.0%} of its mean, give or take "
         "{reach:.1%}, in {frames}{dust}{dark}."
     )
-
-
-class OwnDarkField(OsmosisWarning):
-    """Two offsets were given."""
-
-    text = "The flat field has its own dark field, so {dark_level} was not used."

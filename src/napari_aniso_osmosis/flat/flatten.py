@@ -1,24 +1,15 @@
-"""Take a flat field and a dark field out of each frame."""
+"""Flatten an image's frames, with a known field or with their own."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
-import numpy as np
-
-from ..errors import InputError, Message
-from ..image.planes import Block, Piece, Planes
-from ..light import Estimate, Footprint, Scaling, Untouched
+from ..image.planes import Planes
+from ..light import Estimate, Untouched
 from ..report import Report
-from ..shading.field import FlatField, TileField, resized
-from ..shading.matching import matched
+from ..shading.apply import FOOTPRINT, estimate_known
+from ..shading.field import FlatField
 from .estimate import Found, find_field
-from .findings import OwnDarkField
 from .sample import Sample
-
-_FOOTPRINT = Footprint(
-    8, 24, 0, "Pass the image as a Dask or Zarr array, in smaller chunks."
-)
 
 
 def own_field(planes: Planes) -> Found:
@@ -32,79 +23,10 @@ def estimate_flattening(
     planes: Planes, field: FlatField | Found | None = None, channels: Sequence[str] = ()
 ) -> Estimate:
     """Return the windows to flatten. With no `field`, the image's own is estimated."""
-    if len(planes.layout.space) != 2:
-        raise InputError("Frames are flattened one by one. Set {spatial_ndim} to 2.")
-    findings: list[Message] = []
-    field = field or own_field(planes)
-    if isinstance(field, Found):
-        field, findings = field
-        flat, dark = matched(field, planes.layout, channels)
-        if (flat == 1).all() and not np.ptp(dark, axis=(1, 2)).any():
-            return Estimate([], Untouched, _FOOTPRINT, report=Report(findings))
-    else:
-        flat, dark = matched(field, planes.layout, channels)
-        flat, dark = _with_offsets(planes, field, flat, dark, findings)
-    if flat.shape[1:] != (space := planes.layout.space):
-        raise InputError(
-            f"The flat field is {flat.shape[1]} x {flat.shape[2]} pixels, and the "
-            f"frames are {space[0]} x {space[1]}. Use a field of the frames' size and "
-            "binning. If the frames have colours, set {channel_axis}."
-        )
-    report = Report(findings)
-    return replace(_estimate(planes, flat, dark), report=report, found_offset=False)
-
-
-def _with_offsets(
-    planes: Planes,
-    field: FlatField,
-    flat: np.ndarray,
-    dark: np.ndarray,
-    findings: list[Message],
-) -> tuple[np.ndarray, np.ndarray]:
-    """Add the camera's offset to a dark field that lacks it."""
-    space, given = planes.layout.space, planes.settings.camera.dark_level != "auto"
-    if isinstance(field, TileField):
-        flat, dark = (resized(it, space, nodes=True) for it in (flat, dark))
-        flat /= flat.mean(axis=(1, 2), keepdims=True)
-        planes.find_offsets(_pieces(planes), {})
-    levels = np.array([it.level for it in planes.offsets])
-    if isinstance(field, TileField) or not dark.any():
-        return flat, dark + levels[:, None, None]
-    if given and not np.allclose(dark.mean(axis=(1, 2)), levels, rtol=1e-3):
-        findings.append(OwnDarkField())
-    return flat, dark
-
-
-def _pieces(planes: Planes) -> list[Piece]:
-    windows = planes.windows()
-    return [Piece(plane, window) for plane in planes for window in windows]
-
-
-def _estimate(planes: Planes, flat: np.ndarray, dark: np.ndarray) -> Estimate:
-    """Return the estimate for `planes`, which may be a coarser level of the image."""
-    space, every_plane = planes.layout.space, (None,) * len(planes.layout.stack)
-    here = flat, dark
-    if space != flat.shape[1:]:
-        here = resized(flat, space, nodes=False), resized(dark, space, nodes=False)
-    offsets = dark.mean(axis=(1, 2), dtype=float)
-    return Estimate(
-        _pieces(planes),
-        partial(_Flattened, offsets=offsets, no_data=planes.settings.camera.no_data),
-        _FOOTPRINT,
-        {"flat": here[0][every_plane], "dark": here[1][every_plane]},
-        stepless=True,
-        coarser=partial(_estimate, flat=flat, dark=dark),
-    )
-
-
-class _Flattened(Scaling):
-    def __init__(self, block: Block, offsets: np.ndarray, no_data: float | None) -> None:
-        super().__init__(block, no_data)
-        self._offsets = offsets[:, None, None].astype(block.measured.dtype)
-
-    def frame(self, time: float) -> np.ndarray:
-        values, fields = self.block.measured, self.block.companions
-        result = np.subtract(values, fields["dark"], dtype=values.dtype)
-        result /= fields["flat"]
-        result += self._offsets
-        return result
+    if isinstance(field, FlatField):
+        return estimate_known(planes, field, channels)
+    found = field or own_field(planes)
+    estimate = estimate_known(planes, found.field, channels)
+    if found.is_even:
+        estimate = Estimate([], Untouched, FOOTPRINT)
+    return replace(estimate, report=Report(list(found.findings)))

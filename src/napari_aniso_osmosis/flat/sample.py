@@ -59,21 +59,25 @@ class ChannelSample:
 
 
 class Sample:
-    """Frames of one size from a number of `images`, by their channel's name or index."""
+    """Frames of one size, by their channel's name or index."""
 
-    def __init__(self, images: int = 1) -> None:
+    def __init__(self) -> None:
         self.channels: dict[str | int, ChannelSample] = {}
         self.shape: tuple[int, ...] = ()
-        self._images = images
+        self.planes = 0
+        """How many there are, in all images that were added."""
 
-    def add(self, planes: Planes, channels: Sequence[str] = ()) -> None:
-        """Read an image's share of the sample."""
+    def add(
+        self, planes: Planes, channels: Sequence[str] = (), images: int = 1
+    ) -> None:
+        """Read the share of one among so many `images`."""
         keys = self._keys(planes, channels)
         cells = prod(self.shape) // cell_side(self.shape) ** 2
         most = int(np.clip(_MOST_CELLS // cells, 16, _MOST_FRAMES))
         every = list(np.ndindex(planes.layout.stack))
-        count = min(-(-most // self._images), len(every))
-        patch_count = max(_PATCHES // (count * self._images), _FEWEST_PATCHES)
+        self.planes += len(every)
+        count = min(-(-most // images), len(every))
+        patch_count = max(_PATCHES // (count * images), _FEWEST_PATCHES)
         reduce, whole = partial(_reduced, patch_count), Window.whole(self.shape)
 
         def read(some: list[Plane]) -> list[list[Frame]]:
@@ -95,7 +99,9 @@ class Sample:
         """Check an image against those before, and return its channels' keys."""
         space, colours = planes.layout.space, planes.layout.colours
         if len(space) != 2:
-            raise InputError("Frames are flattened one by one. Set {spatial_ndim} to 2.")
+            raise InputError(
+                "Frames are flattened one by one. Set {spatial_ndim} to 2."
+            )
         if min(space) < _NARROWEST:
             raise InputError(
                 f"Frames of {space[0]} x {space[1]} pixels are too narrow to find a "
@@ -112,7 +118,9 @@ class Sample:
             "If it is a stitched mosaic, level it as one.",
         )
         known = list(self.channels)
-        named = are_names(channels[:colours]) and all(isinstance(it, str) for it in known)
+        named = are_names(channels[:colours]) and all(
+            isinstance(it, str) for it in known
+        )
         if known and not named and len(known) != colours:
             raise ValueError(
                 f"It has {colours} channels, and the others have {len(known)}. Without "

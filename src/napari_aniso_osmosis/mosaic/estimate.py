@@ -1,5 +1,6 @@
 """Find a mosaic's tiles and its light, from a sample of its planes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -11,21 +12,25 @@ from ..camera.brightness import all_dark
 from ..camera.findings import AllDark
 from ..compute.threads import all_cores, each, meanwhile
 from ..errors import InputError, Message
+from ..evidence.choosing import sample_planes
 from ..image.layout import Plane
 from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Footprint, Relighting, Untouched
 from ..report import Report
-from .fields import Fields
+from ..shading.apply import estimate_known
+from ..shading.field import FlatField, TileField
+from ..shading.matching import are_names, matched
 from .findings import DoubtfulTiles, FewTiles, FoundTiles, NoTiles
 from .grid import find_grid
 from .judge_tiles import doubt_about
 from .levelling import Levelled, Levelling
-from .observed import NODES
 from .reduced import Reduced
+from .shared_fields import at_nodes, with_dust
 from .tiles import Tiles
 
 _POOLED, _POOLED_PIXELS = 8, 2**26  # planes, and their pixels: evidence against reading
 _WHOLE_PLANE = 2**25  # pixels up to which a plane is levelled when it is read
+_ONE_TILE = 1.4  # of the pitch: a raw tile is larger by its overlap
 _STRIP = 512  # rows that one thread levels
 _FOOTPRINT = Footprint(
     24, 20, 0, "Pass the image as a Dask or Zarr array, in smaller chunks."
@@ -35,29 +40,28 @@ _FOOTPRINT = Footprint(
 class Mosaic:
     """A mosaic's tiles and fields. `levelling` is None if it has no tiles.
 
-    Fields that were `saved` from another mosaic take the place of its own.
+    A known `field` takes the place of its own. `channels` are the image's names.
     """
 
-    def __init__(self, planes: Planes, saved: np.ndarray | None = None) -> None:
-        fields = None if saved is None else [*map(Fields, np.log(saved[0]), saved[1])]
+    def __init__(
+        self,
+        planes: Planes,
+        field: FlatField | None = None,
+        channels: Sequence[str] = (),
+    ) -> None:
         self.planes, layout = planes, planes.layout
         if len(layout.space) != 2:
             raise InputError(
                 "A mosaic is levelled plane by plane. Set {spatial_ndim} to 2."
             )
-        if saved is not None and saved.shape[2:] != (NODES, NODES):
-            raise ValueError("The fields have been resized. Save them again.")
-        if fields and len(fields) != layout.colours:
-            raise ValueError(
-                f"The fields are for {len(fields)} channels, and the image has "
-                f"{layout.colours}. Use fields from an image like it."
-            )
+        self._field, self._channels = field, channels
+        known = field and matched(field, layout, channels)
         every = list(planes)
         count = int(np.clip(_POOLED_PIXELS // prod(layout.space), 1, _POOLED))
-        sample = every[:: -(-len(every) // count)]
         self.levelling: Levelling | None = None
         with all_cores():
-            self._reduced = {plane: Reduced.read(planes, plane) for plane in sample}
+            read = partial(map, partial(Reduced.read, planes))
+            self._reduced = sample = sample_planes(every, count, read, Reduced.is_blank)
             reduced = list(self._reduced.values())
             self.findings: list[Message] = [NoTiles(why="")]
             pieces = [Piece(it, w) for it in sample for w in planes.windows()]
@@ -68,13 +72,21 @@ class Mosaic:
             if all_dark(it.image - levels for it in reduced):
                 self.findings = [AllDark()]
             elif tiles and len(tiles) > 1:
+                fields = None
+                if known:
+                    offsets = None if isinstance(field, TileField) else planes.offsets
+                    fields = at_nodes(*known, tiles, offsets)
                 found = Levelling.of(reduced, tiles, planes.offsets, fields)
                 richest = max(reduced, key=Reduced.contrast)
                 self._accept(replace(found, pooled=len(every) > 1), richest)
+                if self.levelling and not known:
+                    self.levelling = with_dust(self.levelling, reduced)
 
     def estimate(self) -> Estimate:
         """Return the windows to level. Only a large plane is read for this."""
         planes, levelling, known = self.planes, self.levelling, {}
+        if levelling is None and self._field and self._is_one_tile():
+            return estimate_known(planes, self._field, self._channels)
         if levelling is None:
             return Estimate([], Untouched, _FOOTPRINT, report=Report(self.findings))
         large = prod(planes.layout.space) > _WHOLE_PLANE
@@ -87,12 +99,35 @@ class Mosaic:
             _estimate(planes, levelling, known), report=Report(self.findings, gains)
         )
 
-    def fields(self) -> np.ndarray:
+    @property
+    def is_blank(self) -> bool:
+        """Whether the planes that were sampled show nothing but noise."""
+        return all(it.is_blank() for it in self._reduced.values())
+
+    def fields(self) -> TileField:
         """Return the flat and the dark field of each channel, to be saved."""
-        if not (self.levelling and self.levelling.flatten):
+        levelling = self.levelling
+        if not (levelling and levelling.flatten):
             raise ValueError("There are no fields to save. That takes more tiles.")
-        flat, dark = np.swapaxes([fit.fields for fit in self.levelling.fits], 0, 1)
-        return np.array([np.exp(flat - flat.mean(axis=(1, 2), keepdims=True)), dark])
+        nodes = max(len(fit.fields.flat) for fit in levelling.fits)
+        flat, dark = np.swapaxes([fit.fields.on(nodes) for fit in levelling.fits], 0, 1)
+        names = self._channels[: len(flat)]
+        return TileField(
+            np.exp(flat),
+            dark,
+            channel_axis=0,
+            channels=names if are_names(names) else (),
+        )
+
+    def _is_one_tile(self) -> bool:
+        """Whether the planes are single tiles, by the pitch or by a field's size."""
+        space, pitch = (
+            np.array(self.planes.layout.space),
+            self.planes.settings.kind.pitch,
+        )
+        if self._field and not isinstance(self._field, TileField):
+            return self._field.by_channel()[0].shape[1:] == (*space,)
+        return bool(pitch) and bool((space < _ONE_TILE * np.resize(pitch, 2)).all())
 
     def _tiles(self, reduced: list[Reduced]) -> Tiles | None:
         mask, pitch = self.planes.mask, self.planes.settings.kind.pitch

@@ -8,7 +8,7 @@ group of unknowns has a variance that the data chooses, so what is not there fad
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +16,21 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from ..compute.threads import checkpoint
+from ..evidence.slopes import Frames, pair_differences, pair_sums
+from ..shading import terms
+from ..shading.support import shows_dark_field
 from .observed import NODES, Cells, Seams, sampler
 
 _FLAT_DEGREE, _DARK_DEGREE = 12, 6  # more follow finer patterns, and take longer
-_ROUNDS, _UPDATES = 5, 8  # of reweighting, and of the variances in each: likewise
-_NEARBY = 1.0  # cells over which roughness is judged: fewer single out edges, and noise
-_CALMEST = 0.3  # of the usual roughness: no cell counts as calmer, or one would rule
-# A dark field shows where this share of the cells is so much brighter than the calm and
-# dim ones. Less would take a pattern of the flat field's for it.
-_BRIGHT_SHARE, _BRIGHTER = 0.02, 1.8
+_ROUNDS, _UPDATES = 7, 6  # of reweighting, and of the variances in each: likewise
+_NEIGHBOURS = np.eye(2, dtype=int)  # Longer pairs add nothing to what the seams say.
+_BROAD_DEGREE = 4
+# In a dim tile's light: the noise that rounding leaves, and light too faint to count.
+_ROUNDING, _FAINTEST = 0.002, 0.02
+_CALMEST = 0.3  # of the usual roughness: no seam counts as calmer, or one would rule
 _ALONG_SEAM = 7  # lines over which a seam's noise is judged
 _LENS, _SLOPE = slice(0, 4), slice(-2, None)
+_NODES = terms.spanning((NODES, NODES))
 
 
 class Fields(NamedTuple):
@@ -34,6 +38,11 @@ class Fields(NamedTuple):
 
     flat: np.ndarray  # the log of the light
     dark: np.ndarray  # in the image's units, beyond the camera's offset
+
+    def on(self, nodes: int) -> "Fields":
+        """Return the fields at another number of nodes along each side."""
+        zoom = nodes / len(self.flat)
+        return Fields(*(ndimage.zoom(it, zoom, order=1, mode="nearest") for it in self))
 
 
 class View(NamedTuple):
@@ -68,12 +77,13 @@ def fit_fields(
     `few` tiles cannot tell a tilted field from a ramp in their levels, so theirs tilts
     only as far as a vignette that is off centre.
     """
-    data = _Data(views, cells)
-    flats, darks, group = _bases(given is not None)
+    nodes = len(given.flat) if given else NODES
+    data = _Data(views, cells, nodes)
+    flats, darks, group = _bases(given)
     values, levels = np.zeros(len(group)), np.zeros(cells.shape[0])
     # Each group's variance, and the levels'. Larger groups have finer terms.
     spreads = np.append(0.3 / np.bincount(group) ** 4, 0.05)
-    darks = darks * data.shows_dark_field
+    darks = darks * (given is None and data.shows_dark_field())
     for done in range(_ROUNDS):
         checkpoint()
         fields, flats = _fields(values, flats, darks * data.unit, given)
@@ -109,24 +119,6 @@ def fit_fields(
                     spreads[1] = min(spreads[1], squares[0] / 2 + 1e-10)
     fields = _fields(values, flats, darks * data.unit, given)[0]
     return Fit(fields, levels, variance, data.misfit(fields, levels + base))
-
-
-def slopes_and_weights(
-    logs: np.ndarray, floor: np.ndarray | float = 0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return (axis, tile, side, side) slopes to the next cell, and their weights."""
-    slopes = np.array([np.diff(logs, axis=axis, append=np.nan) for axis in (1, 2)])
-    known = np.isfinite(slopes)
-    slopes[~known] = 0
-    square, count = (
-        ndimage.gaussian_filter(
-            it.sum(axis=0, dtype=np.float32), (0, _NEARBY, _NEARBY), truncate=2
-        )
-        for it in (slopes**2, known)
-    )
-    rough = square / np.maximum(count, 1e-6)
-    usual = np.quantile(rough[known[0]], 0.25) if known[0].any() else 1
-    return slopes, known / (rough + slopes**2 / 4 + _CALMEST**2 * usual + floor + 1e-9)
 
 
 def steps_and_weights(
@@ -166,13 +158,15 @@ def steps_and_weights(
 class _Data:
     """Gives the normal equations for a change of the fields and the levels."""
 
-    def __init__(self, views: Sequence[View], cells: Cells) -> None:
+    def __init__(self, views: Sequence[View], cells: Cells, nodes: int) -> None:
         self._cells = np.array([view.cells for view in views])
         self._ends = np.hstack([view.ends for view in views])
-        self._at_cells = sampler(cells.points)
-        self._at_ends = sampler(np.concatenate([it.seams.points for it in views], -1))
+        self._at_cells = sampler(cells.points, nodes)
+        self._at_ends = sampler(
+            np.concatenate([it.seams.points for it in views], -1), nodes
+        )
         middles = (np.indices(cells.shape[1:]) + 0.5) / cells.side
-        self._at_middles, self._side = sampler(middles), cells.side
+        self._at_middles, self._side = sampler(middles, nodes), cells.side
         pairs = np.hstack([view.seams.tiles for view in views])
         lines = np.arange(pairs.shape[1])
         self._across = sparse.csr_array(
@@ -182,18 +176,17 @@ class _Data:
         lit = self._cells[self._cells > 0]
         # The dark field's unit: a dim tile's light.
         self.unit = float(np.quantile(lit, 0.1)) if len(lit) else 1.0
-        logs = np.log(np.where(self._cells > 0, self._cells, np.nan)).reshape(
-            -1, *cells.shape[1:]
-        )
-        calm = slopes_and_weights(logs)[1].sum(axis=0)
-        self.shows_dark_field = False
-        if calm.any():
-            # Beyond what the frame's own pattern makes of them.
-            logs = (logs - np.ma.masked_invalid(logs).mean(axis=0).filled(0))[calm > 0]
-            dim = np.quantile(logs, 0.25, weights=calm[calm > 0], method="inverted_cdf")
-            self.shows_dark_field = (
-                np.mean(logs > dim + np.log(_BRIGHTER)) > _BRIGHT_SHARE
-            )
+        self._differences = pair_differences((cells.side, cells.side), _NEIGHBOURS)
+
+    def shows_dark_field(self) -> bool:
+        """Whether bright and dim tiles disagree about the flat field."""
+        tiles = self._frames(self._cells)
+        return shows_dark_field(tiles, terms.cell_middles(tiles.cells.shape[1:]))
+
+    def _frames(self, cells: np.ndarray) -> Frames:
+        """Return the tiles of all planes as frames, in the dark field's unit."""
+        tiles = (cells / self.unit).astype(np.float32).reshape(-1, *cells.shape[2:])
+        return Frames(tiles, np.full(len(tiles), _ROUNDING, np.float32), _FAINTEST)
 
     def equations(
         self,
@@ -249,46 +242,42 @@ class _Data:
     def _inside(
         self, fields: Fields, flats: np.ndarray, darks: np.ndarray, slope: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        side = self._side
-        dimness: np.ndarray
-        logs, dimness = (
-            it.reshape(-1, side, side)
-            for it in self._logs(self._cells, self._at_cells, fields)
+        """Return the normal equations of the slopes inside the tiles."""
+        if not flats.size:  # The fields are known.
+            return np.zeros((len(slope), len(slope))), np.zeros(len(slope))
+        shape = self._side, self._side
+        flat, dark = (
+            (self._at_cells @ it.ravel()).reshape(self._cells.shape[1:])
+            for it in fields
         )
         # The specimen may have a slope of its own, which only the seams can tell apart.
-        ramps = np.indices((side, side)).reshape(2, -1).T / side
-        # Rounding makes dark parts look calm.
-        slopes, weight = slopes_and_weights(
-            logs - (ramps @ slope).reshape(side, side), (0.002 * dimness) ** 2
+        ramps = np.indices(shape).reshape(2, -1).T / self._side
+        light = np.exp(flat + (ramps @ slope).reshape(shape))
+        tiles = self._frames((self._cells - dark) / light)
+        weigh = partial(pair_sums, tiles, np.ones(shape), np.zeros(shape), _NEIGHBOURS)
+        # A tile's large structures are many slopes that say the same. Their pull on
+        # broad polynomials tells how many count as one.
+        sums = weigh(np.ones(len(tiles)))
+        broad = terms.polynomials(terms.cell_middles(shape), _BROAD_DEGREE)
+        expected = sums.information[0] @ (self._differences @ broad) ** 2
+        shares = sums.frame_weights / (sums.frame_weights.sum() + 1e-30)
+        alike = _alike(sums.pulls[:, 0] @ broad, np.outer(shares, expected)).mean(
+            axis=1
         )
-        between = np.array(
-            [(dimness + np.roll(dimness, -1, axis)) / 2 for axis in (1, 2)]
-        )
-        slopes, weight, dimness = (
-            np.hstack([*it.reshape(2, len(logs), -1)])
-            for it in (slopes, weight, between)
-        )
+        sums = weigh(1 / ((alike + np.median(alike)) / 2 + 1e-9))
 
-        def differences(columns: np.ndarray) -> np.ndarray:
-            square = columns.reshape(side, side, -1)
-            both = [np.diff(square, axis=axis, append=0) for axis in (0, 1)]
-            return np.reshape(both, (2 * side**2, -1))
-
-        flat, dark = (differences(self._at_middles @ it) for it in (flats, darks))
-        # A tile's large structures are many slopes that say the same.
-        broad = differences(self._at_middles @ legendre(4)[0])
-        alike = _alike((weight * slopes) @ broad, weight @ broad**2).mean(axis=1)
-        weight /= (alike + np.median(alike))[:, None] / 2 + 1e-9
-        bright = np.hstack([flat, 0 * dark, differences(ramps)])
-        dim = np.hstack([0 * flat, dark, 0 * differences(ramps)])
-        sums = [(weight * dimness**power).sum(axis=0)[:, None] for power in range(3)]
-        normal = bright.T @ (sums[0] * bright + sums[1] * dim) + dim.T @ (
-            sums[1] * bright + sums[2] * dim
+        by_flat, by_dark = self._at_middles @ flats, self._at_middles @ darks
+        by_dark = by_dark / np.exp(self._at_middles @ fields.flat.ravel())[:, None]
+        by_flat = np.hstack([by_flat, 0 * by_dark, ramps])
+        by_dark = np.hstack(
+            [np.zeros((len(ramps), flats.shape[1])), by_dark, 0 * ramps]
         )
-        pull = weight * slopes
-        return normal, bright.T @ pull.sum(axis=0) + dim.T @ (pull * dimness).sum(
-            axis=0
-        )
+        bright, dim = self._differences @ by_flat, self._differences @ by_dark
+        flat_flat, flat_dark, dark_dark = sums.information[..., None]
+        normal = bright.T @ (flat_flat * bright + flat_dark * dim)
+        normal += dim.T @ (flat_dark * bright + dark_dark * dim)
+        pulls = sums.pulls.sum(axis=0)
+        return normal, pulls[0] @ by_flat + pulls[1] @ by_dark
 
     def _logs(
         self, values: np.ndarray, at: sparse.csr_array, fields: Fields
@@ -312,20 +301,22 @@ def _fields(
     if given:
         return given, flats
     # A lens darkens as the fourth power of the cosine, which polynomials then amend.
-    y, x = np.indices((NODES, NODES)).reshape(2, -1) * 2 / (NODES - 1) - 1
-    terms = np.column_stack([y**2, x**2, y, x])
-    secant = np.maximum(1 + terms @ values[_LENS], 0.2)
-    flats = np.hstack([-2 * terms / secant[:, None], flats[:, _LENS.stop :]])
+    lens = terms.lens_derivatives(_NODES, values[_LENS])
+    flats = np.hstack([lens, flats[:, _LENS.stop :]])
     count = flats.shape[1]
-    flat = flats[:, _LENS.stop :] @ values[_LENS.stop : count] - 2 * np.log(secant)
+    flat = (
+        flats[:, _LENS.stop :] @ values[_LENS.stop : count]
+        + terms.lens(_NODES, values[_LENS]).ravel()
+    )
     dark = darks @ values[count : _SLOPE.start]
     return Fields(flat.reshape(NODES, NODES), dark.reshape(NODES, NODES)), flats
 
 
-def _bases(none: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _bases(given: Fields | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the flat and the dark field's terms, and the group of each unknown."""
-    if none:
-        return np.zeros((NODES**2, 0)), np.zeros((NODES**2, 0)), np.array([0, 0])
+    if given:
+        none = np.zeros((given.flat.size, 0))
+        return none, none, np.array([0, 0])
     (flats, flat_degree), (darks, dark_degree) = map(
         legendre, (_FLAT_DEGREE, _DARK_DEGREE)
     )
@@ -340,7 +331,4 @@ def _bases(none: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 @cache
 def legendre(degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the polynomials up to a degree, but the constant, and their degrees."""
-    along = np.polynomial.legendre.legvander(np.linspace(-1, 1, NODES), degree)
-    terms = [(i, total - i) for total in range(1, degree + 1) for i in range(total + 1)]
-    columns = [np.outer(along[:, i], along[:, j]).ravel() for i, j in terms]
-    return np.transpose(columns), np.sum(terms, axis=1)
+    return terms.polynomials(_NODES, degree), terms.exponents(degree).sum(axis=1)

@@ -1,9 +1,10 @@
 """Tell tiles that were found from a specimen's own lines and periods."""
 
 import numpy as np
+from scipy import ndimage
 from skimage.measure import block_reduce
 
-from .fields import legendre, slopes_and_weights
+from .fields import legendre
 from .levelling import Levelling
 from .observed import Seams, cell_means, cells_of, sampled, seams_of
 from .reduced import Reduced
@@ -89,9 +90,18 @@ def _smoothed(logs: np.ndarray, flat: np.ndarray) -> float:
     """Return the share of the tiles' broad slopes that the flat field removes."""
     size = 1, *[max(logs.shape[1] // _COARSE, 1)] * 2
     raw, rest = (block_reduce(it, size, np.mean, np.nan) for it in (logs, logs - flat))
-    slopes, weight = slopes_and_weights(rest, _CALM**2)
-    before = np.sum(weight * slopes_and_weights(raw)[0] ** 2)
-    return float(1 - np.sum(weight * slopes**2) / (before + 1e-12))
+    before, after = (
+        np.array([np.diff(it, axis=axis, append=np.nan) for axis in (1, 2)]) ** 2
+        for it in (raw, rest)
+    )
+    known = np.isfinite(after)
+    before, after = np.where(known, before, 0), np.where(known, after, 0)
+    nearby, count = (
+        ndimage.gaussian_filter(it.sum(axis=0, dtype=float), (0, 1, 1), truncate=2)
+        for it in (after, known)
+    )
+    weight = known / (nearby / np.maximum(count, 1e-6) + after / 4 + _CALM**2)
+    return float(1 - np.sum(weight * after) / (np.sum(weight * before) + 1e-12))
 
 
 def _unlike_lens(flat: np.ndarray) -> float:

@@ -44,9 +44,11 @@ def sampled(field: np.ndarray, points: np.ndarray) -> np.ndarray:
 class Cells:
     """Sorts the pixels of a reduced plane into a square of cells for each tile."""
 
-    def __init__(self, tiles: Tiles, shape: tuple[int, ...], step: int) -> None:
+    def __init__(
+        self, tiles: Tiles, shape: tuple[int, ...], step: int, most: int = _CELLS
+    ) -> None:
         smallest = tiles.pitch.min()
-        self.side = side = int(np.clip(smallest / max(step, _FEWEST_PIXELS), 4, _CELLS))
+        self.side = side = int(np.clip(smallest / max(step, _FEWEST_PIXELS), 4, most))
         self.shape = len(tiles), side, side
         starts = [np.arange(length) * step for length in shape]
         labels = tiles.at(*starts)

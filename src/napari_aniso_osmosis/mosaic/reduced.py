@@ -8,8 +8,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..compute import cells
 from ..compute.chunks import evaluated
+from ..evidence.reducing import cell_means, is_blank
 from ..image.layout import Plane
 from ..image.planes import Block, Piece, Planes
 
@@ -17,7 +17,6 @@ Look = TypeVar("Look", bound=Callable[..., Any])
 
 _SIDE = 1600  # of the small copy, at most: accuracy against time and memory
 _BAND = 4  # its pixels in a strip: more average noise, fewer follow short seams
-_MOSTLY = 0.7  # the share of data that a mean needs: less lets the canvas's rim in
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,10 @@ class Reduced:
     def contrast(self) -> float:
         """Return the spread of the values, which an empty plane has least of."""
         return float(np.nan_to_num(self.image[:, ::4, ::4]).std(axis=(1, 2)).max())
+
+    def is_blank(self) -> bool:
+        """Whether no channel shows more than noise."""
+        return all(map(is_blank, self.image))
 
     @classmethod
     def read(cls, planes: Planes, plane: Plane) -> "Reduced":
@@ -62,21 +65,7 @@ class Reduced:
     def of(cls, block: Block, step: int | None = None) -> "Reduced":
         """Reduce a block, whose corner lies on the bands' grid."""
         step = step or _step(block.piece.window.space)
-        valid = np.isfinite(block.values)
-        values = (
-            np.where(valid, block.values, 0)
-            if (gaps := not valid.all())
-            else block.values
-        )
-
-        def mean(*sizes: int) -> np.ndarray:
-            total, full = _sums(values, sizes), _counts(values.shape[1:], sizes)
-            count = _sums(valid, sizes) if gaps else full
-            return np.where(
-                count >= _MOSTLY * full, total / np.maximum(count, 1), np.nan
-            ).astype(np.float32)
-
-        band = _BAND * step
+        mean, band = partial(cell_means, block.values), _BAND * step
         return cls(
             mean(step, step), (mean(1, band).swapaxes(1, 2), mean(band, 1)), step
         )
@@ -96,15 +85,3 @@ def once(look: Look) -> Look:
 
 def _step(space: tuple[int, ...]) -> int:
     return ceil(prod(space) ** 0.5 / _SIDE)
-
-
-def _counts(shape: tuple[int, ...], sizes: tuple[int, ...]) -> np.ndarray:
-    lengths = (
-        np.minimum(n - np.arange(0, n, size), size)
-        for n, size in zip(shape, sizes, strict=True)
-    )
-    return np.outer(*lengths).astype(np.float32)
-
-
-def _sums(values: np.ndarray, sizes: tuple[int, ...]) -> np.ndarray:
-    return cells.reduced(values.astype(np.float32, copy=False), (1, *sizes), np.add)

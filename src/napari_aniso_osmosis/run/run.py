@@ -83,6 +83,13 @@ class Run:
             report.findings.append(Message("The rest is corrected as it is read."))
         return report
 
+    @property
+    def share_done(self) -> float:
+        """The share of the pieces that are relit, as a lazy result is being read."""
+        return (len(self._reports) + len(self._late)) / max(
+            len(self.estimate.pieces), 1
+        )
+
     def table(self) -> dict[str, np.ndarray]:
         """Return the gains so far, as columns."""
         layout = self.planes.layout

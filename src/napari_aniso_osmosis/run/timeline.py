@@ -71,7 +71,9 @@ class Steps:
             return [block.measured for block in self._blocks]
         with all_cores():
             frames = [relighting.frame(time) for relighting in self.relightings]
-        for frame, block, it in zip(frames, self._blocks, self.relightings, strict=True):
+        for frame, block, it in zip(
+            frames, self._blocks, self.relightings, strict=True
+        ):
             if (kept := it.kept_pixels(block)).any():
                 np.copyto(frame, block.measured, where=kept)
         return frames

@@ -28,6 +28,10 @@ _COARSEST = 1 / 32  # of the frame: broader patterns are left to the smooth fiel
 _STARTS, _GOES_ON = 3.8, 2.0
 _AROUND = 4  # times the scale, over which chance is judged
 _FAINTEST_SLOPE = 1e-4  # in a cell: less is rounding
+_NARROW = 1 / 3  # of the frame: a peak that is narrower is no light
+# The height of a cell that stands still, in the log, after a blur over so many cells.
+# Smaller peaks are noise at the edge of dust.
+_STILL_CELL, _SMALLEST_CELL = 0.05, 2.0
 _NEIGHBOURS = np.eye(2, dtype=int)
 
 
@@ -42,6 +46,26 @@ def fit_detail(
         if not detail.any():
             break
     return detail
+
+
+def without_bright_spots(detail: np.ndarray, smooth: np.ndarray) -> np.ndarray:
+    """Light has no narrow peak, so one is a cell that stands still. Leave it out.
+
+    A peak in the detail that only amends the `smooth` log stays. With no such cell, the
+    `detail` itself is returned.
+    """
+    if detail.max() <= _STILL_CELL:
+        return detail
+    spots = np.minimum(peaks(smooth + detail), np.minimum(peaks(detail), detail))
+    labels, smoothed = ndimage.label(spots > 0)[0], blur(spots, _SMALLEST_CELL)
+    cells = np.isin(labels, labels[(smoothed > _STILL_CELL) & (labels > 0)])
+    return detail - spots * cells if cells.any() else detail
+
+
+def peaks(logs: np.ndarray) -> np.ndarray:
+    """Return the height of narrow peaks above their surroundings: the top hat."""
+    size = max(round(_NARROW * min(logs.shape)), 1)
+    return ndimage.white_tophat(logs, size, mode="nearest")
 
 
 def integrated(

@@ -13,10 +13,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ..compute.threads import checkpoint
-from ..evidence.slopes import Frames, pair_sums, pairs_of
+from ..evidence.slopes import Frames, pair_differences, pair_steps, pair_sums
 from . import terms
 from .smooth import (
     AMENDS_LENS,
@@ -54,11 +54,8 @@ class SmoothProblem:
     def __init__(self, frames: Frames, places: list[np.ndarray]) -> None:
         self.frames, self._places = frames, places
         shape = frames.cells.shape[1:]
-        spans = np.rint(np.outer(_PAIR_SPANS, shape)).astype(int).clip(1)
-        self._steps = np.unique(np.vstack([np.diag(it) for it in spans]), axis=0)
-        starts, ends = pairs_of(shape, self._steps)
-        cells = sparse.eye_array(shape[0] * shape[1], format="csr")
-        self._differences = cells[ends] - cells[starts]
+        self._steps = pair_steps(shape, _PAIR_SPANS)
+        self._differences = pair_differences(shape, self._steps)
         self._flat_terms = terms.polynomials(places, FLAT_DEGREE)[:, AMENDS_LENS]
         darks = terms.polynomials(places, DARK_DEGREE)
         self._dark_terms = np.column_stack([np.ones(len(darks)), darks])

@@ -3,14 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from ..camera.offset import Offset
 from ..compute.cells import enlarged
-from ..compute.filters import blur
 from ..evidence.slopes import Frames
 from . import terms
-from .detail import FEWEST_FRAMES, fit_detail
+from .detail import FEWEST_FRAMES, fit_detail, peaks, without_bright_spots
 from .equations import SmoothProblem
 from .smooth import FLAT_DEGREE, SmoothFields
 from .support import Support
@@ -18,10 +16,9 @@ from .views import Views, judge_views
 
 _COARSE_CELLS = 44  # along a side, for the smooth fit: accuracy against time
 _BEFORE_DETAIL = 4  # the degree that is fitted first: a higher one would follow dust
-_NARROW = 1 / 3  # of the frame: a peak that is narrower is no light
-# In the log: a peak that marks a cell which stands still, and one that rules the view.
-_STILL_CELL, _TALLEST = 0.05, 0.5
-_SMALLEST_CELL = 2.0  # as a blur, in cells: smaller peaks are noise at the dust's edge
+_TALLEST = (
+    0.5  # in the log: a narrow peak that is higher is a cell which rules the view
+)
 _SURROUND = 0.2  # of the usual light
 _VISIBLE = 0.02  # in the log: fainter detail is not worth a word
 
@@ -95,7 +92,10 @@ def fit_fields(
     if views is Views.ONE and not trusted:
         fit.one_view()
     shows, uncertainty = fit.support.judge(fit.smooth)
-    smooth, pixels = fit.smooth if shows else SmoothFields.even(), terms.cell_middles(shape)
+    smooth, pixels = (
+        fit.smooth if shows else SmoothFields.even(),
+        terms.cell_middles(shape),
+    )
     logs = smooth.log_flat(pixels).astype(np.float32)
     logs += enlarged(fit.detail, side, shape)
     flat = np.exp(np.clip(logs - np.median(logs[::4, ::4]), -5, 5))
@@ -127,7 +127,9 @@ class _Fit:
         self._binning = max(min(binning, min(rows, columns) // 8), 1)
         self._frames, self._offsets = frames, offsets
         self._places = terms.cell_middles(shape, cell_side(shape))
-        self._coarse_places = terms.cell_middles(shape, cell_side(shape) * self._binning)
+        self._coarse_places = terms.cell_middles(
+            shape, cell_side(shape) * self._binning
+        )
         self.coarse = frames.binned(self._binning)
         self.smooth = SmoothFields.even()
         self.detail = np.zeros((rows, columns), np.float32)
@@ -160,15 +162,10 @@ class _Fit:
         Such cells are left out of the detail. Return what that says of the views.
         """
         smooth = self.smooth.log_flat(self._places).astype(np.float32)
-        peaks = _peaks(smooth + self.detail)
-        if self.detail.max() > _STILL_CELL:
-            spots = np.minimum(peaks, np.minimum(_peaks(self.detail), self.detail))
-            labels, smoothed = ndimage.label(spots > 0)[0], blur(spots, _SMALLEST_CELL)
-            cells = np.isin(labels, labels[(smoothed > _STILL_CELL) & (labels > 0)])
-            if cells.any():
-                self.detail, views = self.detail - spots * cells, Views.RELATED
-                peaks = _peaks(smooth + self.detail)
-        return Views.ONE if peaks.max() > _TALLEST else views
+        shadows = without_bright_spots(self.detail, smooth)
+        if shadows is not self.detail:
+            self.detail, views = shadows, Views.RELATED
+        return Views.ONE if peaks(smooth + shadows).max() > _TALLEST else views
 
     def _fit_smooth(self, views: Views, degree: int) -> None:
         smooth = self.support.flat_field(self.smooth, degree)
@@ -193,7 +190,9 @@ def _in_own_units(
     unit = float(some[np.isfinite(some)].mean(dtype=float)) or 1.0
     cells /= np.float32(unit)
     faintest = (np.quantile(noise, 0.25) + (offset.high - offset.low) / 2) / unit
-    return Frames(cells, np.float32(noise / side / unit), float(faintest)), unit
+    return Frames(
+        cells, (noise / side / unit).astype(np.float32), float(faintest)
+    ), unit
 
 
 def _room_for_offset(
@@ -219,9 +218,3 @@ def _flattest(dark: np.ndarray, flat: np.ndarray, most: float) -> np.ndarray:
     pattern = flat - 1
     multiple = -np.vdot(pattern, dark) / (np.vdot(pattern, pattern) + 1e-30)
     return dark + np.clip(multiple, 0, most) * flat
-
-
-def _peaks(logs: np.ndarray) -> np.ndarray:
-    """Return the height of narrow peaks above their surroundings: the top hat."""
-    size = max(round(_NARROW * min(logs.shape)), 1)
-    return ndimage.white_tophat(logs, size, mode="nearest")

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ..compute.arrays import as_array
+from ..errors import Message
+from ..report import Report
 from .references import averaged, flat_of
 
 
@@ -102,12 +104,9 @@ class FlatField:
         >>> field.flat.tolist(), field.dark.tolist()
         ([[0.5, 1.5]], [[100.0, 100.0]])
         """
-        light, dark_field, axis = averaged(bright, dark, channel_axis)
-        flat = flat_of(light, dark_field)
-        if axis is None:
-            return cls(flat[0], dark_field[0])
-        pair = (np.moveaxis(it, 0, axis) for it in (flat, dark_field))
-        return cls(*pair, channel_axis=axis)
+        field, findings = measured(bright, dark, channel_axis)
+        Report(findings).announce()
+        return field
 
     def by_channel(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the flat and the dark field as (channel, row, column)."""
@@ -121,6 +120,18 @@ class TileField(FlatField):
 
     Its dark field lies beyond the camera's offset, which each image has for itself.
     """
+
+
+def measured(
+    bright: Any, dark: Any, channel_axis: int | None
+) -> tuple[FlatField, list[Message]]:
+    """Return the field of `FlatField.from_references`, and what to tell of it."""
+    light, dark_field, axis = averaged(bright, dark, channel_axis)
+    flat, findings = flat_of(light, dark_field)
+    if axis is None:
+        return FlatField(flat[0], dark_field[0]), findings
+    pair = (np.moveaxis(it, 0, axis) for it in (flat, dark_field))
+    return FlatField(*pair, channel_axis=axis), findings
 
 
 def resized(fields: np.ndarray, shape: tuple[int, ...], *, nodes: bool) -> np.ndarray:

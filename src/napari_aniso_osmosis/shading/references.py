@@ -8,7 +8,6 @@ from scipy import ndimage
 from ..camera.no_data import without_no_data
 from ..compute.arrays import Array, as_array
 from ..errors import Message, OsmosisWarning
-from ..report import Report
 
 _DEAD = 0.02  # of the usual light: a pixel with less would only amplify noise
 _SATURATED = 0.01  # the share of clipped pixels that spoils a reference
@@ -26,6 +25,15 @@ class SaturatedReference(OsmosisWarning):
     text = (
         "The flat reference is saturated in {share:.0%} of its pixels, so the result "
         "is too bright there. Record it again with a shorter exposure."
+    )
+
+
+class NoDarkReference(OsmosisWarning):
+    """The camera's offset is taken for light."""
+
+    text = (
+        "With no dark reference, the camera's offset is taken to be 0. If it has one, "
+        "give a dark reference or {dark_level}, or dim parts stay uneven."
     )
 
 
@@ -66,8 +74,8 @@ def averaged(
     return light, np.broadcast_to(dark_field, light.shape), axis
 
 
-def flat_of(bright: np.ndarray, dark: np.ndarray) -> np.ndarray:
-    """Return the light above the dark, without dead pixels, and warn of clipping."""
+def flat_of(bright: np.ndarray, dark: np.ndarray) -> tuple[np.ndarray, list[Message]]:
+    """Return the light above the dark without dead pixels, and what to tell of it."""
     light = np.nan_to_num(bright - dark, nan=0, posinf=0, neginf=0)
     usual = np.quantile(light[:, ::2, ::2], 0.9, axis=(1, 2), keepdims=True)
     if not (usual > 0).all():
@@ -76,12 +84,11 @@ def flat_of(bright: np.ndarray, dark: np.ndarray) -> np.ndarray:
             "not swapped, and that the flat reference still has the dark in it."
         )
     dead = light < _DEAD * usual
-    report = Report([DeadPixels(count=int(dead.sum()))] * bool(dead.any()))
+    findings: list[Message] = [DeadPixels(count=int(dead.sum()))] * bool(dead.any())
     clipped = np.isnan(without_no_data(bright, None)) & ~dead
     if clipped.mean() > _SATURATED:
-        report.findings.append(SaturatedReference(share=clipped.mean()))
-    report.announce()
-    return _mended(light, dead, "flat")
+        findings.append(SaturatedReference(share=clipped.mean()))
+    return _mended(light, dead, "flat"), findings
 
 
 def _mean_frame(frames: Array, channel_axis: int | None) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
+from ..evidence.slopes import Frames
 from .equations import Equations, SmoothProblem
 from .smooth import FLAT_DEGREE, GROUP, IS_FLAT, LENS, OFFSET, SmoothFields
 
@@ -43,17 +44,21 @@ class Support:
     def __init__(self, problem: SmoothProblem, *, one_view: bool) -> None:
         self._problem, self._one_view = problem, one_view
 
-    def flat_field(self, start: SmoothFields, degree: int = FLAT_DEGREE) -> SmoothFields:
+    def flat_field(
+        self, start: SmoothFields, degree: int = FLAT_DEGREE
+    ) -> SmoothFields:
         """Fit the lens, and the polynomials up to a `degree` that are significant."""
         fields, wanted = start, start.fitted | (GROUP == LENS)
         held = start.fitted & ~IS_FLAT
         while True:
             fields = self._problem.solved(replace(fields, fitted=wanted & IS_FLAT))
             fields = replace(fields, fitted=wanted | held)
-            if wanted[GROUP == degree].all():
+            if wanted[degree == GROUP].all():
                 return fields
             scores = self._scores(fields, IS_FLAT)
-            further = [it for it in scores if GROUP[wanted & IS_FLAT].max() < it <= degree]
+            further = [
+                it for it in scores if GROUP[wanted & IS_FLAT].max() < it <= degree
+            ]
             significant = [it for it in further if scores[it].is_significant]
             if not significant:
                 return fields
@@ -67,21 +72,27 @@ class Support:
             return fields
         if fields.fitted[~IS_FLAT].any():
             return self._problem.solved(fields, offsets)
-        scores = self._scores(fields, fields.fitted | ~IS_FLAT)
-        if not self._shows(fields, scores[LENS]):
-            return fields  # Under an even light, any offset fits as well as another.
-        darks = [it for group, it in scores.items() if group > OFFSET]
-        pulls = np.hstack([it.pulls / np.sqrt(it.variance + 1e-30) for it in darks])
-        if varying and Score(pulls, 1, sum(it.freedom for it in darks)).is_significant:
+        offset_shows, pattern_shows = self.dark_shows(fields)
+        if varying and pattern_shows:
             # A multiple of the flat field can be added to a dark field at no cost. So
             # the varying terms can stand for an offset too, and the constant stays.
             return self._problem.solved(
                 replace(fields, fitted=fields.fitted | (GROUP > OFFSET))
             )
-        if offsets[0] < offsets[1] and scores[OFFSET].is_significant:
+        if offsets[0] < offsets[1] and offset_shows:
             wanted = fields.fitted | (GROUP == OFFSET)
             return self._problem.solved(replace(fields, fitted=wanted), offsets)
         return fields
+
+    def dark_shows(self, fields: SmoothFields) -> tuple[bool, bool]:
+        """Whether the frames ask for another offset, and for a pattern in the dark."""
+        scores = self._scores(fields, fields.fitted | ~IS_FLAT)
+        if not self._shows(fields, scores[LENS]):
+            return False, False  # Under an even light, any offset fits as well.
+        darks = [it for group, it in scores.items() if group > OFFSET]
+        pulls = np.hstack([it.pulls / np.sqrt(it.variance + 1e-30) for it in darks])
+        pattern = Score(pulls, 1, sum(it.freedom for it in darks))
+        return scores[OFFSET].is_significant, pattern.is_significant
 
     def judge(self, fields: SmoothFields) -> tuple[bool, float]:
         """Return whether the flat field is more than chance, and its uncertainty.
@@ -131,7 +142,9 @@ class Support:
         """
         nudge = np.where(GROUP == LENS, _NUDGE, 0)
         nudged = replace(fields, coefficients=fields.coefficients + nudge)
-        here, there = (self._problem.equations(it, GROUP == LENS) for it in (fields, nudged))
+        here, there = (
+            self._problem.equations(it, GROUP == LENS) for it in (fields, nudged)
+        )
         nudge = nudge[GROUP == LENS]
         resistance = nudge @ (here.pulls - there.pulls).sum(axis=0)
         stiffness = resistance / (nudge @ here.matrix @ nudge + 1e-30)
@@ -148,7 +161,15 @@ class Support:
         derivatives[flats:] = equations.coupling.T @ moved
         reach = linalg.solve_triangular(factor, derivatives, lower=True) ** 2
         variances = [scores[group].variance for group in GROUP[fields.fitted]]
-        return float(np.sqrt(reach.mean(axis=1) @ variances) / self._stiffness(fields)[1])
+        return float(
+            np.sqrt(reach.mean(axis=1) @ variances) / self._stiffness(fields)[1]
+        )
+
+
+def shows_dark_field(frames: Frames, places: list[np.ndarray]) -> bool:
+    """Whether bright and dim frames disagree about the flat field."""
+    support = Support(SmoothProblem(frames, places), one_view=False)
+    return any(support.dark_shows(support.flat_field(SmoothFields.even(), LENS)))
 
 
 def _whitened(equations: Equations) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.threads import all_cores, each
+from ..evidence.choosing import evenly_spread
 from ..image.planes import Piece, Planes
 from ..image.windows import painted_pieces
 from ..light import Estimate, Footprint
@@ -54,7 +55,7 @@ def _pooled(
         block = planes.read(piece, companions)
         return [cell_logs(block, area) for area in areas]
 
-    logs = zip(*each(reduced, pieces[:: -(-len(pieces) // _POOLED)]), strict=True)
+    logs = zip(*each(reduced, evenly_spread(pieces, _POOLED)), strict=True)
     return [
         find_shade(np.stack(it, axis=1), area.inside)
         for it, area in zip(logs, areas, strict=True)

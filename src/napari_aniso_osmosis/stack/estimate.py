@@ -17,9 +17,9 @@ from ..compute.chunks import evaluated
 from ..compute.filters import bounding_box
 from ..compute.threads import all_cores
 from ..errors import InputError, Message, coordinates
-from ..evidence.choosing import stretches
+from ..evidence.choosing import evenly_spread
 from ..evidence.reducing import cell_means, is_blank, pixel_noise
-from ..image.layout import Plane
+from ..image.layout import Layout, Plane
 from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Footprint, Scaling, Untouched
 from ..report import Gain, Report
@@ -49,7 +49,7 @@ class _Look(NamedTuple):
 
 def estimate_stack(planes: Planes) -> Estimate:
     """Return the planes to level. All of them are read for this."""
-    along, layout = stack_axis(planes), planes.layout
+    along, layout = stack_axis(planes.layout, planes.settings.kind.axis), planes.layout
     _FOOTPRINT.require(Window.whole(layout.space), layout.colours)
     with all_cores():
         looks = _read(planes)
@@ -78,9 +78,9 @@ def estimate_stack(planes: Planes) -> Estimate:
     return replace(_estimate(planes, factors), report=report)
 
 
-def stack_axis(planes: Planes) -> int:
+def stack_axis(layout: Layout, given: int | None) -> int:
     """Return which of the stack's axes the light changes along."""
-    layout, axis = planes.layout, planes.settings.kind.axis
+    axis = given
     long_axes = [it for it in layout.stack_axes if layout.shape[it] > 1]
     if not long_axes:
         raise InputError(
@@ -93,7 +93,7 @@ def stack_axis(planes: Planes) -> int:
         raise InputError(
             "{setting} is {value}, which is no axis of the stack. Use {long_axes}.",
             setting="axis",
-            value=planes.settings.kind.axis,
+            value=given,
             long_axes=" or ".join(map(str, long_axes)),
         )
     return layout.stack_axes.index(long_axes[0] if axis is None else axis)
@@ -108,7 +108,9 @@ def _read(planes: Planes) -> dict[Plane, list[_Look]]:
         if not anywhere.any():
             raise ValueError("The mask is empty. Paint a steady part, or give no mask.")
         box = bounding_box(np.nonzero(anywhere), space)
-        corner, shape = zip(*((it.start, it.stop - it.start) for it in box), strict=True)
+        corner, shape = zip(
+            *((it.start, it.stop - it.start) for it in box), strict=True
+        )
         window = Window(corner, shape, space)
         companions = {"own": mask, "any": anywhere[(None,) * (mask.ndim - len(space))]}
     looks = evaluated(
@@ -116,7 +118,7 @@ def _read(planes: Planes) -> dict[Plane, list[_Look]]:
     )
     found = dict(zip(every, looks, strict=True))
     if planes.settings.camera.dark_level == "auto":
-        some = [it[0] for it in stretches(every, _NOISE_PLANES)]
+        some = evenly_spread(every, _NOISE_PLANES)
         pieces = [Piece(it, Window.whole(space)) for it in some]
         noise = evaluated([planes.deferred(it, {}, _patches) for it in pieces])
         for plane, rows in zip(some, noise, strict=True):
@@ -158,11 +160,16 @@ def _series(looks: dict[Plane, list[_Look]], along: int, at: int) -> list[list[P
     return list(found.values())
 
 
-def _offset(looks: dict[Plane, list[_Look]], every: list[list[Plane]], at: int) -> Offset:
+def _offset(
+    looks: dict[Plane, list[_Look]], every: list[list[Plane]], at: int
+) -> Offset:
     rows = [it[at].patches for it in looks.values() if it[at].patches is not None]
     noise = Noise.of(np.hstack(rows))  # type: ignore[arg-type]
     found = find_offset(noise)
-    if not noise or 0 < found.high - found.low < _SURE * (noise.level.mean() - found.level) and found.level:
+    if not noise or (
+        0 < found.high - found.low < _SURE * (noise.level.mean() - found.level)
+        and found.level
+    ):
         return found
     longest = max(every, key=len, default=[])
     return find_offset(noise, fading_evidence([looks[it][at].view for it in longest]))
@@ -176,13 +183,16 @@ def _gains(
     offset: float,
 ) -> Iterator[Gain]:
     views = {plane: looks[plane][at].view for plane in series}
-    lit = [plane for plane, it in views.items() if (it.cells > offset + 5 * it.noise).any()]
+    lit = [
+        plane for plane, it in views.items() if (it.cells > offset + 5 * it.noise).any()
+    ]
     logs, errors = light_of([views[plane] for plane in lit], offset)
     middle = tuple(length // 2 for length in planes.layout.space)
     for plane, log, error in zip(lit, logs, errors, strict=True):
         gain, low, high = np.exp(np.array([0, -2, 2]) * error - log).tolist()
         pixels = looks[plane][at].pixels
-        yield Gain(plane, at, middle, pixels, plane == lit[0], gain, low, high, offset)
+        row = plane, at, middle, pixels, plane == lit[0], gain, low, high, offset
+        yield Gain(*row, whole_plane=True)
 
 
 def _findings(gains: list[Gain], every: list[Plane]) -> Iterator[Message]:
@@ -212,7 +222,9 @@ def _estimate(planes: Planes, factors: np.ndarray) -> Estimate:
 
 
 class _Levelled(Scaling):
-    def __init__(self, block: Block, factors: np.ndarray, no_data: float | None) -> None:
+    def __init__(
+        self, block: Block, factors: np.ndarray, no_data: float | None
+    ) -> None:
         super().__init__(block, no_data)
         self._gains = factors[block.piece.plane].tolist()
 

@@ -9,21 +9,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..camera.offset import Evidence
-from ..evidence.choosing import stretches
+from ..evidence.choosing import evenly_spread
 from .ratios import Overlap, View, overlap
 
 _PAIRS, _APART = 16, 16  # pairs of planes, and the most planes between them
 _FADED = 0.1  # in the log: a pair that differs less says nothing of the offset
 _ALIKE = 0.02  # the standard error of a pair's ratio, if the specimen has not changed
 _ROUNDS = 8  # of reweighting
-_LEAST_ERROR = 0.005  # of the light: planes also differ in focus, which changes contrast
+_LEAST_ERROR = (
+    0.005  # of the light: planes also differ in focus, which changes contrast
+)
 _FREEDOM = 8  # of the error's t distribution: fewer let the noise overrule it sooner
 
 
 def fading_evidence(views: Sequence[View]) -> list[Evidence]:
     """Return what a series of planes says of the offset, if it fades."""
     apart = min(_APART, len(views) // 2)
-    starts = (it[0] for it in stretches(range(len(views) - apart), _PAIRS))
+    starts = evenly_spread(range(len(views) - apart), _PAIRS)
     pairs = (overlap(views[at], views[at + apart], 0) for at in starts if apart)
     alike = [it for it in pairs if it and it[1].variance < _ALIKE**2]
     lines = [line for it in alike if (line := _line(it[0], np.exp(it[1].log)))]
@@ -34,7 +36,9 @@ def fading_evidence(views: Sequence[View]) -> list[Evidence]:
     levels = (later - slope * earlier) / (1 - slope)
     weights = np.log(slope) ** 2
     level = np.quantile(levels, 0.5, weights=weights, method="inverted_cdf")
-    spread = np.quantile(abs(levels - level), 0.68, weights=weights, method="inverted_cdf")
+    spread = np.quantile(
+        abs(levels - level), 0.68, weights=weights, method="inverted_cdf"
+    )
     error = np.hypot(2 * spread / np.sqrt(len(faded)), _LEAST_ERROR * later.mean())
 
     def likelihood(offsets: np.ndarray) -> np.ndarray:
@@ -58,7 +62,9 @@ def _line(pair: Overlap, slope: float) -> tuple[float, float, float] | None:
         means = [np.average(it, weights=weights) for it in (earlier, later)]
         powers = [
             np.average((values - mean) ** 2, weights=weights) - noise**2
-            for values, mean, noise in zip((earlier, later), means, pair.noise, strict=True)
+            for values, mean, noise in zip(
+                (earlier, later), means, pair.noise, strict=True
+            )
         ]
         if min(np.subtract(powers, np.square(pair.noise))) <= 0:
             return None  # The planes show little but noise.

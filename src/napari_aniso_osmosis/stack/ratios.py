@@ -76,10 +76,12 @@ class Overlap(NamedTuple):
         usual = earlier.mean(), later.mean()
         level = np.sqrt(earlier * later / (usual[0] * usual[1]))
         noise = np.hypot(*np.divide(self.noise, usual))
-        variance = (noise**2 + _DIM**2 + (_MISALIGNED * steepness / usual[0]) ** 2) / level**2
+        variance = (
+            noise**2 + _DIM**2 + (_MISALIGNED * steepness / usual[0]) ** 2
+        ) / level**2
         weights = 1 / (variance + _UNSTEADY**2)
         mode, width, samples = commonest(np.log(later / earlier), weights)
-        # A mode that is much wider than the noise makes it is no ratio that cells share.
+        # A mode that is much wider than the noise is no ratio that cells share.
         by_noise = _NOISE_WIDTH * noise * np.average(level, weights=weights) ** -1
         reshuffled = (max(width**2 - by_noise**2, 0) / _RESHUFFLED**2) ** 2
         if reshuffled:

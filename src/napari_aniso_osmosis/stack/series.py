@@ -1,6 +1,7 @@
 """The light of each plane in a series, from the ratios between many pairs of planes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,22 +31,25 @@ def light_of(views: Sequence[View], offset: float) -> Light:
     ratios: dict[tuple[int, int], Ratio] = {}
     for start in range(0, len(views), _AT_ONCE):
         tell_progress("Comparing planes", start / len(views))
-        near = [View(it.cells, it.noise) for it in views[start:][: _AT_ONCE + _APART[-1]]]
-        pairs = [
-            (at, at + apart)
-            for at in range(min(_AT_ONCE, len(near)))
-            for apart in _APART
-            if at + apart < len(near)
-        ]
-        found = each(lambda it, near=near: overlap(near[it[0]], near[it[1]], offset), pairs)  # type: ignore[misc]
-        for (first, second), both in zip(pairs, found, strict=True):
-            if both:
-                ratios[start + first, start + second] = both[1]
+        ratios |= _ratios(views, start, offset)
     logs, errors = adjusted(len(views), ratios)
     # Changes that are hardly more than their errors are shrunk (James and Stein 1961).
     measured = errors < 0.9
     chance = _CAUTION * np.sum(errors[measured] ** 2) / (logs @ logs + 1e-30)
     return Light(logs * max(1 - chance, 0), errors)
+
+
+def _ratios(
+    views: Sequence[View], start: int, offset: float
+) -> dict[tuple[int, int], Ratio]:
+    """Return the ratios of the pairs that begin in one batch of planes."""
+    stop = min(start + _AT_ONCE, len(views))
+    pairs = [(at, at + apart) for at in range(start, stop) for apart in _APART]
+    pairs = [pair for pair in pairs if pair[1] < len(views)]
+    # These copies take their smoothed cells with them when the batch ends.
+    near = {at: replace(views[at]) for pair in pairs for at in pair}
+    found = each(lambda pair: overlap(near[pair[0]], near[pair[1]], offset), pairs)
+    return {pair: both[1] for pair, both in zip(pairs, found, strict=True) if both}
 
 
 def adjusted(count: int, ratios: dict[tuple[int, int], Ratio]) -> Light:

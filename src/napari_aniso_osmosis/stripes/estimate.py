@@ -1,6 +1,7 @@
 """Find the stripes from a sample of the planes, and lift them from each."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from math import prod
 
@@ -10,6 +11,8 @@ from ..camera.brightness import all_dark
 from ..camera.findings import AllDark
 from ..compute.threads import all_cores, split
 from ..errors import InputError, Message
+from ..evidence.choosing import sample_planes
+from ..evidence.reducing import is_blank
 from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Footprint, Relighting, Untouched
 from ..report import Report
@@ -60,11 +63,16 @@ def estimate_stripes(planes: Planes) -> Estimate:
 def _sample(planes: Planes, pieces: list[Piece]) -> list[list[np.ndarray]]:
     """Return each channel's light in a few of the planes."""
     count = int(np.clip(_SAMPLED_PIXELS // prod(planes.layout.space), 1, _SAMPLED))
-    if len(pieces) > count:  # The ends of a stack are often empty.
-        count = max(count, 3)
-        pieces = [pieces[int((at + 0.5) * len(pieces) / count)] for at in range(count)]
-    planes.find_offsets(pieces, {})
-    blocks = [planes.read(piece, {}) for piece in pieces]
+    count = max(count, 3)  # One plane may be unlike the rest.
+
+    def read(some: list[Piece]) -> Iterator[Block]:
+        return (planes.read(piece, {}) for piece in some)
+
+    sample = sample_planes(
+        pieces, count, read, lambda it: all(map(is_blank, it.values))
+    )
+    planes.find_offsets(list(sample), {})
+    blocks = [replace(block, offsets=planes.offsets) for block in sample.values()]
     return [[_light(it, at) for it in blocks] for at in range(planes.layout.colours)]
 
 

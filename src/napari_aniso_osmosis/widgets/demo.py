@@ -15,6 +15,8 @@ _STEPS: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("dust", "Remove shadow", {"mask_kind": "soft"}),
     ("vignetted", "Level mosaic", {}),
     ("striped", "Remove stripes", {}),
+    ("frames", "Flatten field", {}),
+    ("bleaching", "Level stack", {}),
 )
 _SIDE, _GAP = 640, 24  # of each sample as it is shown
 _PAUSE_MS = 700  # to see a sample before it is corrected
@@ -44,8 +46,10 @@ def _steps(viewer: napari.Viewer) -> Iterator[Any]:
             panels[name] = viewer.window.add_plugin_dock_widget(PACKAGE, name)[1]
         panel, layers = panels[name], viewer.open_sample(PACKAGE, sample)
         for layer in layers:
-            layer.scale = [_SIDE / len(layer.data)] * 2
-            layer.translate = [(_SIDE + _GAP) * it for it in divmod(place, 2)]
+            stack = layer.ndim - 2
+            layer.scale = [1] * stack + [_SIDE / layer.data.shape[stack]] * 2
+            corner = [(_SIDE + _GAP) * it for it in divmod(place, 3)]
+            layer.translate = [0] * stack + corner
         for mask in layers[1:]:
             mask.contour = 1  # Filled, it would look like a shadow itself.
         panel.image.value = layers[0]

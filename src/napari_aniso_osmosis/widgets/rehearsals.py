@@ -5,16 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..flat.flatten import estimate_flattening
 from ..image.planes import Planes
 from ..light import Estimate
 from ..mosaic.estimate import Mosaic
 from ..painted import estimate_painted
 from ..run.run import Run
-from ..settings import Section, Settings, Shadow, Striping, Tiling
-from ..simulation import blob, shade, stripe_light
+from ..settings import Fading, Flattening, Section, Settings, Shadow, Striping, Tiling
+from ..simulation import blob, frame_light, shade, stripe_light
 from ..solvers.edges import as_edges
 from ..solvers.multigrid import Multigrid
 from ..solvers.network import Grid, Network
+from ..stack.estimate import estimate_stack
 from ..stripes.estimate import estimate_stripes
 
 _SHAPE = 96, 96
@@ -61,10 +63,27 @@ def stripes() -> None:
         _correct(Planes(image, settings), estimate_stripes)
 
 
+def flat() -> None:
+    """Flatten a few frames with a speck of dust."""
+    rng = np.random.default_rng(0)
+    specimens = rng.uniform(900, 1100, (4, 24, 24)).repeat(4, axis=1).repeat(4, axis=2)
+    frames = rng.poisson(specimens * frame_light(_SHAPE, rng, 1))
+    settings = Settings.of(Flattening, dark_level="auto", dust="always")
+    _correct(Planes(frames, settings), estimate_flattening)
+
+
+def stack() -> None:
+    """Level three planes."""
+    image = _specimen() * np.array([1, 0.8, 0.6])[:, None, None]
+    _correct(Planes(image, Settings.of(Fading, dark_level="auto")), estimate_stack)
+
+
 REHEARSALS: dict[type[Section], tuple[Callable[[], None], ...]] = {
     Shadow: (shadow, solver),
     Tiling: (mosaic,),
     Striping: (stripes,),
+    Flattening: (flat,),
+    Fading: (stack,),
 }
 """For each kind, one that covers it, and parts that can be compiled side by side."""
 

@@ -7,14 +7,16 @@ from napari.layers import Image, Labels, Layer, Shapes
 from ...settings import Section
 from ...settings.settings import KINDS
 from .mask_images import looks_like_a_mask, may_be_a_mask
-from .outputs import FLAT, GAIN, RESULT, TILES, corrections_of, role_of
+from .outputs import DARK, FLAT, GAIN, RESULT, TILES, corrections_of, role_of
 from .transforms import grid_shape
 
 
 def images(layers: Sequence[Layer]) -> list[Layer]:
     """Return the layers that can be corrected."""
     return [
-        it for it in layers if isinstance(it, Image) and role_of(it) not in (GAIN, FLAT)
+        it
+        for it in layers
+        if isinstance(it, Image) and role_of(it) not in (GAIN, FLAT, DARK)
     ]
 
 

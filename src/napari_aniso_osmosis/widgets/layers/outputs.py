@@ -15,11 +15,18 @@ from .transforms import copy_transform
 # The settings are under PACKAGE, as JSON. This key says what the layer is.
 ROLE = f"{PACKAGE}:role"
 RESULT, GAIN, FLAT, TILES = "corrected", "gain", "flat field", "tiles"
+DARK = "dark field"
 _LOOK = (
     "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",
     "rendering",
 )  # fmt: skip
-_DONE = {"shadow": "shadow removed", "mosaic": "levelled", "stripes": "stripes removed"}
+_DONE = {
+    "shadow": "shadow removed",
+    "mosaic": "levelled",
+    "stripes": "stripes removed",
+    "flat": "flattened",
+    "stack": "planes levelled",
+}
 
 _SOURCES: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()
 

@@ -98,7 +98,7 @@ class Request:
         if filled and choices.get("mask_kind") == "auto":
             choices["mask_kind"] = "regions"
 
-        self.settings = Settings.of(kind, **choices)
+        self.settings: Settings[Any] = Settings.of(kind, **choices)
         self.layout = Layout(self.data.shape, self.data.shape, self.settings.axes)
         self.shown = tuple(self.position[self.layout.stack_axes].tolist())
         if scope == "plane" and self.shown:

@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.components import LayerList
 from napari.layers import Image, Labels, Layer, Shapes
 
-from .outputs import FLAT, GAIN, RESULT, inputs_of, role_of, source_of
+from .outputs import DARK, FLAT, GAIN, RESULT, inputs_of, role_of, source_of
 
 
 def select(layers: LayerList, selected: list[Layer]) -> None:
@@ -79,7 +79,9 @@ class Visibility:
 
     def avoid_doubles(self) -> None:
         """Hide an input for as long as it would add to its visible result."""
-        shown = [it for it in self._outputs() if it.visible and role_of(it) != FLAT]
+        shown = [
+            it for it in self._outputs() if it.visible and role_of(it) in (RESULT, GAIN)
+        ]
         doubled = [
             source
             for it in shown
@@ -99,7 +101,7 @@ class Visibility:
                 select(self._layers, [mask])
 
     def _outputs(self) -> list[Layer]:
-        return [it for it in self._layers if role_of(it) in (RESULT, GAIN, FLAT)]
+        return [it for it in self._layers if role_of(it) in (RESULT, GAIN, FLAT, DARK)]
 
     def _move(self, layer: Layer, other: Layer, *, above: bool) -> None:
         here, there = self._layers.index(layer), self._layers.index(other)

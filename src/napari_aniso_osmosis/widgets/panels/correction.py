@@ -1,6 +1,7 @@
 """What the panels that correct an image share: the result layer, and saving it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain, repeat
 from typing import Any
 
 from magicgui.widgets import CheckBox, PushButton
@@ -65,34 +66,56 @@ class CorrectionPanel(Panel):
 
     def correct(self, request: Request, estimate: Callable[[Planes], Estimate]) -> Work:
         """Return a run's updates, and the function that shows each."""
-        if self.switches["new_layer"].value:
-            self.outputs.forget(request.image)
-        first, mask = True, self.mask.value
+        return self.correct_each([request], lambda planes, _: estimate(planes))
 
-        def show(update: results.Update) -> None:
-            nonlocal first
+    def correct_each(
+        self, requests: list[Request], estimate: Callable[[Planes, Request], Estimate]
+    ) -> Work:
+        """Return the updates of several runs in turn, and what shows each."""
+        mask, begun = self.mask.value, set()
+        reports: list[Report] = []
+
+        def show(item: tuple[Request, results.Update]) -> None:
+            request, update = item
             self._result = results.show(update, request, self.outputs, self.viewer)
-            if first:
-                first = False
+            if request not in begun:
+                begun.add(request)
                 self.table.forget()
                 self.need(self._result)
                 self.switches["show_original"].value = False
                 self.visibility.present(self._result)
                 self.visibility.hand_back(mask)
                 self._update_result_row()
-            if update.report:
-                self.on_report(request, update.report)
+            share = (len(reports) + update.share) / len(requests)
+            reports.extend([update.report] if update.report else [])
+            if len(reports) == len(requests):
+                self.on_report(request, Report.joined(reports))
             else:
-                self.report_progress(update.doing, update.share)
+                self.report_progress(update.doing or "Correcting", share)
 
-        # A gain layer that is open must not be left to describe an earlier run.
-        gain = self._latest(GAIN) is not None or self.switches["add_gain"].value
-        keep_steps, earlier = self.switches["keep_steps"].value, self._latest(RESULT)
-        return results.updates(request, estimate, earlier, keep_steps, gain), show
+        def updates(request: Request) -> Iterator[tuple[Request, results.Update]]:
+            if self.switches["new_layer"].value:
+                self.outputs.forget(request.image)
+            earlier, gain = (
+                self.outputs.get(request.image, it) for it in (RESULT, GAIN)
+            )
+            found = results.updates(
+                request,
+                lambda planes: estimate(planes, request),
+                earlier,
+                self.switches["keep_steps"].value,
+                # A gain layer that is open must not be left to describe an earlier run.
+                gain is not None or self.switches["add_gain"].value,
+            )
+            return zip(repeat(request), found)
+
+        return chain(*map(updates, requests)), show
 
     def on_report(self, request: Request, report: Report) -> None:
         """Give the outcome of a run."""
-        relit = [f"Gain {it}." for it in report.gains if not it.kept]
+        relit = [
+            f"Gain {it}." for it in report.gains if not (it.kept or it.whole_plane)
+        ]
         texts = [*relit * (len(relit) == 1), report.summary(LABELS), *request.notes]
         self.conclude(" ".join(texts), warning=bool(report.warnings))
         if request.image is self.image.value:
@@ -164,9 +187,9 @@ class CorrectionPanel(Panel):
         elif path := saving.ask_for_path(self.native, result.name):
             *_, first_input = self.image.value, *inputs_of(result)
             work = saving.save(path, result, first_input)
-            repeat = f'aniso-osmosis {self.command} --settings "{path.name}" -o FOLDER'
+            line = f'aniso-osmosis {self.command} --settings "{path.name}" -o FOLDER'
 
             def conclude(text: str) -> None:
-                self.conclude(f"{text} To repeat it in batch: {repeat}")
+                self.conclude(f"{text} To repeat it in batch: {line}")
 
             self.start((work, conclude), "Saving", result)

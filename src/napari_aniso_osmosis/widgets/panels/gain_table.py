@@ -31,7 +31,7 @@ class GainTable(Container):
         self.native.setSizePolicy(
             QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum
         )
-        self.view = TableView(self._go_to)
+        self.view = TableView(self.go_to)
         self.view.setToolTip("Click a row to go to its region.")
         self.native.layout().insertWidget(0, self.view)
         self.copy_button.clicked.connect(self._copy)
@@ -52,6 +52,7 @@ class GainTable(Container):
             "Pixels": [str(it.pixels) for it in gains],
         }
         same = [name for name in ("Plane", "Ch.") if len(set(columns[name])) < 2]
+        same += ["Region", "Pixels"] * all(it.whole_plane for it in gains)
         self.view.fill({k: v for k, v in columns.items() if k not in same})
         self.visible = bool(gains)
 
@@ -65,7 +66,8 @@ class GainTable(Container):
         layout, report = self._shown[0].layout, self._shown[1]
         return report.table(len(layout.stack), len(layout.space))
 
-    def _go_to(self, row: int) -> None:
+    def go_to(self, row: int) -> None:
+        """Show the region of a row."""
         assert self._shown is not None
         request, report = self._shown
         gain, layout, index = report.gains[row], request.layout, request.position.copy()

@@ -12,6 +12,7 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ...compute.arrays import Array
+from ...corrections import with_advice
 from ...image.planes import Planes
 from ...light import Estimate
 from ...mosaic.estimate import Mosaic
@@ -23,10 +24,12 @@ from ..layers.request import Request
 from ..layers.visibility import keeping_selection
 from ..qt.repainting import fingerprint
 from .correction import CorrectionPanel
+from .field_controls import FieldControls
 from .panel import Work
 
 _EDITABLE = 2**28  # pixels of a layer of tiles that is kept in memory, to paint on
 _OUTLINED = 2**22  # pixels: napari takes seconds to outline more, at each refresh
+_FIELD = "field"
 _AS_FOUND: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()
 
 
@@ -54,7 +57,10 @@ class LevelMosaic(CorrectionPanel):
         switches = [
             self.switches[name] for name in ("new_layer", "add_gain", "add_flat")
         ]
-        self.lay_out([], [*switches, *self.controls.others(Tiling, Camera)])
+        self.field = FieldControls(self, "The mosaic's own")
+        self.lay_out(
+            [], [*self.field.rows, *switches, *self.controls.others(Tiling, Camera)]
+        )
 
     def suits_as_mask(self, layer: Layer) -> bool:
         """Take the tiles that were found in this image, if they can be corrected."""
@@ -70,10 +76,12 @@ class LevelMosaic(CorrectionPanel):
             self.outputs.forget(tiles)  # No run replaces the user's corrections.
         flat = self.switches["add_flat"].value or self._latest(FLAT) is not None
         levels = list(request.image.data)[1:] if request.image.multiscale else []
-        maps = self._maps
+        maps, known = self._maps, self.field.known(request)
 
         def estimate(planes: Planes) -> Estimate:
-            mosaic = Mosaic(planes)
+            mosaic = Mosaic(planes, known and known())
+            if mosaic.levelling and mosaic.levelling.flatten:
+                maps[_FIELD] = mosaic.fields()
 
             def drawn(draw: Callable[[Planes], Array]) -> Any:
                 pictures = [draw(it) for it in (planes, *map(planes.coarser, levels))]
@@ -87,12 +95,13 @@ class LevelMosaic(CorrectionPanel):
                     maps[TILES] = drawn(partial(tile_labels, mosaic))
             if mosaic.levelling and flat:
                 maps[FLAT] = drawn(partial(flat_field, mosaic, request.channel))
-            return mosaic.estimate()
+            return with_advice(planes, mosaic.estimate())
 
         return self.correct(request, estimate)
 
     def on_report(self, request: Request, report: Report) -> None:
         """Add the tiles and the flat field."""
+        self.field.offer(self._maps.pop(_FIELD, None), request.image.name)
         with keeping_selection(self.viewer.layers):
             if (flat := self._maps.pop(FLAT, None)) is not None:
                 self._put(request, FLAT, flat, rgb=False, contrast_limits=(0.4, 1.4))

@@ -69,7 +69,7 @@ class Panel(Container):
         layers = self.viewer.layers
         self.image = LayerPicker(
             lambda: choosing.images(layers),
-            lambda it: choosing.awaits(self.kind, layers, it),
+            self.suits_as_image,
             name="image",
             label="Image",
             tooltip="The image to correct. It is never changed.",
@@ -123,8 +123,7 @@ class Panel(Container):
             self,
             [
                 purpose,
-                docking.form(self.image, self.mask, self.scope),
-                docking.row(self.add_button, self.mask_buttons.open),
+                *self.input_rows(),
                 *basic,
                 docking.row(self.run_button, self.cancel_button),
                 self.progress,
@@ -144,9 +143,25 @@ class Panel(Container):
         events.removed.connect(self._refresh)
         self.on_image_changed()
 
+    def input_rows(self) -> list[Widget]:
+        """Return the rows that choose the layers."""
+        return [
+            docking.form(self.image, self.mask, self.scope),
+            docking.row(self.add_button, self.mask_buttons.open),
+        ]
+
     def layers_of(self, *kinds: type[Layer]) -> list[Layer]:
         """Return the viewer's layers of some kinds."""
         return [layer for layer in self.viewer.layers if isinstance(layer, kinds)]
+
+    def references(self) -> list[Layer]:
+        """Return the images that serve the job, and are not corrected themselves."""
+        return []
+
+    def suits_as_image(self, layer: Layer) -> bool:
+        """Whether a layer may become the image without being chosen."""
+        awaits = choosing.awaits(self.kind, self.viewer.layers, layer)
+        return awaits and layer not in self.references()
 
     def suits_as_mask(self, layer: Layer) -> bool:
         """Whether a layer may become the mask without being chosen."""
@@ -156,16 +171,19 @@ class Panel(Container):
         """Return the items that a worker will compute, and what to do with each."""
         raise NotImplementedError
 
-    def request(self, *, masked: bool = True, **extra: Any) -> Request:
-        """Read the job from the controls and the viewer."""
-        if self.image.value is None or (self.mask.value is None and not self.no_mask):
+    def request(
+        self, image: Image | None = None, *, masked: bool = True, **extra: Any
+    ) -> Request:
+        """Read the job from the controls and the viewer, by default for the image."""
+        image = self.image.value if image is None else image
+        if image is None or (self.mask.value is None and not self.no_mask):
             raise ValueError(self._next_step())
-        if self.image.value.metadata.get(FINISHED) is False:
+        if image.metadata.get(FINISHED) is False:
             raise ValueError(
                 "The image is an unfinished result. Let its step run to the end, "
                 "or choose another image."
             )
-        layers = self.image.value, self.mask.value if masked else None
+        layers = image, self.mask.value if masked else None
         choices = {"dark_level": "auto"} | self.controls.read()
         return Request(
             self.viewer, *layers, self.scope.value, self.kind, choices | extra
@@ -292,6 +310,8 @@ class Panel(Container):
 
     def _tick(self) -> None:
         if self._doing:
+            if self.task and (told := self.task.progress):
+                self._doing, self.progress.value = told[0], int(100 * told[1])
             busy = self._warm_up.compiling or is_compiling()
             compiling = "Compiling the solver, which happens only once. The run follows"
             self.status.say(f"{compiling if busy else self._doing}…")

@@ -5,6 +5,7 @@ from magicgui.widgets import PushButton
 from napari import Viewer
 from napari.layers import Layer, Shapes
 
+from ...corrections import with_advice
 from ...settings import Camera, Striping
 from ...stripes.estimate import estimate_stripes
 from ..layers.request import Request
@@ -71,7 +72,7 @@ class RemoveStripes(CorrectionPanel):
             angle = _angle(request, request.strokes(line, self.line.label)[-1, 1, -2:])
             request.settings = request.settings.updated(angle=angle)
             request.notes.append(f"The line runs at {angle:.1f}°.")
-        return self.correct(request, estimate_stripes)
+        return self.correct(request, lambda it: with_advice(it, estimate_stripes(it)))
 
     def on_mask_changed(self) -> None:
         """Offer to draw only on an image."""

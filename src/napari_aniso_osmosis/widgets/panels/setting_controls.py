@@ -15,6 +15,9 @@ class _Labels(Terms):
     def name(self, setting: str) -> str:
         return f'"{SETTINGS[setting].label}"' if setting in SETTINGS else setting
 
+    def correction(self, call: str) -> str:
+        return f'the widget "{call.replace("_", " ").capitalize()}"'
+
     def value(self, setting: str, value: Any) -> str:
         labels = SETTINGS[setting].rule.named.items()
         return next((f'"{text}"' for it, text in labels if it == value), repr(value))

@@ -7,6 +7,7 @@ from typing import Any
 
 from napari.qt.threading import GeneratorWorker
 
+from ...compute.progress import listening
 from ...compute.threads import Cancelled, stoppable
 
 _SECONDS_PER_ITEM = 0.04  # at least, so that the canvas can draw each
@@ -27,6 +28,7 @@ class Task:
         self.error: Exception | None = None
         self.stopped = Event()
         self.started = monotonic()
+        self.progress: tuple[str, float] | None = None  # as told since the last item
         self._callbacks: tuple[Callable[..., None], ...] = on_item, on_end
         self._worker = GeneratorWorker(self._guarded, items)
         self._worker.yielded.connect(self._deliver)
@@ -41,16 +43,19 @@ class Task:
         # Nothing may escape: after a RuntimeError, the worker would never finish.
         last = 0.0
         try:
-            with stoppable(self.stopped):
+            with stoppable(self.stopped), listening(self._hear):
                 for item in items:
                     if self.stopped.wait(last + _SECONDS_PER_ITEM - monotonic()):
                         return
-                    last = monotonic()
+                    last, self.progress = monotonic(), None
                     yield item
         except Cancelled:
             pass
         except Exception as error:
             self.error = error
+
+    def _hear(self, doing: str, share: float) -> None:
+        self.progress = doing, share
 
     def _deliver(self, item: Any) -> None:
         if self.stopped.is_set():

@@ -1,0 +1,87 @@
+"""``aniso-osmosis flatten``, which pools all files before it corrects any."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..corrections import with_advice
+from ..errors import Message
+from ..files.fields import read_fields, require_tiff, write_fields
+from ..flat.estimate import Found, find_field
+from ..flat.flatten import estimate_flattening
+from ..flat.sample import Sample
+from ..image.planes import Planes
+from ..light import Estimate
+from ..report import Report
+from ..settings import Flattening, Settings
+from ..shading.field import FlatField
+from .command import Command, Surveyed
+from .flags import FLAGS
+from .references import measured_field
+
+
+class FlattenField(Command):
+    """``aniso-osmosis flatten``."""
+
+    help, kind = "remove the vignette and the dust that all frames share", Flattening
+
+    def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
+        super().__init__(options, saved)
+        self._to_save = options.save_fields
+        self._field: FlatField | Found | None = None
+        self._findings: list[Message] = []
+        self.inputs = tuple(filter(None, [options.fields, options.flat, options.dark]))
+        self.outputs = (self._to_save,) if self._to_save else ()
+        if self._to_save:
+            require_tiff(self._to_save)
+        if options.dark and not options.flat:
+            raise ValueError("--dark needs --flat. For an offset, use --dark-level.")
+        if options.fields:
+            self._field = read_fields(options.fields)
+        elif options.flat:
+            level = options.dark_level
+            level = saved.camera.dark_level if saved and level is None else level
+            self._field, self._findings = measured_field(
+                options.flat, options.dark, level, options.channel_axis
+            )
+
+    @staticmethod
+    def add_flags(parser: ArgumentParser) -> None:
+        """Add the references and the fields."""
+        add = parser.add_mutually_exclusive_group().add_argument
+        add("--fields", type=Path, metavar="FILE", help="use a field that was saved")
+        stack = "an image, a stack or a folder"
+        add("--flat", type=Path, metavar="FILE", help=f"{stack} of an even sample")
+        add = parser.add_argument
+        add("--dark", type=Path, metavar="FILE", help=f"{stack} taken with no light")
+        add("--save-fields", type=Path, metavar="FILE", help="write the field")
+
+    def survey(self, images: Iterable[Surveyed]) -> str:
+        """Estimate one field from all frames of the commonest size."""
+        if self._field is None and (found := _pooled_field(images)):
+            self._field, self._findings = found._replace(findings=[]), found.findings
+            if found.is_even:  # Each image says so, and what else may fit it.
+                self._field, self._findings = found, []
+        field = self._field.field if isinstance(self._field, Found) else self._field
+        if self._to_save and field:
+            write_fields(self._to_save, field)
+        return Report(self._findings).summary(FLAGS, most=None)
+
+    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
+        """Return the light of one file."""
+        return with_advice(planes, estimate_flattening(planes, self._field, channels))
+
+
+def _pooled_field(images: Iterable[Surveyed]) -> Found | None:
+    samples: dict[tuple[int, ...], Sample] = {}
+    for planes, channels, among in images:
+        dust = planes.settings.kind.dust
+        # An image that cannot be used gets its error when its turn comes.
+        with suppress(Exception):
+            samples.setdefault(planes.layout.space, Sample()).add(
+                planes, channels, among
+            )
+    usable = [sample for sample in samples.values() if sample.channels]
+    return find_field(max(usable, key=lambda it: it.planes), dust) if usable else None

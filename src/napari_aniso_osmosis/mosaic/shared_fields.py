@@ -1,0 +1,90 @@
+"""Bring what frames know of their light to a mosaic's tiles: known fields, and dust."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..camera.offset import Offset
+from ..evidence.slopes import Frames
+from ..shading.detail import fit_detail, without_bright_spots
+from ..shading.field import resized
+from ..shading.views import Views, judge_views
+from .fields import Fields, Fit
+from .levelling import Levelling
+from .observed import Cells, sampled
+from .reduced import Reduced
+from .tiles import Tiles
+
+_MOST_NODES = 385  # along a side of a known field: detail against time
+_LARGEST_FRAME = 1.4  # of the pitch: a raw tile overlaps its neighbours, but less
+_DUST_CELLS, _DUST_TILES = 128, 12  # cells along a tile, and tiles that dust needs
+_FAINT_DUST = 0.04  # in the log: less is what the smooth field has left
+_FAINTEST = 0.02  # of the usual light, below which a cell has little say
+
+
+def at_nodes(
+    flat: np.ndarray, dark: np.ndarray, tiles: Tiles, offsets: Sequence[Offset] | None
+) -> list[Fields]:
+    """Return known (channel, row, column) fields at the nodes of a tile.
+
+    With `offsets`, they are those of a raw frame. The stitcher is taken to have kept
+    its middle.
+    """
+    if offsets is None:
+        if flat.shape[1] != flat.shape[2]:
+            raise ValueError("The fields have been resized. Save them again.")
+        return [*map(Fields, np.log(flat), dark)]
+    frame, pitch = np.array(flat.shape[1:]), np.rint(tiles.pitch).astype(int)
+    if not ((frame >= 0.98 * pitch) & (frame <= _LARGEST_FRAME * pitch)).all():
+        raise ValueError(
+            f"The flat field is {frame[0]} x {frame[1]} pixels, and the tiles are "
+            f"{pitch[0]} x {pitch[1]}. Use a field of the raw tiles, at this binning."
+        )
+    margins = np.maximum(frame - pitch, 0) // 2
+    middle = np.s_[:, *map(slice, margins, frame - margins)]
+    if dark.any():
+        dark = dark - np.array([it.level for it in offsets])[:, None, None]
+    side = min(int(pitch.max()), _MOST_NODES - 1)
+    flat, dark = (resized(it[middle], (side, side), nodes=False) for it in (flat, dark))
+    return [
+        Fields(*map(_at_corners, it)) for it in zip(np.log(flat), dark, strict=True)
+    ]
+
+
+def with_dust(levelling: Levelling, planes: Sequence[Reduced]) -> Levelling:
+    """Add the dust that the tiles share to each channel's flat field."""
+    tiles, first = levelling.tiles, planes[0]
+    if len(tiles) * len(planes) < _DUST_TILES:
+        return levelling
+    cells = Cells(tiles, first.image.shape[1:], first.step, _DUST_CELLS)
+    fits = [
+        _dusty(fit, cells, [it.image[at] - offset.level for it in planes])
+        for at, (fit, offset) in enumerate(
+            zip(levelling.fits, levelling.offsets, strict=True)
+        )
+    ]
+    return replace(levelling, fits=fits)
+
+
+def _dusty(fit: Fit, cells: Cells, images: list[np.ndarray]) -> Fit:
+    flat, dark = (sampled(it, cells.points) for it in fit.fields)
+    specimen = np.concatenate([(cells.mean(it) - dark) / np.exp(flat) for it in images])
+    usual = float(abs(np.nan_to_num(specimen)).mean()) or 1
+    noise = np.zeros(len(specimen), np.float32)
+    frames = Frames((specimen / usual).astype(np.float32), noise, _FAINTEST)
+    if judge_views(frames.binned(max(cells.side // 32, 1))) is Views.ONE:
+        return fit  # The specimen repeats with the tiles.
+    even = np.ones(cells.shape[1:], np.float32)
+    dust = without_bright_spots(fit_detail(frames, even, 0 * even), 0 * even)
+    if dust.min() > -_FAINT_DUST:
+        return fit
+    nodes = max(cells.side + 1, len(fit.fields.flat))
+    smooth, dust_at = fit.fields.on(nodes), Fields(*[_at_corners(dust)] * 2).on(nodes)
+    return replace(fit, fields=Fields(smooth.flat + dust_at.flat, smooth.dark))
+
+
+def _at_corners(cells: np.ndarray) -> np.ndarray:
+    """Interpolate the values of cells at the nodes between them."""
+    padded = np.pad(cells, 1, "reflect", reflect_type="odd")
+    return (padded[1:, 1:] + padded[1:, :-1] + padded[:-1, 1:] + padded[:-1, :-1]) / 4

@@ -1,0 +1,90 @@
+"""The "Level stack" widget."""
+
+import numpy as np
+from magicgui.widgets import Widget
+from napari import Viewer
+from napari.layers import Layer
+
+from ...corrections import with_advice
+from ...report import Gain, Report
+from ...settings import Camera, Fading
+from ...stack.estimate import estimate_stack, stack_axis
+from ..layers.request import Request
+from ..qt import docking
+from ..qt.plot import Curve, Plot
+from .correction import CorrectionPanel
+from .panel import Work
+
+
+class LevelStack(CorrectionPanel):
+    """Gives each plane of a stack a gain, against bleaching, depth or flicker."""
+
+    kind, scopes = Fading, ("all", "volume")
+    mask_label, no_mask = "Steady part", "Find it"
+    mask_tooltip = "A layer that marks a part whose true brightness does not change."
+    purpose = "Levels planes that bleach, darken with depth, or flicker."
+    instruction = "Press Run. A true change of the whole specimen is levelled too."
+    add_text, command = "Mark a steady part", "stack IMAGES"
+
+    def __init__(self, napari_viewer: Viewer | None = None) -> None:
+        super().__init__(napari_viewer)
+        self.axis = self.controls.add_menu("axis", [("The first axis", None)])
+        self.plot = Plot("Gain of each plane", self._go_to)
+        self.plot.setToolTip("Each channel has a colour. Click to go to a plane.")
+        self.table.native.layout().insertWidget(0, self.plot)
+        self._places: np.ndarray = np.zeros(0)  # of the table's rows along the axis
+        switches = [self.switches[name] for name in ("new_layer", "add_gain")]
+        self.lay_out([], [*switches, self.scope, *self.controls.others(Camera)])
+
+    def input_rows(self) -> list[Widget]:
+        """Choose the image, its axis and the mask."""
+        return [
+            docking.form(self.image, self.axis, self.mask),
+            docking.row(self.add_button, self.mask_buttons.open),
+        ]
+
+    def suits_as_mask(self, layer: Layer) -> bool:
+        """Take no mask unless the user chooses one."""
+        return False
+
+    def prepare(self) -> Work:
+        """Return the run's updates, and the function that shows each."""
+        return self.correct(
+            self.request(), lambda it: with_advice(it, estimate_stack(it))
+        )
+
+    def on_report(self, request: Request, report: Report) -> None:
+        """Plot the gains."""
+        super().on_report(request, report)
+        along = stack_axis(request.layout, request.settings.kind.axis)
+        self._places = np.array([gain.plane[along] for gain in report.gains])
+        self.plot.draw(_curves(report.gains, along))
+
+    def on_image_changed(self) -> None:
+        """Offer the axes that the image has."""
+        super().on_image_changed()
+        image = self.image.value
+        choices: list[tuple[str, int | None]] = [("The first axis", None)]
+        for axis in range(0 if image is None else image.ndim):
+            choices += [(f"Axis {axis} ({image.level_shapes[0][axis]} long)", axis)]
+        self.axis.choices = choices
+
+    def _go_to(self, plane: int) -> None:
+        self.table.go_to(row := int(abs(self._places - plane).argmin()))
+        self.table.view.selectRow(row)
+
+
+def _curves(gains: list[Gain], along: int) -> list[Curve]:
+    """Return a curve for each channel, and each place on the other axes."""
+    series: dict[tuple[int, ...], list[Gain]] = {}
+    for gain in gains:
+        key = gain.channel, *gain.plane[:along], *gain.plane[along + 1 :]
+        series.setdefault(key, []).append(gain)
+    return [
+        (
+            key[0],
+            np.array([it.plane[along] for it in rows]),
+            np.array([it.gain for it in rows]),
+        )
+        for key, rows in series.items()
+    ]
