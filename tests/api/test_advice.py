@@ -23,7 +23,10 @@ FRAMES = experiment(GALAXIES, 12, 0, side=160).frames
         (level_mosaic, FRAMES, "flatten_field"),
         (
             level_stack,
-            record(np.tile(FRAMES[0], (9, 1, 1)), np.random.default_rng(0)),
+            record(
+                np.tile(experiment(GALAXIES, 1, 0).frames, (9, 1, 1)),
+                np.random.default_rng(0),
+            ),
             "flatten_field",
         ),
         (flatten_field, fade(GALAXIES, 0, 12, 160).planes, "level_stack"),

@@ -17,7 +17,7 @@ from napari_aniso_osmosis.files import formats
 from napari_aniso_osmosis.flat import sample
 
 SPECIMENS = specimens()
-ONE, TWO = (experiment(SPECIMENS["galaxies"], 16, it, side=128) for it in (0, 1))
+ONE, TWO = (experiment(SPECIMENS["galaxies"], 16, it, side=256) for it in (0, 1))
 SERIES = fade(SPECIMENS["histology"], 0, 12, 96)
 
 
@@ -91,7 +91,7 @@ def test_files_of_a_folder_share_a_field_and_an_odd_one_fails_alone(
     assert command("flatten in -o out") == 1
     said = capsys.readouterr()
     assert "in 8 frames" in said.out
-    assert "the frames are 64 x 128" in said.err
+    assert "the frames are 64 x 256" in said.err
     assert ONE.error(read_all("out")) < 0.06 < ONE.error(ONE.frames) / 2
 
 
@@ -124,14 +124,14 @@ def test_plate_with_a_blank_first_well():
 
 
 def test_blank_well_gives_no_fields_to_a_plate_of_mosaics(capsys):
-    rng, truth = np.random.default_rng(0), 5 * SPECIMENS["galaxies"][:512, :512]
-    write_plate([record(it * truth * np.tile(ONE.light, (4, 4)), rng) for it in (0, 1)])
-    line = "mosaic plate.zarr --pitch 128 --dark-level 100 --save-fields"
+    rng, truth = np.random.default_rng(0), 5 * SPECIMENS["galaxies"][:768, :768]
+    write_plate([record(it * truth * np.tile(ONE.light, (3, 3)), rng) for it in (0, 1)])
+    line = "mosaic plate.zarr --pitch 256 --dark-level 100 --save-fields"
     assert command(f"{line} none.tif --series A/1 -o blank.zarr") == 1
     assert "none.tif was not written" in capsys.readouterr().err
     assert command(f"{line} fields.tif -o out.zarr") == 0
     # The mosaic's fields serve single tiles, in both commands.
-    for line in ("mosaic --pitch 128", "flatten"):
+    for line in ("mosaic --pitch 256", "flatten"):
         assert (
             command(f"{line} --fields fields.tif -o b.tif --overwrite stack.tif") == 0
         )
@@ -142,7 +142,7 @@ def test_blank_well_gives_no_fields_to_a_plate_of_mosaics(capsys):
 def test_references_from_a_stack_and_a_folder(capsys):
     tifffile.imwrite("flat.tif", np.float32([OFFSET + 900 * ONE.light] * 5))
     for at in (-1, 1):
-        tifffile.imwrite(f"in/{at}.tif", np.full((128, 128), OFFSET + at, np.uint16))
+        tifffile.imwrite(f"in/{at}.tif", np.full((256, 256), OFFSET + at, np.uint16))
     assert command("flatten stack.tif --flat flat.tif --dark in -o a.tif") == 0
     assert command("flatten stack.tif --flat flat.tif --dark-level 100 -o b.tif") == 0
     assert max(ONE.error(tifffile.imread(it)) for it in ("a.tif", "b.tif")) < 1e-5
@@ -165,7 +165,7 @@ def test_references_from_a_stack_and_a_folder(capsys):
 )
 def test_mistakes(line, message, capsys):
     tifffile.imwrite("small.tif", np.ones((9, 9), np.uint8))
-    tifffile.imwrite("colour.tif", np.ones((128, 128, 3), np.uint8))
+    tifffile.imwrite("colour.tif", np.ones((256, 256, 3), np.uint8))
     assert command(f"flatten stack.tif {line} -o out.tif") == 1
     assert message in capsys.readouterr().err
     assert not Path("out.tif").exists()

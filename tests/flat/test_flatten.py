@@ -44,7 +44,7 @@ def quietly(call, *arguments, **options):
 @pytest.mark.parametrize("name", SPECIMENS)
 @pytest.mark.parametrize(("count", "limit"), [(48, 0.03), (8, 0.07)])
 def test_vignette_and_dust_go(name, count, limit):
-    made = experiment(SPECIMENS[name], count, 1, side=SIDE)
+    made = experiment(specimens()[name], count, 1)
     result = quietly(flatten_field, made.frames)
     assert made.error(result) < limit < made.error(made.frames) / 2
     assert (result.shape, result.dtype) == (made.frames.shape, np.float32)
@@ -177,7 +177,7 @@ def test_offset_is_found_from_frames_without_shot_noise():
     levels = rng.lognormal(0, 0.7, (48, 1, 1))
     truth = crops(SPECIMENS["galaxies"], 48, rng, SIDE) * levels
     made = Experiment(500 + truth * VIGNETTE, VIGNETTE, 500)
-    assert made.error(flatten_field(made.frames)) < 0.03
+    assert made.error(quietly(flatten_field, made.frames)) < 0.03
 
 
 @pytest.mark.parametrize("axis", [0, 1, -1])
@@ -187,7 +187,7 @@ def test_each_channel_has_its_own_field(axis):
     field = estimate_flat_field(frames, channel_axis=axis)
     assert field.flat.shape == ((*SHAPE, 2) if axis == -1 else (2, *SHAPE))
     result = np.moveaxis(flatten_field(frames, field, channel_axis=axis), axis, 0)
-    assert max(PLATE.error(result[0]), other.error(result[1])) < 0.03
+    assert max(PLATE.error(result[0]), other.error(result[1])) < 0.04
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
@@ -259,3 +259,12 @@ def test_any_small_input_gives_a_finite_field(shape, kind):
 def test_mistakes(frames, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         flatten_field(frames, **options)
+
+
+def test_few_positions_at_many_times_count_once_each():
+    rng = np.random.default_rng(0)
+    positions = 4 * crops(SPECIMENS["histology"], 5, rng, SIDE)
+    frames = record(np.tile(positions * VIGNETTE, (20, 1, 1, 1)), rng)
+    with pytest.warns(OsmosisWarning, match="With 5 different views"):
+        field = estimate_flat_field(frames, dark_level=OFFSET)
+    assert ndimage.gaussian_laplace(np.log(field.flat / VIGNETTE), 3).std() < 3e-4

@@ -101,12 +101,10 @@ def test_a_single_line_of_pixels_gets_only_our_warning(shape):
 @pytest.mark.parametrize("sampled", [1, 8])
 def test_blank_plane_hides_no_tiles(blank_at, sampled, monkeypatch):
     monkeypatch.setattr(estimate, "_POOLED", sampled)
-    rng = np.random.default_rng(blank_at)
-    gains = rng.lognormal(0, 0.1, (5, 5)).repeat(80, axis=0).repeat(80, axis=1)
-    texture = ndimage.gaussian_filter(rng.normal(size=gains.shape), 3)
-    planes = [(1000 + 1500 * texture) * gains] * 3
-    planes[blank_at] = rng.normal(100, 1, gains.shape)
-    assert find_tiles(np.array(planes)).max() == 25
+    image, _, labels = scan(0)
+    planes = [image] * 3
+    planes[blank_at] = np.random.default_rng(0).normal(100, 1, SHAPE)
+    assert (find_tiles(np.array(planes)) == labels).mean() > 0.99
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -18,7 +18,7 @@ from napari_aniso_osmosis import (
 from napari_aniso_osmosis.files import formats
 from napari_aniso_osmosis.files.stored import Stored
 from napari_aniso_osmosis.shading.detail import integrated
-from napari_aniso_osmosis.simulation import frame_light
+from napari_aniso_osmosis.simulation import frame_light, shade
 
 RNG = np.random.default_rng(0)
 LIGHT = frame_light((96, 96), RNG, 1)
@@ -118,12 +118,12 @@ def test_field_of_raw_tiles_levels_their_mosaic():
 
 def test_dust_in_each_tile_of_a_mosaic_goes():
     truth, rng = specimens()["histology"], np.random.default_rng(1)
-    dust = frame_light((160, 160), np.random.default_rng(0), 3)
-    dust = np.tile(dust / frame_light((160, 160), np.random.default_rng(0), 0), (6, 6))
-    image = stitched(truth, rng, (6, 6))[0] * dust
-    assert (
-        error(level_mosaic(image, 160), truth) < 0.03 < error(truth * dust, truth) / 1.5
-    )
+    rows, columns = np.indices(truth.shape) % 160
+    dust = shade(np.ones(truth.shape), np.hypot(rows - 60, columns - 90) < 12, 0.7, 2)
+    result = level_mosaic(stitched(truth, rng, (6, 6))[0] * dust, 160)
+    left = result / truth / np.median(result / truth)
+    assert left[dust < 0.72].mean() == pytest.approx(1, abs=0.04)
+    assert error(result, truth) < 0.02
 
 
 def test_integration_is_the_least_squares_solution():

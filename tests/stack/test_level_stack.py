@@ -87,9 +87,10 @@ def test_channels_and_positions_have_their_own_gains(channel_axis):
 
 
 def test_volumes_share_one_gain():
-    planes = np.stack([SERIES.planes, SERIES.planes[:, ::-1]], 1)
+    planes = np.stack([SERIES.planes, SERIES.planes // 2 + 50], 1)
     result = level_stack(planes, spatial_ndim=3, dark_level=OFFSET)
-    np.testing.assert_array_equal(result[:, 0], result[:, 1, ::-1])
+    gains = (result[..., 9, 9] - OFFSET) / (planes[..., 9, 9] - np.float32(OFFSET))
+    np.testing.assert_allclose(gains[:, 0], gains[:, 1], 1e-5)
     assert SERIES.error(result[:, 0]) < 0.015
 
 

@@ -15,7 +15,7 @@ from napari_aniso_osmosis.widgets.layers.results import GAINS
 from napari_aniso_osmosis.widgets.panels import field_controls
 
 SPECIMENS = specimens()
-ONE, TWO = (experiment(SPECIMENS["galaxies"], 12, it, side=128) for it in (0, 1))
+ONE, TWO = (experiment(SPECIMENS["galaxies"], 12, it, side=256) for it in (0, 1))
 SERIES = fade(SPECIMENS["histology"], 0, 12, 96)
 
 
@@ -61,7 +61,7 @@ def test_selected_layers_are_frames_and_colormaps_tell_channels(viewer, qtbot):
 def test_reference_layers(viewer, qtbot):
     image = viewer.add_image(ONE.frames)
     flat = viewer.add_image(OFFSET + 900 * ONE.light)
-    dark = viewer.add_image(np.full((3, 128, 128), OFFSET, np.uint16), rgb=False)
+    dark = viewer.add_image(np.full((3, 256, 256), OFFSET, np.uint16), rgb=False)
     panel = dock(viewer, "Flatten field")
     panel.field.flat.value = flat
     panel.field.dark.value = dark
@@ -84,10 +84,10 @@ def test_saved_field_serves_a_mosaic(viewer, qtbot, monkeypatch, tmp_path):
     click(panel.field.save)
     wait(qtbot, panel)
     viewer.layers.clear()
-    truth = 5 * SPECIMENS["retina"][:256, :256]
+    truth = 5 * SPECIMENS["retina"][:512, :512]
     image = viewer.add_image(OFFSET + truth * np.tile(ONE.light, (2, 2)))
     panel = dock(viewer, "Level mosaic")
-    panel.controls["pitch"].value, panel.controls["dark_level"].value = "128", "100"
+    panel.controls["pitch"].value, panel.controls["dark_level"].value = "256", "100"
     click(panel.field.open)
     run(qtbot, panel)
     assert error(corrected(viewer, [image])[0] - OFFSET, truth) < 0.05

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..compute import cells
+from ..compute.jit import kernel
 
 _LEAST_DATA = 0.7  # the share of a cell that needs data: less lets a canvas's rim in
 _NOISE_SAMPLE = 16_000  # squares of four pixels: accuracy against time
@@ -17,22 +18,11 @@ def cell_means(values: np.ndarray, height: int, width: int) -> np.ndarray:
 
     The cells at the far ends may be smaller.
     """
-    sides = (1,) * (values.ndim - 2) + (height, width)
-    lengths = (
-        np.minimum(length - np.arange(0, length, side), side)
-        for length, side in zip(values.shape[-2:], (height, width), strict=True)
-    )
-    pixels = np.outer(*lengths).astype(np.float32)
-    with np.errstate(invalid="ignore", over="ignore"):
-        total = cells.reduced(values.astype(np.float32, copy=False), sides, np.add)
-    if np.isfinite(total).all():
-        return total / pixels
-    has_data = np.isfinite(values)
-    known = np.where(has_data, values, 0).astype(np.float32, copy=False)
-    total = cells.reduced(known, sides, np.add)
-    count = cells.reduced(has_data.astype(np.float32), sides, np.add)
-    enough = count >= _LEAST_DATA * pixels
-    return np.where(enough, total / np.maximum(count, 1), np.float32(np.nan))
+    planes = np.ascontiguousarray(values, np.float32).reshape(-1, *values.shape[-2:])
+    shape = -(-planes.shape[1] // height), -(-planes.shape[2] // width)
+    means = np.empty((len(planes), *shape), np.float32)
+    _fill_means(np.require(planes, requirements="W"), height, width, means)
+    return means.reshape(*values.shape[:-2], *shape)
 
 
 def pixel_noise(plane: np.ndarray) -> float:
@@ -61,3 +51,26 @@ def is_blank(plane: np.ndarray, noise: float | None = None) -> bool:
         return True
     noise = pixel_noise(plane) if noise is None else noise
     return bool(means.std(dtype=float) < _BLANK_SPREAD * noise / side)
+
+
+@kernel
+def _fill_means(planes: np.ndarray, height: int, width: int, means: np.ndarray) -> None:
+    columns = planes.shape[2]
+    totals, counts = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    for at in range(len(planes)):
+        for y in range(means.shape[1]):
+            band = planes[at, y * height : (y + 1) * height]
+            totals[:], counts[:] = 0, 0
+            for row in band:
+                for x in range(columns):
+                    has_data = abs(row[x]) < np.inf
+                    totals[x] += row[x] if has_data else np.float32(0)
+                    counts[x] += np.float32(has_data)
+            for cell in range(means.shape[2]):
+                start, stop = cell * width, min((cell + 1) * width, columns)
+                total, count = np.float32(0), np.float32(0)
+                for x in range(start, stop):
+                    total += totals[np.uint64(x)]
+                    count += counts[np.uint64(x)]
+                enough = count >= _LEAST_DATA * len(band) * (stop - start)
+                means[at, y, cell] = total / count if enough else np.nan

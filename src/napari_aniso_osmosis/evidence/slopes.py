@@ -49,10 +49,24 @@ class Frames:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def dimmest(self) -> float:
+        """Return the light of the dimmest cells, but for a few odd ones."""
+        some = self.cells[:, ::4, ::4]
+        some = some[np.isfinite(some)]
+        return float(np.quantile(some, 0.002)) if some.size else 0
+
     def binned(self, side: int) -> "Frames":
         """Return the frames in larger cells."""
         means = np.ascontiguousarray(cell_means(self.cells, side, side))
         return Frames(means, self.noise / np.float32(side), self.faintest)
+
+    def averaged(self, groups: list[list[int]]) -> "Frames":
+        """Return the mean of each group of frames."""
+        if len(groups) == len(self):
+            return self
+        cells = np.array([self.cells[group].mean(axis=0) for group in groups])
+        noise = [np.linalg.norm(self.noise[group]) / len(group) for group in groups]
+        return Frames(cells, np.array(noise, np.float32), self.faintest)
 
 
 class PairSums(NamedTuple):
@@ -115,27 +129,21 @@ def pair_sums(
     each pair's `usual_dimness`, the dark field's factor counts from there.
     """
     count, shape = len(frames), frames.cells.shape[1:]
-    information = np.zeros((3, np.prod(shape - steps, axis=1).sum()), np.float32)
-    usual = np.zeros_like(information[0]) if usual_dimness is None else usual_dimness
-    pulls = np.zeros((count, 2, *shape), np.float32)
-    totals = np.zeros(count)
-    specimen, roughness = np.empty((2, *shape), np.float32)
+    pairs = np.prod(shape - steps, axis=1).sum()
+    usual = np.zeros(pairs, np.float32) if usual_dimness is None else usual_dimness
+    pulls, totals = np.zeros((count, 2, *shape), np.float32), np.zeros(count)
     flat, dark = (np.ascontiguousarray(it, np.float32) for it in (flat, dark))
     faintest, weights = np.float32(frames.faintest), frame_weights.astype(np.float32)
-    for at, (cells, noise) in enumerate(zip(frames.cells, frames.noise, strict=True)):
-        _look(cells, flat, dark, faintest, specimen, roughness)
-        totals[at] = _add_pairs(
-            specimen,
-            roughness,
-            noise,
-            faintest,
-            steps,
-            weights[at],
-            usual,
-            information,
-            pulls[at],
-        )
-    return PairSums(information, pulls.reshape(count, 2, -1), totals)
+
+    def summed(some: slice) -> np.ndarray:
+        information = np.zeros((3, pairs), np.float32)
+        own = frames.cells[some], frames.noise[some], weights[some]
+        shared = flat, dark, faintest, steps, usual
+        _add_frames(*own, *shared, information, pulls[some], totals[some])
+        return information
+
+    one, other = each(summed, [np.s_[: count // 2], np.s_[count // 2 :]])
+    return PairSums(one + other, pulls.reshape(count, 2, -1), totals)
 
 
 def pooled_slopes(
@@ -222,6 +230,36 @@ def _look(
                 square = share * _slope(row[x], next_row[x], faintest)[0] ** 2
                 rough[x] += here * square
                 next_rough[x] += there * square
+
+
+@kernel
+def _add_frames(
+    cells: np.ndarray,
+    noise: np.ndarray,
+    weights: np.ndarray,
+    flat: np.ndarray,
+    dark: np.ndarray,
+    faintest: Single,
+    steps: np.ndarray,
+    usual_dimness: np.ndarray,
+    information: np.ndarray,
+    pulls: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    specimen, roughness = np.empty_like(flat), np.empty_like(flat)
+    for at in range(len(cells)):
+        _look(cells[at], flat, dark, faintest, specimen, roughness)
+        totals[at] = _add_pairs(
+            specimen,
+            roughness,
+            noise[at],
+            faintest,
+            steps,
+            weights[at],
+            usual_dimness,
+            information,
+            pulls[at],
+        )
 
 
 @reduction

@@ -27,6 +27,7 @@ from .findings import (
 )
 from .sample import ChannelSample, Sample
 
+_LIKELIER = 20  # that frames have an offset than that any picture has one
 _FEW_FRAMES = 8  # with fewer, the uncertainty is itself uncertain
 _DOUBTFUL = 0.06  # half of a 95% interval that deserves a warning
 
@@ -81,7 +82,7 @@ def _fitted(
     """Return a channel's fields, and whether any of it lies above the offset."""
     frames = channel.frames or [it for it in [channel.blank] if it]
     offset = channel.offset or find_offset(
-        Noise.of(np.hstack([it.patches for it in frames]))
+        Noise.of(np.hstack([it.patches for it in frames])), [_raw_from_the_camera]
     )
     lit = not all_dark(it.cells - offset.level for it in frames)
     if not (lit and channel.frames):
@@ -90,6 +91,11 @@ def _fitted(
     noise = np.array([it.noise for it in frames])
     free = channel.offset is None
     return fit_fields(cells, noise, shape, offset, free_offset=free, dust=dust), lit
+
+
+def _raw_from_the_camera(offsets: np.ndarray) -> np.ndarray:
+    """Return the evidence of being frames: these mostly still have their offset."""
+    return np.log(_LIKELIER) * (offsets != 0)
 
 
 def _findings(
@@ -115,7 +121,8 @@ def _findings(
         yield OneFrame(**doubt)
     elif fit.views is Views.ONE and dust != "always":
         yield OneView(**doubt)
-    elif count < _FEW_FRAMES or reach > _DOUBTFUL:
-        yield UncertainField(count=count, **doubt)
+    elif fit.view_count < _FEW_FRAMES or reach > _DOUBTFUL:
+        what = "frames" if fit.view_count == count else "different views"
+        yield UncertainField(count=fit.view_count, what=what, **doubt)
     if fit.views is Views.RELATED and fit.shaded and dust == "auto":
         yield SpotsMayBeCells(where=where)

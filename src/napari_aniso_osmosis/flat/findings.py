@@ -34,7 +34,7 @@ class UncertainField(OsmosisWarning):
     """The specimen has not averaged out."""
 
     text = (
-        "With {count} frames, the flat field{where} is uncertain by about {reach:.0%}. "
+        "With {count} {what}, the flat field{where} is uncertain by about {reach:.0%}. "
         "More frames from the same microscope would help."
     )
 

@@ -23,7 +23,7 @@ from ..shading.matching import are_names
 
 # Of each channel: frames, and their cells. More steady the field, and take memory.
 _MOST_FRAMES, _MOST_CELLS = 256, 2**25
-_PATCHES, _FEWEST_PATCHES = 24_000, 300  # for the offset: in all frames, and in each
+_PATCHES, _FEWEST_PATCHES = 16_000, 300  # for the offset: in all frames, and in each
 _NARROWEST = 8  # pixels, along either axis
 
 

@@ -17,8 +17,8 @@ class Canvas:
         self._patches: dict[Piece, np.ndarray | Deferred] = {}
 
     @classmethod
-    def over(cls, planes: Planes) -> "Canvas":
-        """Start from the image, in the result's type."""
+    def over(cls, planes: Planes, *, blank: bool = False) -> "Canvas":
+        """Start from the image in the result's type, or `blank` if all will be put."""
         layout, image = planes.layout, planes.image
         dtype = result_dtype(image.dtype)
         if is_lazy(image):  # Reading one plane then solves no other.
@@ -29,6 +29,8 @@ class Canvas:
             "The result",
             "Pass the image as a Dask or Zarr array, and the result will be lazy.",
         )
+        if blank:
+            return cls(layout, layout.arrange(np.empty(layout.shape, dtype)))
         return cls(
             layout, layout.arrange(layout.restore(image).astype(dtype, order="C"))
         )

@@ -328,6 +328,13 @@ def _bases(given: Fields | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     )
 
 
+def broad_part(flat: np.ndarray) -> np.ndarray:
+    """Return what polynomials of a low degree hold of a flat field, less its mean."""
+    shapes = legendre(_BROAD_DEGREE)[0]
+    shapes = shapes - shapes.mean(axis=0)
+    return (shapes @ np.linalg.lstsq(shapes, flat.ravel())[0]).reshape(flat.shape)
+
+
 @cache
 def legendre(degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the polynomials up to a degree, but the constant, and their degrees."""

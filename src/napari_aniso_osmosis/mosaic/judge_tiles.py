@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import block_reduce
 
-from .fields import legendre
+from .fields import broad_part
 from .levelling import Levelling
 from .observed import Seams, cell_means, cells_of, sampled, seams_of
 from .reduced import Reduced
@@ -21,7 +21,7 @@ _SMOOTHED, _BY_CHANCE = 0.1, 3.5
 _ODD = 0.04  # of the seams, where a corner may show a third tile
 _LINE, _LASTS = 10, 0.1  # pixels across a seam, and its variance's share there
 _MANY = 20  # tiles
-_LENS_DEGREE, _UNLIKE_LENS = 4, 0.22  # what a polynomial may leave of a flat field
+_UNLIKE_LENS = 0.22  # what a polynomial may leave of a flat field
 _CALM = 0.02  # a slope that counts as none, so that calm cells do not decide alone
 _STRETCH, _COARSE = 16, 8  # lines of a seam that are averaged, and cells along a tile
 
@@ -105,10 +105,7 @@ def _smoothed(logs: np.ndarray, flat: np.ndarray) -> float:
 
 
 def _unlike_lens(flat: np.ndarray) -> float:
-    terms, values = legendre(_LENS_DEGREE)[0], (flat - flat.mean()).ravel()
-    terms = terms - terms.mean(axis=0)
-    rest = values - terms @ np.linalg.lstsq(terms, values)[0]
-    return float(rest.std() / (values.std() + 1e-12))
+    return float((flat - broad_part(flat)).std() / (flat.std() + 1e-12))
 
 
 def _repeating_detail(logs: np.ndarray) -> float:

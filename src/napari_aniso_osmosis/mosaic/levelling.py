@@ -53,25 +53,27 @@ class Levelling:
         fields: Sequence[Fields] | None,
     ) -> "Levelling":
         """Fit the planes together, or with `fields` only their tiles' levels."""
-        best = cls._fitted(planes, tiles, offsets, fields)
+        best = cls.fitted(planes, tiles, offsets, fields)
         uneven = np.diff(tiles.frames)[..., 0].std(axis=0) > _UNEVEN * tiles.pitch
         if best.blend or not uneven.any():
             return best
         # Tiles off the grid were pasted over one end of their neighbours.
         others = (
-            cls._fitted(planes, replace(tiles, anchor=end), offsets, fields)
+            cls.fitted(planes, replace(tiles, anchor=end), offsets, fields)
             for end in (0, 1)
         )
         return min(best, *others, key=lambda it: sum(fit.misfit for fit in it.fits))
 
     @classmethod
-    def _fitted(
+    def fitted(
         cls,
         planes: Sequence[Reduced],
         tiles: Tiles,
         offsets: list[Offset],
         fields: Sequence[Fields] | None,
+        dust: Sequence[np.ndarray | None] = (),
     ) -> "Levelling":
+        """Fit tiles as they are. A channel may have known `dust`, as logs at nodes."""
         first = planes[0]
         blend, cells = blend_width(first, tiles), cells_of(first, tiles)
         seams = [seams_of(plane, tiles, blend) for plane in planes]
@@ -82,9 +84,11 @@ class Levelling:
                 _view(*it, cells, at, offsets[at].level)
                 for it in zip(planes, seams, strict=True)
             ]
-            found = fit_fields(
-                views, cells, fields[at] if fields else None, few=not flatten
-            )
+            if dust and (specks := dust[at]) is not None:
+                found = _fit_beside_dust(views, cells, specks)
+            else:
+                known = fields[at] if fields else None
+                found = fit_fields(views, cells, known, few=not flatten)
             flat, dark = (sampled(it, cells.points) * flatten for it in found.fields)
             before = np.array([view.cells for view in views])
             after = (before - dark) / np.exp(flat + found.levels[:, None, None])
@@ -164,6 +168,22 @@ def _view(plane: Reduced, seams: Seams, cells: Cells, at: int, offset: float) ->
     return View(
         cell_means(plane, cells, at) - offset, seams, seams.values[at] - float(offset)
     )
+
+
+def _fit_beside_dust(views: list[View], cells: Cells, dust: np.ndarray) -> Fit:
+    """Fit the smooth fields to tiles whose dust is taken out, and then add it."""
+    clean = [
+        View(
+            view.cells / np.exp(sampled(dust, cells.points)),
+            view.seams,
+            view.ends / np.exp(sampled(dust, view.seams.points)),
+        )
+        for view in views
+    ]
+    fit = fit_fields(clean, cells)
+    nodes = max(len(dust), len(fit.fields.flat))
+    (flat, dark), (dust, _) = fit.fields.on(nodes), Fields(dust, dust).on(nodes)
+    return replace(fit, fields=Fields(flat + dust, dark))
 
 
 def _brightening(before: np.ndarray, after: np.ndarray) -> float:

@@ -10,7 +10,7 @@ from ..evidence.slopes import Frames
 from ..shading.detail import fit_detail, without_bright_spots
 from ..shading.field import resized
 from ..shading.views import Views, judge_views
-from .fields import Fields, Fit
+from .fields import Fields, Fit, broad_part
 from .levelling import Levelling
 from .observed import Cells, sampled
 from .reduced import Reduced
@@ -20,6 +20,7 @@ _MOST_NODES = 385  # along a side of a known field: detail against time
 _LARGEST_FRAME = 1.4  # of the pitch: a raw tile overlaps its neighbours, but less
 _DUST_CELLS, _DUST_TILES = 128, 12  # cells along a tile, and tiles that dust needs
 _FAINT_DUST = 0.04  # in the log: less is what the smooth field has left
+_ROUNDING = 0.002  # of the usual light: the least noise of a cell
 _FAINTEST = 0.02  # of the usual light, below which a cell has little say
 
 
@@ -55,33 +56,37 @@ def at_nodes(
 def with_dust(levelling: Levelling, planes: Sequence[Reduced]) -> Levelling:
     """Add the dust that the tiles share to each channel's flat field."""
     tiles, first = levelling.tiles, planes[0]
-    if len(tiles) * len(planes) < _DUST_TILES:
+    if len(tiles) < _DUST_TILES:
         return levelling
     cells = Cells(tiles, first.image.shape[1:], first.step, _DUST_CELLS)
-    fits = [
-        _dusty(fit, cells, [it.image[at] - offset.level for it in planes])
+    dust = [
+        _dust(
+            fit, cells, np.mean([it.image[at] for it in planes], axis=0) - offset.level
+        )
         for at, (fit, offset) in enumerate(
             zip(levelling.fits, levelling.offsets, strict=True)
         )
     ]
-    return replace(levelling, fits=fits)
+    if all(it is None for it in dust):
+        return levelling
+    dusty = Levelling.fitted(planes, tiles, levelling.offsets, None, dust)
+    return replace(dusty, pooled=levelling.pooled)
 
 
-def _dusty(fit: Fit, cells: Cells, images: list[np.ndarray]) -> Fit:
-    flat, dark = (sampled(it, cells.points) for it in fit.fields)
-    specimen = np.concatenate([(cells.mean(it) - dark) / np.exp(flat) for it in images])
+def _dust(fit: Fit, cells: Cells, image: np.ndarray) -> np.ndarray | None:
+    """Return the log of the dust at the nodes of a tile, if there is any."""
+    # Polynomials of a high degree have followed a part of the dust, and ring.
+    broad = broad_part(fit.fields.flat)
+    flat, dark = (sampled(it, cells.points) for it in (broad, fit.fields.dark))
+    specimen = (cells.mean(image) - dark) / np.exp(flat)
     usual = float(abs(np.nan_to_num(specimen)).mean()) or 1
-    noise = np.zeros(len(specimen), np.float32)
+    noise = np.full(len(specimen), _ROUNDING, np.float32)
     frames = Frames((specimen / usual).astype(np.float32), noise, _FAINTEST)
     if judge_views(frames.binned(max(cells.side // 32, 1))) is Views.ONE:
-        return fit  # The specimen repeats with the tiles.
+        return None  # The specimen repeats with the tiles.
     even = np.ones(cells.shape[1:], np.float32)
     dust = without_bright_spots(fit_detail(frames, even, 0 * even), 0 * even)
-    if dust.min() > -_FAINT_DUST:
-        return fit
-    nodes = max(cells.side + 1, len(fit.fields.flat))
-    smooth, dust_at = fit.fields.on(nodes), Fields(*[_at_corners(dust)] * 2).on(nodes)
-    return replace(fit, fields=Fields(smooth.flat + dust_at.flat, smooth.dark))
+    return _at_corners(dust) if dust.min() < -_FAINT_DUST else None
 
 
 def _at_corners(cells: np.ndarray) -> np.ndarray:

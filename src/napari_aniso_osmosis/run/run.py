@@ -53,6 +53,11 @@ class Run:
 
     def result(self) -> Array:
         """Return the final image, lazy for a lazy one, and warn of the findings."""
+        if self.estimate.stepless and not self._reports:
+            values = _pixels(self.estimate.pieces) * self._colours
+            self._canvas = Canvas.over(
+                self.planes, blank=values == self.planes.image.size
+            )
         deque(self.finish(lazily=True), maxlen=0)
         self.report().announce()
         return self._canvas.image()

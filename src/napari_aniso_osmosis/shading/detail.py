@@ -21,11 +21,13 @@ from ..evidence.slopes import Frames, pooled_slopes
 
 FEWEST_FRAMES = 4
 _SPANS = 1, 6  # cells between a pair: the long one sees past noise and fine texture
-_ROUNDS, _STRIDE = 3, 1.6  # of reweighting, whose plain steps fall short
-_COARSEST = 1 / 32  # of the frame: broader patterns are left to the smooth field
-# An edge starts where its slope is so many times that of chance, and goes on as far as
-# it is so many (Canny 1986, "A computational approach to edge detection").
-_STARTS, _GOES_ON = 3.8, 2.0
+_MOST_ROUNDS, _STRIDE = 8, 1.7  # of reweighting, whose plain steps fall short
+_SETTLED = 0.12  # the share by which the detail deepens in the last round
+_SCALES = 1, 2, 4, 8  # cells: softer edges are left to the smooth field
+# An edge starts at a slope that chance reaches in this share of all fields, and goes on
+# as far as it is so many times the usual one (Canny 1986, "A computational approach to
+# edge detection").
+_FALSE_ALARM, _GOES_ON = 0.02, 2.0
 _AROUND = 4  # times the scale, over which chance is judged
 _FAINTEST_SLOPE = 1e-4  # in a cell: less is rounding
 _NARROW = 1 / 3  # of the frame: a peak that is narrower is no light
@@ -40,10 +42,14 @@ def fit_detail(
 ) -> np.ndarray:
     """Return the log of the light that the frames share beyond these fields."""
     detail = np.zeros(flat.shape, np.float32) if start is None else start
-    for _ in range(_ROUNDS):
-        left, chance = _pooled(frames, flat * np.exp(detail), dark)
-        detail = _standing_out(detail + _STRIDE * left, _STRIDE * chance)
-        if not detail.any():
+    by_chance: dict[int, np.ndarray] = {}
+    for _ in range(_MOST_ROUNDS):
+        left, chance = _pooled(frames, flat * np.exp(before := detail), dark)
+        by_chance = by_chance or _power_by_chance(_STRIDE * chance)
+        detail = _standing_out(detail + _STRIDE * left, by_chance)
+        # Noise changes the edges from round to round, but does not deepen them.
+        power = np.vdot(detail, detail)
+        if abs(np.vdot(detail - before, detail)) <= _SETTLED * power:
             break
     return detail
 
@@ -113,29 +119,40 @@ def _pooled(
     return shared, chance
 
 
-def _standing_out(shared: np.ndarray, chance: np.ndarray) -> np.ndarray:
+def _standing_out(shared: np.ndarray, by_chance: dict[int, np.ndarray]) -> np.ndarray:
     """Return the image that has only those edges of `shared` that are not chance."""
-    detail, scale = np.zeros_like(shared), 1
-    while scale <= max(_COARSEST * max(shared.shape), 1):
+    detail = np.zeros_like(shared)
+    for scale in by_chance:
         checkpoint()
         rest = shared - detail
-        edges = _edges(rest, chance, scale)
+        edges = _edges(rest, by_chance[scale], scale)
         if edges.any():  # An edge may be sharper than the scale at which it shows.
             slopes = _slopes(_smoothed(rest, scale / 4) if scale > 1 else rest)
             detail += integrated(slopes * edges, _NEIGHBOURS, np.ones(2))
-        scale *= 2
     return detail - np.median(detail[::3, ::3])
 
 
-def _edges(logs: np.ndarray, chance: np.ndarray, scale: int) -> np.ndarray:
+def _power_by_chance(chance: np.ndarray) -> dict[int, np.ndarray]:
+    """Return the squared slope that chance gives around each cell, at each scale."""
+    found = {}
+    for scale in (it for it in _SCALES if it == 1 or 12 * it <= min(chance.shape)):
+        power = _power(chance, scale)
+        around = _smoothed(cell_means(power, 2 * scale, 2 * scale), _AROUND / 2)
+        usual = power.mean() + np.float32(_FAINTEST_SLOPE**2)
+        found[scale] = np.maximum(enlarged(around, 2 * scale, chance.shape), usual)
+    return found
+
+
+def _power(logs: np.ndarray, scale: int) -> np.ndarray:
+    return (_slopes(_smoothed(logs, scale)) ** 2).sum(axis=0)
+
+
+def _edges(logs: np.ndarray, by_chance: np.ndarray, scale: int) -> np.ndarray:
     """Return where the slopes at one scale stand out from those of chance."""
-    power, by_chance = (
-        (_slopes(_smoothed(it, scale)) ** 2).sum(axis=0) for it in (logs, chance)
-    )
-    usual = by_chance.mean() + _FAINTEST_SLOPE**2
-    cells = _smoothed(cell_means(by_chance, 2 * scale, 2 * scale), _AROUND / 2)
-    by_chance = np.maximum(enlarged(cells, 2 * scale, logs.shape), usual)
-    starts = power > _STARTS**2 * by_chance
+    power = _power(logs, scale)
+    # By chance, the ratio is exponential, at each of about so many places.
+    places = logs.size / scale**2
+    starts = power > float(np.log(places / _FALSE_ALARM)) * by_chance
     if not starts.any():
         return starts
     stretches, count = ndimage.label(power > _GOES_ON**2 * by_chance, np.ones((3, 3)))

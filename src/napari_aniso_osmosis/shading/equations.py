@@ -30,7 +30,7 @@ from .smooth import (
 )
 
 _PAIR_SPANS = 1 / 48, 1 / 12, 1 / 3  # of the frame: long pairs see past the texture
-_MOST_STEPS, _SETTLED = 30, 5e-4  # of a fit, and the change in its log that ends it
+_MOST_STEPS, _SETTLED = 30, 1e-3  # of a fit, and the change in its log that ends it
 
 
 class Equations(NamedTuple):
@@ -41,10 +41,17 @@ class Equations(NamedTuple):
     pulls: np.ndarray  # (frame, term): their sum is the right-hand side
     shares: np.ndarray  # (frame,) of the matrix, adding up to 1
 
+    def first(self, count: int) -> "Equations":
+        """Return the equations of the first few terms."""
+        flats = min(len(self.coupling), count)
+        coupling = self.coupling[:flats, : count - flats]
+        matrix = self.matrix[:count, :count]
+        return Equations(matrix, coupling, self.pulls[:, :count], self.shares)
+
     def factor(self) -> np.ndarray:
         """Return Cholesky's lower factor. Damping holds what nothing pins down."""
         diagonal = self.matrix.diagonal()
-        damping = 1e-5 * diagonal + 1e-12 * diagonal.max() + 1e-30
+        damping = 3e-5 * diagonal + 1e-12 * diagonal.max() + 1e-30
         return np.linalg.cholesky(self.matrix + np.diag(damping))
 
 
@@ -52,10 +59,10 @@ class SmoothProblem:
     """Frames whose cells lie at `places`, to which smooth fields are fitted."""
 
     def __init__(self, frames: Frames, places: list[np.ndarray]) -> None:
-        self.frames, self._places = frames, places
+        self.frames, self.places = frames, places
         shape = frames.cells.shape[1:]
         self._steps = pair_steps(shape, _PAIR_SPANS)
-        self._differences = pair_differences(shape, self._steps)
+        self._differences = pair_differences(shape, self._steps).astype(np.float32)
         self._flat_terms = terms.polynomials(places, FLAT_DEGREE)[:, AMENDS_LENS]
         darks = terms.polynomials(places, DARK_DEGREE)
         self._dark_terms = np.column_stack([np.ones(len(darks)), darks])
@@ -68,19 +75,21 @@ class SmoothProblem:
     def flat_derivatives(self, fields: SmoothFields) -> np.ndarray:
         """Return the derivatives of the flat field's log, as (cell, term)."""
         lens = fields.coefficients[: terms.LENS_TERMS]
-        return np.hstack([terms.lens_derivatives(self._places, lens), self._flat_terms])
+        return np.hstack([terms.lens_derivatives(self.places, lens), self._flat_terms])
 
     def equations(self, fields: SmoothFields, chosen: np.ndarray) -> Equations:
         """Return the equations of the `chosen` terms, at these fields."""
         checkpoint()
-        logs = fields.log_flat(self._places)
+        logs = fields.log_flat(self.places)
         flat = np.exp(np.clip(logs - logs.mean(), -8, 8))
         by_flat = self.flat_derivatives(fields)[:, chosen[IS_FLAT]]
         by_dark = self._dark_terms[:, chosen[~IS_FLAT]] / flat.reshape(-1, 1)
-        dark = fields.dark(self._places)
+        dark = fields.dark(self.places)
         weigh = partial(pair_sums, self.frames, flat, dark, self._steps, self._weights)
         sums = weigh()
-        flats, darks = self._differences @ by_flat, self._differences @ by_dark
+        flats, darks = (
+            self._differences @ it.astype(np.float32) for it in (by_flat, by_dark)
+        )
         coupling = flats.T @ (sums.information[1, :, None] * darks)
         if darks.size:
             sums = weigh(sums.usual_dimness)
@@ -90,7 +99,7 @@ class SmoothProblem:
         )
         pulls = np.hstack([sums.pulls[:, 0] @ by_flat, sums.pulls[:, 1] @ by_dark])
         shares = sums.frame_weights / (sums.frame_weights.sum() + 1e-30)
-        return Equations(matrix, coupling, pulls, shares)
+        return Equations(matrix.astype(float), coupling, pulls, shares)
 
     def solved(
         self, fields: SmoothFields, offsets: tuple[float, float] = (0, 0)

@@ -12,9 +12,9 @@ from .detail import FEWEST_FRAMES, fit_detail, peaks, without_bright_spots
 from .equations import SmoothProblem
 from .smooth import FLAT_DEGREE, SmoothFields
 from .support import Support
-from .views import Views, judge_views
+from .views import Views, judge_views, same_views
 
-_COARSE_CELLS = 44  # along a side, for the smooth fit: accuracy against time
+_COARSE_CELLS = 36  # along a side, for the smooth fit: accuracy against time
 _BEFORE_DETAIL = 4  # the degree that is fitted first: a higher one would follow dust
 _TALLEST = (
     0.5  # in the log: a narrow peak that is higher is a cell which rules the view
@@ -33,6 +33,8 @@ class FittedFields:
         The flat field has a mean of 1. The dark field includes the camera's offset.
     uncertainty : float
         The RMS standard error of the flat field's smooth part, as a share.
+    view_count : int
+        The frames, less those that repeat the view of another.
     shaded : float
         The share of the frame that dust or a sharp shadow darkens.
     """
@@ -41,6 +43,7 @@ class FittedFields:
     dark: np.ndarray
     uncertainty: float
     views: Views
+    view_count: int
     shaded: float
     has_dark_field: bool
     is_even: bool
@@ -49,7 +52,7 @@ class FittedFields:
     def even(cls, shape: tuple[int, ...], offset: float) -> "FittedFields":
         """Return the fields of frames that show no light."""
         flat = np.ones(shape, np.float32)
-        return cls(flat, offset * flat, 0, Views.ONE, 0, False, True)
+        return cls(flat, offset * flat, 0, Views.ONE, 0, 0, False, True)
 
 
 def cell_side(shape: tuple[int, ...]) -> int:
@@ -86,6 +89,7 @@ def fit_fields(
     views = judge_views(fit.coarse)
     trusted = dust == "always" and len(frames) > 1
     if trusted or views is not Views.ONE:
+        fit.count_each_view_once()
         fit.many_views(views, detailed=dust != "never")
         if not trusted:
             views = fit.leave_out_specimen(views)
@@ -108,6 +112,7 @@ def fit_fields(
         offset.level + dark,
         uncertainty,
         views,
+        len(fit),
         float(np.mean(fit.detail < -_VISIBLE)),
         smooth.has_dark_field,
         not (shows or fit.detail.any()),
@@ -133,6 +138,15 @@ class _Fit:
         self.coarse = frames.binned(self._binning)
         self.smooth = SmoothFields.even()
         self.detail = np.zeros((rows, columns), np.float32)
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def count_each_view_once(self) -> None:
+        """Average the frames that show the same view."""
+        if len(groups := same_views(self.coarse)) > 1:
+            self._frames = self._frames.averaged(groups)
+            self.coarse = self.coarse.averaged(groups)
 
     def one_view(self) -> None:
         """Fit only what stands out from a single specimen."""
@@ -168,7 +182,7 @@ class _Fit:
         return Views.ONE if peaks(smooth + shadows).max() > _TALLEST else views
 
     def _fit_smooth(self, views: Views, degree: int) -> None:
-        smooth = self.support.flat_field(self.smooth, degree)
+        smooth = self.support.flat_field(self.smooth.without_dark(), degree)
         varying = views is Views.DIFFERENT
         self.smooth = self.support.dark_field(smooth, self._offsets, varying=varying)
 
@@ -202,8 +216,7 @@ def _room_for_offset(
 
     It lies below the dimmest light, and near the level that the noise showed, if any.
     """
-    dimmest = np.nanquantile(frames.cells[:, ::4, ::4], 0.002)
-    most = max(float(dimmest) - frames.faintest, 0)
+    most = max(frames.dimmest() - frames.faintest, 0)
     if not offset.level:
         return 0, most
     reach = (offset.high - offset.low) / unit

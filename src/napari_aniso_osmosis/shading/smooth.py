@@ -47,6 +47,10 @@ class SmoothFields:
         """Whether the dark field is more than a constant."""
         return bool(self.fitted[GROUP > OFFSET].any())
 
+    def without_dark(self) -> "SmoothFields":
+        """Return the flat field alone."""
+        return SmoothFields(self.coefficients * IS_FLAT, self.fitted & IS_FLAT)
+
     def log_flat(self, places: list[np.ndarray]) -> np.ndarray:
         """Return the log of the flat field on a grid."""
         lens, others = np.split(self.coefficients[IS_FLAT], [terms.LENS_TERMS])

@@ -14,6 +14,7 @@ from scipy import linalg, special
 from ..evidence.slopes import Frames
 from .equations import Equations, SmoothProblem
 from .smooth import FLAT_DEGREE, GROUP, IS_FLAT, LENS, OFFSET, SmoothFields
+from .terms import LENS_TERMS
 
 _FALSE_ALARM = 1e-3  # the chance to take in a group of terms that is not there
 _FALSE_VIGNETTE = 0.01  # likewise, for a round one that darkens outwards
@@ -21,6 +22,8 @@ _BATCHES = 16  # of successive frames: neighbours in a scan or in time are alike
 # A single view has no scatter. A group must then stand out from the next two, which
 # stand for the specimen. Specimens have about this much more power in broader terms.
 _REDDER = 2.0
+_WORTH_IT = 3.0  # standard errors by which dark terms must move the flat field
+_SOFTEST = 0.1  # the least stiffness: the share of the matrix that resists a change
 _NUDGE = 0.01  # of the lens's terms: about their usual error
 
 
@@ -38,6 +41,11 @@ class Score(NamedTuple):
         return bool(special.fdtrc(len(self.pulls), self.freedom, ratio) < _FALSE_ALARM)
 
 
+class _Scored(NamedTuple):
+    equations: Equations
+    scores: dict[int, Score]  # by group
+
+
 class Support:
     """Tests terms against a problem's frames. Those of `one_view` count as one."""
 
@@ -49,16 +57,13 @@ class Support:
     ) -> SmoothFields:
         """Fit the lens, and the polynomials up to a `degree` that are significant."""
         fields, wanted = start, start.fitted | (GROUP == LENS)
-        held = start.fitted & ~IS_FLAT
         while True:
-            fields = self._problem.solved(replace(fields, fitted=wanted & IS_FLAT))
-            fields = replace(fields, fitted=wanted | held)
-            if wanted[degree == GROUP].all():
+            fields = self._problem.solved(replace(fields, fitted=wanted))
+            highest = GROUP[wanted].max()
+            if highest >= degree:
                 return fields
-            scores = self._scores(fields, IS_FLAT)
-            further = [
-                it for it in scores if GROUP[wanted & IS_FLAT].max() < it <= degree
-            ]
+            scores = self._scored(fields, degree + 2 * self._one_view >= GROUP).scores
+            further = [it for it in scores if highest < it <= degree]
             significant = [it for it in further if scores[it].is_significant]
             if not significant:
                 return fields
@@ -68,41 +73,48 @@ class Support:
         self, fields: SmoothFields, offsets: tuple[float, float], *, varying: bool
     ) -> SmoothFields:
         """Add a `varying` dark field, or an offset within bounds, if one shows."""
-        if self._one_view:
-            return fields
-        if fields.fitted[~IS_FLAT].any():
-            return self._problem.solved(fields, offsets)
-        offset_shows, pattern_shows = self.dark_shows(fields)
+        offset_shows, pattern_shows = self._dark_shows(fields)
         if varying and pattern_shows:
             # A multiple of the flat field can be added to a dark field at no cost. So
-            # the varying terms can stand for an offset too, and the constant stays.
-            return self._problem.solved(
-                replace(fields, fitted=fields.fitted | (GROUP > OFFSET))
-            )
-        if offsets[0] < offsets[1] and offset_shows:
+            # the pattern's terms can stand for an offset too, and the constant stays.
+            wanted = fields.fitted | (GROUP > OFFSET)
+            found = self._problem.solved(replace(fields, fitted=wanted))
+            if self._is_worth_it(fields, found):
+                return found
+        if offset_shows and offsets[0] < offsets[1]:
             wanted = fields.fitted | (GROUP == OFFSET)
             return self._problem.solved(replace(fields, fitted=wanted), offsets)
         return fields
 
-    def dark_shows(self, fields: SmoothFields) -> tuple[bool, bool]:
+    def _dark_shows(self, fields: SmoothFields) -> tuple[bool, bool]:
         """Whether the frames ask for another offset, and for a pattern in the dark."""
-        scores = self._scores(fields, fields.fitted | ~IS_FLAT)
-        if not self._shows(fields, scores[LENS]):
+        _, scores = scored = self._scored(fields, fields.fitted | ~IS_FLAT)
+        if not self._shows(fields, scored):
             return False, False  # Under an even light, any offset fits as well.
         darks = [it for group, it in scores.items() if group > OFFSET]
         pulls = np.hstack([it.pulls / np.sqrt(it.variance + 1e-30) for it in darks])
         pattern = Score(pulls, 1, sum(it.freedom for it in darks))
         return scores[OFFSET].is_significant, pattern.is_significant
 
+    def _is_worth_it(self, before: SmoothFields, after: SmoothFields) -> bool:
+        """Whether dark terms move the flat field by more than the doubt that they add.
+
+        Frames of nearly equal brightness leave a dark field almost free.
+        """
+        places = self._problem.places
+        change = (after.log_flat(places) - before.log_flat(places)).std()
+        added = self.judge(after)[1] ** 2 - self.judge(before)[1] ** 2
+        return bool(change**2 > _WORTH_IT**2 * added)
+
     def judge(self, fields: SmoothFields) -> tuple[bool, float]:
         """Return whether the flat field is more than chance, and its uncertainty.
 
         That is the RMS standard error of its log, over the frame.
         """
-        scores = self._scores(fields, fields.fitted | (IS_FLAT & self._one_view))
-        return self._shows(fields, scores[LENS]), self._uncertainty(fields, scores)
+        scored = self._scored(fields, fields.fitted | (IS_FLAT & self._one_view))
+        return self._shows(fields, scored), self._uncertainty(fields, scored)
 
-    def _scores(self, fields: SmoothFields, chosen: np.ndarray) -> dict[int, Score]:
+    def _scored(self, fields: SmoothFields, chosen: np.ndarray) -> _Scored:
         """Return the score of each chosen group, as if the earlier ones were fitted."""
         equations, groups = self._problem.equations(fields, chosen), GROUP[chosen]
         pulls = _whitened(equations)
@@ -121,37 +133,41 @@ class Support:
             elif group + 2 <= FLAT_DEGREE:
                 variance = _REDDER * np.mean(total[finer] ** 2)
                 scores[group] = Score(total[own], variance, finer.sum())
-        return scores
+        return _Scored(equations, scores)
 
-    def _shows(self, fields: SmoothFields, at_best_fit: Score) -> bool:
+    def _shows(self, fields: SmoothFields, scored: _Scored) -> bool:
         """Test the flat field against none at all, by Wald's test."""
         if fields.fitted[GROUP > LENS].any():
             return True
-        factor, stiffness = self._stiffness(fields)
-        pulls = stiffness * factor.T @ fields.coefficients[GROUP == LENS]
-        score = at_best_fit._replace(pulls=pulls)
-        # Darkening towards the corners is what one expects, and needs less evidence.
-        darkening = score.pulls[0] / np.sqrt(score.variance + 1e-30)
-        chance = special.stdtr(score.freedom, -darkening)
-        return bool(chance < _FALSE_VIGNETTE) or score.is_significant
+        lens = scored.equations.first(LENS_TERMS)
+        pulls = lens.factor().T @ fields.coefficients[:LENS_TERMS]
 
-    def _stiffness(self, fields: SmoothFields) -> tuple[np.ndarray, float]:
-        """Return the lens's Cholesky factor, and the share of its matrix that is real.
+        def shows(stiffness: float) -> bool:
+            score = scored.scores[LENS]._replace(pulls=stiffness * pulls)
+            # Darkening towards the corners is expected, and needs less evidence.
+            darkening = score.pulls[0] / np.sqrt(score.variance + 1e-30)
+            chance = special.stdtr(score.freedom, -darkening)
+            return bool(chance < _FALSE_VIGNETTE) or score.is_significant
+
+        return shows(_SOFTEST) or (shows(1) and shows(self._stiffness(fields, lens)))
+
+    def _stiffness(self, fields: SmoothFields, lens: Equations) -> float:
+        """Return the share of the `lens`'s matrix that resists a change.
 
         Large slopes lose weight, so the pulls grow more slowly than the matrix says.
         """
         nudge = np.where(GROUP == LENS, _NUDGE, 0)
         nudged = replace(fields, coefficients=fields.coefficients + nudge)
-        here, there = (
-            self._problem.equations(it, GROUP == LENS) for it in (fields, nudged)
+        there, nudge = (
+            self._problem.equations(nudged, GROUP == LENS),
+            nudge[:LENS_TERMS],
         )
-        nudge = nudge[GROUP == LENS]
-        resistance = nudge @ (here.pulls - there.pulls).sum(axis=0)
-        stiffness = resistance / (nudge @ here.matrix @ nudge + 1e-30)
-        return here.factor(), float(np.clip(stiffness, 0.1, 1))
+        resistance = nudge @ (lens.pulls - there.pulls).sum(axis=0)
+        stiffness = resistance / (nudge @ lens.matrix @ nudge + 1e-30)
+        return float(np.clip(stiffness, _SOFTEST, 1))
 
-    def _uncertainty(self, fields: SmoothFields, scores: dict[int, Score]) -> float:
-        equations = self._problem.equations(fields, fields.fitted)
+    def _uncertainty(self, fields: SmoothFields, scored: _Scored) -> float:
+        equations = scored.equations.first(fields.fitted.sum())
         factor, flats = equations.factor(), len(equations.coupling)
         by_flat = self._problem.flat_derivatives(fields)[:, fields.fitted[IS_FLAT]]
         derivatives = np.zeros((len(factor), len(by_flat)))
@@ -160,16 +176,18 @@ class Support:
         moved = linalg.cho_solve((factor, True), derivatives)[:flats]
         derivatives[flats:] = equations.coupling.T @ moved
         reach = linalg.solve_triangular(factor, derivatives, lower=True) ** 2
-        variances = [scores[group].variance for group in GROUP[fields.fitted]]
-        return float(
-            np.sqrt(reach.mean(axis=1) @ variances) / self._stiffness(fields)[1]
-        )
+        variances = [scored.scores[group].variance for group in GROUP[fields.fitted]]
+        stiffness = self._stiffness(fields, equations.first(LENS_TERMS))
+        return float(np.sqrt(reach.mean(axis=1) @ variances) / stiffness)
 
 
 def shows_dark_field(frames: Frames, places: list[np.ndarray]) -> bool:
     """Whether bright and dim frames disagree about the flat field."""
     support = Support(SmoothProblem(frames, places), one_view=False)
-    return any(support.dark_shows(support.flat_field(SmoothFields.even(), LENS)))
+    flat = support.flat_field(SmoothFields.even(), LENS)
+    dimmest = max(frames.dimmest() - frames.faintest, 0)
+    fields = support.dark_field(flat, (0, dimmest), varying=True)
+    return bool(fields.coefficients[~IS_FLAT].any())
 
 
 def _whitened(equations: Equations) -> np.ndarray:

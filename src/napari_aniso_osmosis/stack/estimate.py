@@ -166,10 +166,10 @@ def _offset(
     rows = [it[at].patches for it in looks.values() if it[at].patches is not None]
     noise = Noise.of(np.hstack(rows))  # type: ignore[arg-type]
     found = find_offset(noise)
-    if not noise or (
-        0 < found.high - found.low < _SURE * (noise.level.mean() - found.level)
-        and found.level
-    ):
+    if noise is None:
+        return found
+    light = noise.level.mean() - found.level
+    if found.level and found.high - found.low < _SURE * light:
         return found
     longest = max(every, key=len, default=[])
     return find_offset(noise, fading_evidence([looks[it][at].view for it in longest]))
