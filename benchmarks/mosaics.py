@@ -2,7 +2,7 @@
 
 import argparse
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -118,19 +118,22 @@ def brain_scores(
     ]
 
 
+def basic_fields(python: Path, frames: Sequence[np.ndarray]) -> np.ndarray:
+    """Return BaSiCPy's flat and dark field, with no dark field and then with one."""
+    with TemporaryDirectory() as folder:
+        paths = Path(folder, "tiles.npz"), Path(folder, "fields.npy")
+        np.savez(paths[0], tiles=np.float32(frames))
+        subprocess.run([python, "-c", _BASIC, *paths], check=True, capture_output=True)
+        return np.load(paths[1])
+
+
 def basic(python: Path, image: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
     """Return BaSiCPy's results from the whole tiles, then with a dark field."""
     boxes = ndimage.find_objects(labels)
     size = np.median([[it.stop - it.start for it in box] for box in boxes], axis=0)
     size = size.astype(int)
     tiles = [image[box][: size[0], : size[1]] for box in boxes]
-    with TemporaryDirectory() as folder:
-        paths = Path(folder, "tiles.npz"), Path(folder, "fields.npy")
-        np.savez(
-            paths[0], tiles=np.float32([it for it in tiles if it.shape == (*size,)])
-        )
-        subprocess.run([python, "-c", _BASIC, *paths], check=True, capture_output=True)
-        found = np.load(paths[1])
+    found = basic_fields(python, [it for it in tiles if it.shape == (*size,)])
     results = [image.astype(float) for _ in found]
     for box in boxes:
         # A tile that the first border cuts off shows the end of its frame.

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from napari_aniso_osmosis import OsmosisWarning
 
-from . import calls, footprint, hard_cases, peers, specialists
+from . import calls, footprint, frames, hard_cases, peers, specialists
 
 if __name__ == "__main__":
     parts = {
         "calls": calls.main,
+        "frames": lambda: frames.main(options.basicpy),
         "memory": footprint.main,
         "hard": hard_cases.main,
         "peers": lambda: peers.main(options.output),

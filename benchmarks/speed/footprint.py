@@ -1,16 +1,25 @@
 """Peak memory, each case in a process of its own. It needs Linux."""
 
 import re
+import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from time import perf_counter
 
+import dask
 import dask.array as da
 import numpy as np
+from dask.diagnostics import ProgressBar
 
-from napari_aniso_osmosis import level_mosaic, remove_shadow
+from napari_aniso_osmosis import (
+    estimate_flat_field,
+    flatten_field,
+    level_mosaic,
+    remove_shadow,
+)
+from napari_aniso_osmosis.simulation import frame_light
 
 from ..cases import sheets, speed_case, texture
 from ..scores import print_table
@@ -20,7 +29,10 @@ def main() -> None:
     """Print the table."""
     print_table(
         ["What", "Peak memory"],
-        (_alone(case) for case in (_volume, _huge_plane, _small_slide, _slide)),
+        (
+            _alone(case)
+            for case in (_volume, _huge_plane, _small_slide, _slide, _plate, _cluster)
+        ),
     )
 
 
@@ -78,6 +90,50 @@ def _slide(tiles: int = 24) -> tuple[str, ...]:
     what = (
         f"{side * tiles}² uint16 slide in Dask, all chunks computed, {error:.1%} wrong"
     )
+    return what, _peak(start)
+
+
+def _lazy_frames(count: int) -> tuple[da.Array, np.ndarray]:
+    """Return frames of 2048² that are made when they are read, and their light."""
+    side = 2048
+    light = frame_light((side, side), np.random.default_rng(0)).astype(np.float32)
+    specimen = (texture((2 * side, 2 * side)) ** 0.5 * 300).astype(np.uint16)
+
+    def frame(specimen: np.ndarray, light: np.ndarray, at: int) -> np.ndarray:
+        top, left = np.random.default_rng(at).integers(side, size=2)
+        return (specimen[top:, left:][:side, :side] * light).astype(np.uint16)
+
+    shared = dask.delayed(specimen), dask.delayed(light)
+    frames = (dask.delayed(frame)(*shared, at) for at in range(count))
+    return da.stack(
+        [da.from_delayed(it, light.shape, np.uint16) for it in frames]
+    ), light
+
+
+def _plate() -> tuple[str, ...]:
+    (frames, light), start = _lazy_frames(2000), perf_counter()
+    with ProgressBar(minimum=5, out=sys.stderr):
+        field = estimate_flat_field(frames)
+        flatten_field(frames, field).mean().compute()
+    error = np.log(field.flat / light).std()
+    what = f"2000 uint16 frames of 2048² in Dask, all flattened, {error:.1%} wrong"
+    return what, _peak(start)
+
+
+def _cluster() -> tuple[str, ...]:
+    from dask.distributed import Client
+
+    def sums() -> np.ndarray:
+        pixels = flatten_field(frames).map_blocks(
+            np.ndarray.view, np.uint32, dtype="u4"
+        )
+        return pixels.sum(axis=(1, 2)).compute()
+
+    frames = _lazy_frames(2000)[0]
+    alone, start = sums(), perf_counter()
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None):
+        same = np.count_nonzero(sums() == alone)
+    what = f"The same on a local cluster, where {same} frames have the same checksum"
     return what, _peak(start)
 
 

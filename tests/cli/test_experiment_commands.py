@@ -135,7 +135,7 @@ def test_blank_well_gives_no_fields_to_a_plate_of_mosaics(capsys):
         assert (
             command(f"{line} --fields fields.tif -o b.tif --overwrite stack.tif") == 0
         )
-        assert ONE.error(tifffile.imread("b.tif")) < 0.05
+        assert ONE.error(tifffile.imread("b.tif")) < ONE.error(ONE.frames) / 2
     assert error(zarr.open("out.zarr/A/2/0/0")[:] - OFFSET, truth) < 0.1
 
 

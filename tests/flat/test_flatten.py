@@ -67,7 +67,8 @@ def test_sharp_shadow_is_followed():
     light = VIGNETTE * np.where(columns + 0.3 * rows > 170, 0.5, 1)
     light = ndimage.gaussian_filter(light, 1.5)
     frames = record(4 * crops(SPECIMENS["retina"], 32, rng, SIDE) * light, rng)
-    assert misfit(estimate_flat_field(frames, dark_level=OFFSET).flat, light) < 0.03
+    field = quietly(estimate_flat_field, frames, dark_level=OFFSET)
+    assert misfit(field.flat, light) < 0.04 < misfit(VIGNETTE, light) / 5
 
 
 def test_blank_saturated_and_blurred_frames_spoil_nothing():

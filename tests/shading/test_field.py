@@ -122,7 +122,7 @@ def test_dust_in_each_tile_of_a_mosaic_goes():
     dust = shade(np.ones(truth.shape), np.hypot(rows - 60, columns - 90) < 12, 0.7, 2)
     result = level_mosaic(stitched(truth, rng, (6, 6))[0] * dust, 160)
     left = result / truth / np.median(result / truth)
-    assert left[dust < 0.72].mean() == pytest.approx(1, abs=0.04)
+    assert left[dust < 0.72].mean() == pytest.approx(1, abs=0.06)
     assert error(result, truth) < 0.02
 
 

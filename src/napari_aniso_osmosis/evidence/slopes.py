@@ -9,7 +9,7 @@ would favour slopes of one sign. Repeating the weighted mean minimises the sum o
 "Robust regression using iteratively reweighted least-squares").
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,6 @@ from .reducing import cell_means
 Single = Any
 """A number in single precision, which keeps the kernels from widening their sums."""
 
-_ROUNDING = np.float32(1e-7)  # in a squared slope: no specimen counts as calmer
 _HALF = np.float32(0.5)
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
 
@@ -40,11 +39,15 @@ class Frames:
     faintest : float
         Cells with less light than this have little say, because an error in the
         camera's offset would rule them.
+    calmest : float
+        No specimen's slopes count as smaller. This must cover what the model cannot
+        follow, or a fit would give up on the parts that it misses.
     """
 
     cells: np.ndarray
     noise: np.ndarray
     faintest: float
+    calmest: float = 3e-4
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -58,7 +61,7 @@ class Frames:
     def binned(self, side: int) -> "Frames":
         """Return the frames in larger cells."""
         means = np.ascontiguousarray(cell_means(self.cells, side, side))
-        return Frames(means, self.noise / np.float32(side), self.faintest)
+        return replace(self, cells=means, noise=self.noise / np.float32(side))
 
     def averaged(self, groups: list[list[int]]) -> "Frames":
         """Return the mean of each group of frames."""
@@ -66,7 +69,7 @@ class Frames:
             return self
         cells = np.array([self.cells[group].mean(axis=0) for group in groups])
         noise = [np.linalg.norm(self.noise[group]) / len(group) for group in groups]
-        return Frames(cells, np.array(noise, np.float32), self.faintest)
+        return replace(self, cells=cells, noise=np.array(noise, np.float32))
 
 
 class PairSums(NamedTuple):
@@ -138,7 +141,7 @@ def pair_sums(
     def summed(some: slice) -> np.ndarray:
         information = np.zeros((3, pairs), np.float32)
         own = frames.cells[some], frames.noise[some], weights[some]
-        shared = flat, dark, faintest, steps, usual
+        shared: Any = flat, dark, faintest, np.float32(frames.calmest), steps, usual
         _add_frames(*own, *shared, information, pulls[some], totals[some])
         return information
 
@@ -164,12 +167,14 @@ def pooled_slopes(
     shape, faintest = frames.cells.shape[1:], np.float32(frames.faintest)
     flat, dark = (np.ascontiguousarray(it, np.float32) for it in (flat, dark))
 
+    calmest = np.float32(frames.calmest)
+
     def pooled(group: np.ndarray) -> np.ndarray:
         sums = np.zeros((2, len(steps), *shape), np.float32)
         specimen, roughness = np.empty((2, *shape), np.float32)
         for at in group:
             noise = frames.noise[at]
-            _look(frames.cells[at], flat, dark, faintest, specimen, roughness)
+            _look(frames.cells[at], flat, dark, faintest, calmest, specimen, roughness)
             _add_slopes(specimen, roughness, noise, faintest, steps, sums)
         return sums
 
@@ -190,7 +195,7 @@ def _weighed(
 ) -> tuple[Single, Single, Single, Single]:
     """Return a pair's slope, its weight, and its factors by the flat and dark field."""
     slope, dimness = _slope(first, second, faintest)
-    variance = roughness + slope * slope + (noise * dimness) ** 2 + _ROUNDING
+    variance = roughness + slope * slope + (noise * dimness) ** 2
     # The light's slope shows only if both cells have light.
     dimmer = min(first, second) if dimness > 0 and min(first, second) > 0 else _ZERO
     lit = dimmer * dimmer
@@ -204,6 +209,7 @@ def _look(
     flat: np.ndarray,
     dark: np.ndarray,
     faintest: Single,
+    calmest: Single,
     specimen: np.ndarray,
     roughness: np.ndarray,
 ) -> None:
@@ -213,7 +219,7 @@ def _look(
     for y in range(rows):
         for x in range(columns):
             specimen[y, x] = (cells[y, x] - dark[y, x]) / flat[y, x]
-            roughness[y, x] = 0
+            roughness[y, x] = _HALF * calmest * calmest
     squares = np.empty(columns + 1, np.float32)
     for y in range(rows):
         row, rough = specimen[y], roughness[y]
@@ -240,6 +246,7 @@ def _add_frames(
     flat: np.ndarray,
     dark: np.ndarray,
     faintest: Single,
+    calmest: Single,
     steps: np.ndarray,
     usual_dimness: np.ndarray,
     information: np.ndarray,
@@ -248,7 +255,7 @@ def _add_frames(
 ) -> None:
     specimen, roughness = np.empty_like(flat), np.empty_like(flat)
     for at in range(len(cells)):
-        _look(cells[at], flat, dark, faintest, specimen, roughness)
+        _look(cells[at], flat, dark, faintest, calmest, specimen, roughness)
         totals[at] = _add_pairs(
             specimen,
             roughness,

@@ -30,6 +30,7 @@ from .smooth import (
 )
 
 _PAIR_SPANS = 1 / 48, 1 / 12, 1 / 3  # of the frame: long pairs see past the texture
+_MISFIT = 0.04  # in the log: what smooth terms may miss of a real light
 _MOST_STEPS, _SETTLED = 30, 1e-3  # of a fit, and the change in its log that ends it
 
 
@@ -85,7 +86,8 @@ class SmoothProblem:
         by_flat = self.flat_derivatives(fields)[:, chosen[IS_FLAT]]
         by_dark = self._dark_terms[:, chosen[~IS_FLAT]] / flat.reshape(-1, 1)
         dark = fields.dark(self.places)
-        weigh = partial(pair_sums, self.frames, flat, dark, self._steps, self._weights)
+        frames = replace(self.frames, calmest=_MISFIT)
+        weigh = partial(pair_sums, frames, flat, dark, self._steps, self._weights)
         sums = weigh()
         flats, darks = (
             self._differences @ it.astype(np.float32) for it in (by_flat, by_dark)

@@ -16,9 +16,8 @@ from .views import Views, judge_views, same_views
 
 _COARSE_CELLS = 36  # along a side, for the smooth fit: accuracy against time
 _BEFORE_DETAIL = 4  # the degree that is fitted first: a higher one would follow dust
-_TALLEST = (
-    0.5  # in the log: a narrow peak that is higher is a cell which rules the view
-)
+_TALLEST = 0.6  # in the log: a higher narrow peak is a cell that rules the view
+_FAINTEST = 1.5  # times a pixel's noise
 _SURROUND = 0.2  # of the usual light
 _VISIBLE = 0.02  # in the log: fainter detail is not worth a word
 
@@ -84,7 +83,8 @@ def fit_fields(
     """
     side = cell_side(shape)
     frames, unit = _in_own_units(cells, noise, side, offset)
-    offsets = _room_for_offset(frames, offset, unit)
+    # The offset may move down to 0, and up to the dimmest light.
+    offsets = min(-offset.level / unit, 0), max(frames.dimmest() - frames.faintest, 0)
     fit = _Fit(frames, shape, offsets if free_offset else (0, 0))
     views = judge_views(fit.coarse)
     trusted = dust == "always" and len(frames) > 1
@@ -179,7 +179,8 @@ class _Fit:
         shadows = without_bright_spots(self.detail, smooth)
         if shadows is not self.detail:
             self.detail, views = shadows, Views.RELATED
-        return Views.ONE if peaks(smooth + shadows).max() > _TALLEST else views
+        undusted = smooth + np.maximum(shadows, 0)
+        return Views.ONE if peaks(undusted).max() > _TALLEST else views
 
     def _fit_smooth(self, views: Views, degree: int) -> None:
         smooth = self.support.flat_field(self.smooth.without_dark(), degree)
@@ -203,24 +204,11 @@ def _in_own_units(
     some = abs(cells[:, ::4, ::4])
     unit = float(some[np.isfinite(some)].mean(dtype=float)) or 1.0
     cells /= np.float32(unit)
-    faintest = (np.quantile(noise, 0.25) + (offset.high - offset.low) / 2) / unit
+    # An offset that the noise has shown is good to about a pixel's noise.
+    faintest = _FAINTEST * np.quantile(noise, 0.25) / unit
     return Frames(
         cells, (noise / side / unit).astype(np.float32), float(faintest)
     ), unit
-
-
-def _room_for_offset(
-    frames: Frames, offset: Offset, unit: float
-) -> tuple[float, float]:
-    """Return how far the offset may move, in the frames' units.
-
-    It lies below the dimmest light, and near the level that the noise showed, if any.
-    """
-    most = max(frames.dimmest() - frames.faintest, 0)
-    if not offset.level:
-        return 0, most
-    reach = (offset.high - offset.low) / unit
-    return -reach, min(reach, most)
 
 
 def _flattest(dark: np.ndarray, flat: np.ndarray, most: float) -> np.ndarray:
