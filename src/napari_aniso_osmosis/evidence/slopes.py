@@ -140,9 +140,20 @@ def pair_sums(
 
     def summed(some: slice) -> np.ndarray:
         information = np.zeros((3, pairs), np.float32)
-        own = frames.cells[some], frames.noise[some], weights[some]
-        shared: Any = flat, dark, faintest, np.float32(frames.calmest), steps, usual
-        _add_frames(*own, *shared, information, pulls[some], totals[some])
+        _add_frames(
+            frames.cells[some],
+            frames.noise[some],
+            weights[some],
+            flat,
+            dark,
+            faintest,
+            np.float32(frames.calmest),
+            steps,
+            usual,
+            information,
+            pulls[some],
+            totals[some],
+        )
         return information
 
     one, other = each(summed, [np.s_[: count // 2], np.s_[count // 2 :]])

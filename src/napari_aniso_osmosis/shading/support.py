@@ -17,7 +17,7 @@ from .smooth import FLAT_DEGREE, GROUP, IS_FLAT, LENS, OFFSET, SmoothFields
 from .terms import LENS_TERMS
 
 _FALSE_ALARM = 1e-3  # the chance to take in a group of terms that is not there
-_FALSE_VIGNETTE = 0.01  # likewise, for a round one that darkens outwards
+_FALSE_EXPECTED = 0.01  # likewise, for what is expected: dark corners, and an offset
 _BATCHES = 16  # of successive frames: neighbours in a scan or in time are alike
 # A single view has no scatter. A group must then stand out from the next two, which
 # stand for the specimen. Specimens have about this much more power in broader terms.
@@ -39,6 +39,12 @@ class Score(NamedTuple):
         """Whether the pulls are more than chance, by Fisher's F test."""
         ratio = np.mean(self.pulls**2) / (self.variance + 1e-30)
         return bool(special.fdtrc(len(self.pulls), self.freedom, ratio) < _FALSE_ALARM)
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether the first pull is upwards beyond chance, by Student's t test."""
+        ratio = self.pulls[0] / np.sqrt(self.variance + 1e-30)
+        return bool(special.stdtr(self.freedom, -ratio) < _FALSE_EXPECTED)
 
 
 class _Scored(NamedTuple):
@@ -94,7 +100,8 @@ class Support:
         darks = [it for group, it in scores.items() if group > OFFSET]
         pulls = np.hstack([it.pulls / np.sqrt(it.variance + 1e-30) for it in darks])
         pattern = Score(pulls, 1, sum(it.freedom for it in darks))
-        return scores[OFFSET].is_significant, pattern.is_significant
+        offset = scores[OFFSET]
+        return offset.is_positive or offset.is_significant, pattern.is_significant
 
     def _is_worth_it(self, before: SmoothFields, after: SmoothFields) -> bool:
         """Whether dark terms move the flat field by more than the doubt that they add.
@@ -144,10 +151,7 @@ class Support:
 
         def shows(stiffness: float) -> bool:
             score = scored.scores[LENS]._replace(pulls=stiffness * pulls)
-            # Darkening towards the corners is expected, and needs less evidence.
-            darkening = score.pulls[0] / np.sqrt(score.variance + 1e-30)
-            chance = special.stdtr(score.freedom, -darkening)
-            return bool(chance < _FALSE_VIGNETTE) or score.is_significant
+            return score.is_positive or score.is_significant
 
         return shows(_SOFTEST) or (shows(1) and shows(self._stiffness(fields, lens)))
 
