@@ -69,7 +69,7 @@ def _frames_table(sets: dict[str, dict[str, np.ndarray]], python: Path | None) -
 
 def _real_table(folder: Path, python: Path | None) -> None:
     def unevenness(frames: np.ndarray) -> float:
-        logs = np.log(np.maximum(frames, 1))
+        logs = np.log(np.maximum(frames, 1), dtype=float)
         pattern = np.median(logs - logs.mean(axis=(1, 2), keepdims=True), axis=0)
         return float(ndimage.uniform_filter(pattern, len(pattern) // 16).std())
 

@@ -150,9 +150,9 @@ def test_dust_can_be_forced_on_and_off():
     assert abs(ndimage.laplace(smooth.flat)[1:-1, 1:-1]).max() < 0.005
 
 
-@pytest.mark.parametrize("background", [0, 10, 100])
-def test_sparse_nuclei_get_no_dark_field_and_come_out_equal(background):
-    rng = np.random.default_rng(background)
+@pytest.mark.parametrize(("seed", "background"), [*enumerate([0, 10, 100, 100, 300])])
+def test_sparse_nuclei_get_no_dark_field_and_come_out_equal(seed, background):
+    rng = np.random.default_rng(seed)
     away = [ndimage.distance_transform_edt(rng.random(SHAPE) > 6e-4) for _ in range(48)]
     nuclei = ndimage.gaussian_filter((np.array(away) < 10) * 1.0, (0, 1.5, 1.5))
     frames = record((background + 1000 * nuclei) * VIGNETTE, rng)

@@ -85,7 +85,8 @@ def fit_fields(
     frames, unit = _in_own_units(cells, noise, side, offset)
     # The offset may move down to 0, and up to the dimmest light.
     offsets = min(-offset.level / unit, 0), max(frames.dimmest() - frames.faintest, 0)
-    fit = _Fit(frames, shape, offsets if free_offset else (0, 0))
+    # If the noise has shown it for sure, it stays: bright objects bias the frames' say.
+    fit = _Fit(frames, shape, offsets if free_offset and offset.low <= 0 else (0, 0))
     views = judge_views(fit.coarse)
     trusted = dust == "always" and len(frames) > 1
     if trusted or views is not Views.ONE:
