@@ -25,6 +25,15 @@ contributions:
     - id: napari-aniso-osmosis.outline_shadow
       title: Outline shadow
       python_name: napari_aniso_osmosis.widgets.panels.outline_shadow:OutlineShadow
+    - id: napari-aniso-osmosis.open_file
+      title: Open at true scale
+      python_name: napari_aniso_osmosis.widgets.panels.open_file:OpenFile
+    - id: napari-aniso-osmosis.get_reader
+      title: Read a microscope's file
+      python_name: napari_aniso_osmosis.widgets.file_layers:get_reader
+    - id: napari-aniso-osmosis.write_images
+      title: Write images with their record and calibration
+      python_name: napari_aniso_osmosis.widgets.writers:write_images
     - id: napari-aniso-osmosis.sample_histology
       title: Open histology with a simulated shadow
       python_name: napari_aniso_osmosis.samples:histology
@@ -64,7 +73,28 @@ contributions:
       display_name: Estimate orientation
     - command: napari-aniso-osmosis.outline_shadow
       display_name: Outline shadow
+    - command: napari-aniso-osmosis.open_file
+      display_name: Open at true scale
+  readers:
+    # Only formats that napari's own reader lacks, or it would ask which to use.
+    - command: napari-aniso-osmosis.get_reader
+      filename_patterns: ["*.czi", "*.nd2", "*.lif", "*.dv", "*.r3d"]
+  writers:
+    - command: napari-aniso-osmosis.write_images
+      display_name: TIFF, with a result's scale and record
+      layer_types: ["image+"]
+      filename_extensions: [".tif", ".tiff"]
+    - command: napari-aniso-osmosis.write_images
+      display_name: OME-TIFF with scale and record
+      layer_types: ["image+"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-aniso-osmosis.write_images
+      display_name: OME-Zarr with scale and record
+      layer_types: ["image+"]
+      filename_extensions: [".ome.zarr"]
   menus:
+    napari/file/io_utilities:
+      - command: napari-aniso-osmosis.open_file
     napari/layers/filter:
       - command: napari-aniso-osmosis.remove_shadow
       - command: napari-aniso-osmosis.flatten_field

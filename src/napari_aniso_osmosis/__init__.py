@@ -15,6 +15,7 @@ from .api import (
     outline,
     remove_shadow,
     remove_stripes,
+    repeat_steps,
     save_flat_field,
 )
 from .errors import ConvergenceError, OsmosisWarning
@@ -38,5 +39,6 @@ __all__ = [
     "outline",
     "remove_shadow",
     "remove_stripes",
+    "repeat_steps",
     "save_flat_field",
 ]

@@ -1,4 +1,4 @@
-"""The corrections that need no paint, and which of them fits an image."""
+"""All kinds of correction, and which of those that need no paint fits an image."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,8 +10,10 @@ from .flat.flatten import estimate_flattening
 from .image.planes import Planes
 from .light import Estimate
 from .mosaic.estimate import Mosaic
+from .painted import estimate_painted
 from .report import Report
-from .settings import Fading, Flattening, Section, Settings, Striping, Tiling
+from .settings import Fading, Flattening, Section, Settings, Shadow, Striping, Tiling
+from .shading.field import FlatField
 from .stack.estimate import estimate_stack
 from .stripes.estimate import estimate_stripes
 
@@ -33,6 +35,24 @@ _ADVICE: list[tuple[type[Section], Callable[[Planes], Estimate], str]] = [
     (Striping, estimate_stripes, "It has stripes, so try {remove_stripes}."),
     (Fading, estimate_stack, "Its planes differ in brightness, so try {level_stack}."),
 ]
+
+
+def estimate_any(
+    planes: Planes, field: FlatField | None = None, guide: Any = None
+) -> Estimate:
+    """Return the estimate of the kind that the settings are for."""
+    match planes.settings.kind:
+        case Shadow():
+            return estimate_painted(planes, guide=guide)
+        case Flattening():
+            estimate = estimate_flattening(planes, field)
+        case Tiling():
+            estimate = Mosaic(planes, field).estimate()
+        case Striping():
+            estimate = estimate_stripes(planes)
+        case _:
+            estimate = estimate_stack(planes)
+    return with_advice(planes, estimate)
 
 
 def with_advice(planes: Planes, estimate: Estimate) -> Estimate:

@@ -95,9 +95,11 @@ class Estimate:
     report: Report = field(default_factory=Report)  # what is known before any block
     stepless: bool = False  # whether applying is one cheap step, best left to readers
     found_offset: bool = True  # whether the planes' offsets are those that it uses
-    # What a viewer shows on the way: frames at times of the kind's own, or else a
-    # preview that heads for a sketch of the result, or else for the result itself.
-    shown_times: tuple[float, ...] = ()
-    sketch: Callable[[Block], np.ndarray | None] | None = None
+    # A viewer shows time steps on the way, or else the solver's `shown_iterations`.
+    shown_iterations: tuple[float, ...] = ()
+    # Quicker than `apply` to follow in time: one with the same result, and one that
+    # works on a copy whose cells are so many pixels across.
+    for_display: Callable[[Block], Relighting] | None = None
+    binned: Callable[[Block, int], Relighting] | None = None
     # The same light for a coarser level of a multiscale image, if that can be had.
     coarser: "Callable[[Planes], Estimate] | None" = None

@@ -85,11 +85,17 @@ def bleaching() -> list[LayerData]:
     return [(planes.astype(np.uint16), shown, "image")]
 
 
+def paint_look() -> dict[str, Any]:
+    """Return the keywords of Labels in colours that tissue and grey images lack."""
+    colours = ["transparent", "cyan", "lime", "yellow", "dodgerblue", "magenta"]
+    return {"colormap": [*colours, "orange", "red", "white", "teal"], "opacity": 0.5}
+
+
 def _layers(
     name: str, image: np.ndarray, mask: np.ndarray, kind: str = "boundary"
 ) -> list[LayerData]:
     shown = {"name": f"{name} (simulated shadow)", "rgb": image.ndim == 3}
     return [
         (np.rint(image).astype(np.uint8), shown, "image"),
-        (mask.astype(np.uint8), {"name": f"{name} {kind}", "opacity": 0.4}, "labels"),
+        (mask.astype(np.uint8), {"name": f"{name} {kind}", **paint_look()}, "labels"),
     ]

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "napari_aniso_osmosis"
 LEVELS = [
     {"cli"}, {"widgets"}, {"__init__"}, {"api"}, {"files", "samples"},
-    {"painted", "corrections"},
+    {"corrections"}, {"painted", "placed"},
     {"run", "hard", "soft", "mosaic", "stripes", "flat", "stack"}, {"shading"},
     {"light"}, {"model"}, {"orientation"}, {"image", "solvers", "evidence"}, {"camera"},
     {"compute", "settings", "report"}, {"errors", "simulation"},
@@ -102,7 +102,8 @@ print(len(manifest.contributions.widgets), *manifest.contributions.menus)
 """
     assert python("-c", code, cwd=site) == [
         "100.0",
-        "7",
+        "8",
+        "napari/file/io_utilities",
         *(f"napari/layers/{menu}" for menu in ("filter", "measure", "segment")),
     ]
     assert (site / SOURCE.name / "py.typed").exists()

@@ -8,7 +8,7 @@ import pytest
 from driving import BAND, IMAGE, dock, wait_for_workers
 
 from napari_aniso_osmosis.compute.threads import checkpoint
-from napari_aniso_osmosis.run import run
+from napari_aniso_osmosis.run.run import Run
 from napari_aniso_osmosis.widgets.rehearsals import REHEARSALS
 from napari_aniso_osmosis.widgets.warm_up import warm_up
 
@@ -52,13 +52,13 @@ def panel(viewer):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds each run before its last frame, until it is set or the run is stopped."""
-    gate, preview = Event(), run.preview
+    gate, finish = Event(), Run.finish
 
-    def held(image, result):
-        yield from preview(image, result)
+    def held(run, **options):
         while not gate.wait(0.01):
             checkpoint()
+        yield from finish(run, **options)
 
-    monkeypatch.setattr(run, "preview", held)
+    monkeypatch.setattr(Run, "finish", held)
     yield gate
     gate.set()

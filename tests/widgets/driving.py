@@ -1,11 +1,14 @@
 """Work the widgets as a user does."""
 
+from unittest.mock import patch
+
 import numpy as np
 from helpers import scene
 from qtpy.QtCore import QPoint, Qt, QThreadPool
 from qtpy.QtTest import QTest
 
 from napari_aniso_osmosis import remove_shadow
+from napari_aniso_osmosis.widgets.layers import saving
 from napari_aniso_osmosis.widgets.layers.outputs import role_of
 
 IMAGE, BAND, TRUTH = scene((96, 104))
@@ -55,6 +58,21 @@ def run(qtbot, panel):
     assert panel.status.value.startswith("Done"), panel.status.value
     image, own = panel.image.value, panel.outputs.get
     return [it for it in panel.viewer.layers if it is own(image, role_of(it))][-1]
+
+
+def finish(qtbot, panel):
+    """Press Run, and return the status at the end."""
+    click(panel.run_button)
+    wait(qtbot, panel)
+    return panel.status.value
+
+
+def save(qtbot, panel, path):
+    """Press Save and choose a path. Return the status."""
+    with patch.object(saving, "ask_for_path", lambda *_: path):
+        click(panel.save_button)
+    wait(qtbot, panel)
+    return panel.status.value
 
 
 def start(qtbot, panel):

@@ -23,7 +23,13 @@ PANELS = (
 
 def places(panel):
     controls = panel.native.findChildren((QAbstractButton, QComboBox, QLineEdit))
-    return {it: it.mapToGlobal(QPoint()).y() for it in controls if it.isVisible()}
+    at_bottom = panel.run_button.native, panel.cancel_button.native
+    return {
+        it: it.mapTo(panel.native, QPoint()).y()
+        - panel.native.height() * (it in at_bottom)
+        for it in controls
+        if it.isVisible()
+    }
 
 
 def test_paint_run_and_paint_on(qtbot, viewer):

@@ -2,7 +2,7 @@
 
 import dask.array as da
 import numpy as np
-from driving import dock, run
+from driving import click, dock, run, wait
 from skimage import data
 
 from benchmarks.mosaics import error, specimens
@@ -70,5 +70,7 @@ def test_coarse_level_is_levelled_without_reading_the_finest(qtbot, viewer):
 def test_image_with_no_tiles_says_so(qtbot, viewer):
     viewer.add_image(TRUTH)
     panel = dock(viewer, "Level mosaic")
-    np.testing.assert_array_equal(run(qtbot, panel).data, TRUTH)
+    click(panel.run_button)
+    wait(qtbot, panel)
+    assert len(viewer.layers) == 1
     assert "Found no tiles" in panel.status.value

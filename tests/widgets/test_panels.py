@@ -327,13 +327,13 @@ def test_open_stroke_stays_in_view(qtbot, viewer, panel):
 
 def test_saved_file_has_the_layers_axes_and_units(qtbot, viewer, tmp_path):
     placed = {"scale": (5, 1, 0.5, 0.5), "units": ("s", "pixel", "um", "um")}
-    image = viewer.add_image(np.array([[IMAGE] * 2] * 3, np.float32), **placed)
+    viewer.add_image(np.array([[IMAGE] * 2] * 3, np.float32), **placed)
     viewer.add_labels(BAND, scale=(500, 500), units=("nm", "nm"))
     panel = dock(viewer)
     panel.channel_axis.value = 1
     result = run(qtbot, panel)
     assert_relit(result.data[2, 1], TRUTH)
-    list(saving.save(tmp_path / "result.tif", result, image))
+    list(saving.save(tmp_path / "result.tif", [result]))
     stored = formats.read(tmp_path / "result.tif")
     assert (stored.axes, stored.seconds(), stored.micrometres("X")) == ("TCYX", 5, 0.5)
 

@@ -93,15 +93,11 @@ def test_levelled_mosaic_goes_on_with_its_record(qtbot, viewer, tmp_path, monkey
 
     monkeypatch.chdir(tmp_path)
     np.save("0.npy", shaded)
-    for panel, name, source in zip(panels, "12", ["0.npy", "1.tif"], strict=True):
-        monkeypatch.setattr(
-            saving, "ask_for_path", lambda *_, n=name: tmp_path / f"{n}.json"
-        )
-        click(panel.save_button)
-        wait(qtbot, panel)
-        line = panel.status.value.partition("aniso-osmosis ")[2].replace('"', "")
-        line = line.replace("IMAGES", source).replace("FOLDER", f"{name}.tif")
-        assert main(line.split()) == 0
+    monkeypatch.setattr(saving, "ask_for_path", lambda *_: tmp_path / "steps.json")
+    click(panels[1].save_button)
+    wait(qtbot, panels[1])
+    line = panels[1].status.value.partition("aniso-osmosis ")[2].replace('"', "")
+    assert main(line.replace("IMAGES", "0.npy").replace("FOLDER", "2.tif").split()) == 0
     np.testing.assert_array_equal(tifffile.imread("2.tif"), result.data)
     saved = json.loads(formats.read(tmp_path / "2.tif").settings)
     assert [it["correction"] for it in saved["earlier_steps"]] == ["mosaic"]

@@ -15,7 +15,7 @@ RECORD = {PACKAGE: Settings.of(Shadow).to_json()}
 
 def saved(path, data=DATA[..., 0], **keywords):
     layer = Image(data, metadata=RECORD, **keywords)
-    return " ".join(saving.save(path, layer, layer))
+    return " ".join(saving.save(path, [layer]))
 
 
 def test_size_and_origin_follow_all_transforms(tmp_path):

@@ -1,5 +1,6 @@
 """The public calls."""
 
+from .chains import repeat_steps
 from .experiments import (
     estimate_flat_field,
     flatten_field,
@@ -22,5 +23,5 @@ __all__ = [
     "estimate_flat_field", "estimate_orientation", "evolve", "find_tiles",
     "flatten_field", "level_mosaic", "level_stack", "load_flat_field",
     "measure_shadows", "osmosis_energy", "osmosis_operator", "outline",
-    "remove_shadow", "remove_stripes", "save_flat_field",
+    "remove_shadow", "remove_stripes", "repeat_steps", "save_flat_field",
 ]  # fmt: skip

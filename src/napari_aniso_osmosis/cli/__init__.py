@@ -4,18 +4,22 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from ..errors import explain
-from ..files.formats import read_settings
-from ..settings import PACKAGE, Axes, Camera, Settings
+from ..files.formats import read_record
+from ..files.steps import completed, read_steps
+from ..settings import PACKAGE, Axes, Camera, Settings, history
 from . import demo
 from .batch import Batch, Output
 from .command import Command
 from .commands import COMMANDS
 from .flags import FLAGS, add_flags, given_flags
 from .signals import interruptible
+from .step import BatchStep
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -39,16 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _batch(options: argparse.Namespace) -> Batch:
-    kind = COMMANDS[options.command]
-    saved = read_settings(options.settings) if options.settings else None
-    if saved and not isinstance(saved.kind, kind.kind):
-        fitting = next(k for k, v in COMMANDS.items() if isinstance(saved.kind, v.kind))
-        raise ValueError(
-            f'{options.settings} holds settings for "{fitting}". Use that command.'
-        )
-    command = kind(options, saved)
-    flags = given_flags(options) | command.flags
-    Settings.of(kind.kind, **flags)  # Check them once, and not for each file.
+    steps = _recorded(options) if options.command == "repeat" else [_step(options)]
     output = Output(
         options.output,
         options.format,
@@ -57,7 +52,39 @@ def _batch(options: argparse.Namespace) -> Batch:
         options.overwrite,
         options.table,
     )
-    return Batch(command, options.images, options.series, output, saved, flags)
+    return Batch(steps, options.images, options.series, output)
+
+
+def _step(options: argparse.Namespace) -> BatchStep:
+    """Return the one step that a command and its flags ask for."""
+    kind, saved = COMMANDS[options.command], None
+    if options.settings:
+        saved = Settings.from_json(record := read_record(options.settings))
+        if not isinstance(saved.kind, kind.kind):
+            raise ValueError(
+                f'{options.settings} holds settings for "{_command_for(saved)}". Use '
+                'that command, or "repeat".'
+            )
+        if (count := len(history.steps_of(record))) > 1:
+            print(
+                f"{options.settings} records {count} steps, and only the last is run. "
+                'The command "repeat" runs them all.',
+                file=sys.stderr,
+            )
+    return BatchStep(kind(options, saved), saved, given_flags(options))
+
+
+def _recorded(options: argparse.Namespace) -> list[BatchStep]:
+    """Return all steps of a record."""
+    steps = completed(read_steps(options.settings), options.mask, options.fields)
+    return [
+        BatchStep(COMMANDS[_command_for(it.settings)].repeating(it), it.settings, {})
+        for it in steps
+    ]
+
+
+def _command_for(settings: Settings[Any]) -> str:
+    return next(k for k, v in COMMANDS.items() if isinstance(settings.kind, v.kind))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -73,14 +100,32 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     for name, command in COMMANDS.items():
-        _add_arguments(commands.add_parser(name, help=command.help), command)
+        own = commands.add_parser(name, help=command.help)
+        command.add_flags(own)
+        _add_files(own)
+        _add_settings(own, command)
+    repeat = commands.add_parser("repeat", help="run all of a result's steps again")
+    _add_record(repeat)
+    _add_files(repeat)
     return parser
 
 
-def _add_arguments(parser: argparse.ArgumentParser, command: type[Command]) -> None:
+def _add_record(parser: argparse.ArgumentParser) -> None:
+    add = partial(parser.add_argument, type=Path, metavar="FILE")
+    add("--settings", required=True, help="a saved result, or its settings as JSON")
+    add(
+        "--mask",
+        action="append",
+        default=[],
+        help="in place of a saved mask, or a folder with one for each image; give it "
+        "once for each step that used a mask",
+    )
+    add("--fields", help="in place of a saved flat field")
+
+
+def _add_files(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("images", nargs="+", type=Path, metavar="IMAGE", help="a file or a folder")
-    command.add_flags(parser)
     add("-o", "--output", type=Path, required=True, help="a file, or else a folder")
     add("--overwrite", action="store_true", help="replace results that exist")
     add("--table", type=Path, metavar="FILE", help="write all gains to this CSV file")
@@ -107,6 +152,8 @@ def _add_arguments(parser: argparse.ArgumentParser, command: type[Command]) -> N
         help="of the output; by default floats, except in a PNG",
     )
 
+
+def _add_settings(parser: argparse.ArgumentParser, command: type[Command]) -> None:
     add = parser.add_argument_group("settings").add_argument
     add(
         "--settings",

@@ -5,25 +5,25 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from ..errors import coordinates, explain
+from ..errors import explain
 from ..files import formats
+from ..files.steps import relocated
 from ..files.stored import Fact, Stored
 from ..files.tables import Table, write_table
 from ..image.planes import Planes
 from ..run.run import Run
-from ..settings import Settings, history
-from .command import Command, Surveyed
-from .fitting import fitted, named_channels
+from .command import Surveyed
 from .flags import FLAGS
 from .folders import Sources, is_folder
-from .masks import Masks
 from .progress import following, showing_progress
+from .step import BatchStep
 
 _OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii"
 _FOR_IMAGEJ = "ImageJ cannot open floats as RGB. For that, pass --composite."
@@ -44,40 +44,41 @@ class Output:
 
 @dataclass(frozen=True)
 class Batch:
-    """What the command line asked for. `saved` and `flags` make the settings."""
+    """What the command line asked for: some steps, one after another, on each image."""
 
-    command: Command
+    steps: Sequence[BatchStep]
     inputs: Sequence[Path]
     series: Sequence[str]
     output: Output
-    saved: Settings[Any] | None
-    flags: dict[str, Any]
     _tables: list[Table] = field(default_factory=list)
     _said: set[str] = field(default_factory=set)  # what is told once for all files
 
     def run(self) -> int:
         """Correct every image, and return how many failed."""
-        masks = Masks(self.command.mask, self.command.most_paint)
-        own = [it for it in (self.command.mask, *self.command.inputs) if it]
+        commands = [step.command for step in self.steps]
+        own = [path for it in commands for path in (it.mask, *it.inputs) if path]
+        masks = [path for step in self.steps for path in step.masks.paths]
         sources = Sources(self.inputs, own)
         taken = sources.files | {
-            it.resolve() for it in [*masks.paths, *self.command.inputs]
+            it.resolve() for it in [*masks, *own] if not is_folder(it)
         }
-        for path in filter(None, [self.output.table, *self.command.outputs]):
+        outputs = [path for it in commands for path in it.outputs]
+        for path in filter(None, [self.output.table, *outputs]):
             self._check_free(path, taken)
             taken.add(path.resolve())
         for note in sources.notes:
             print(note, file=sys.stderr)
-        with closing(self._surveyed(sources.paths)) as images:
-            if news := self.command.survey(images):
-                print(news)
+        for done, command in enumerate(commands):
+            with closing(self._surveyed(sources.paths, done)) as images:
+                if news := command.survey(images):
+                    print(news)
         failed, total = 0, len(sources.paths)
         style = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]{postfix}"
         with self._tabling(), tqdm(total=total, bar_format=style) as bar:
             for done, source in enumerate(sources.paths):
                 try:
                     target = self._target(source, sources.stem(source), taken)
-                    news = self._correct(source, masks, target, bar)
+                    news = self._correct(source, target, bar)
                     taken.add(target.resolve())
                     bar.write(f"{source} -> {target}: {news}")
                 except Exception as error:
@@ -89,20 +90,27 @@ class Batch:
                 bar.update(done + 1 - bar.n)
         if failed:
             print(f"{failed} of {total} files failed.", file=sys.stderr)
-        self.command.finish()
+        for command in commands:
+            command.finish()
         return failed
 
-    def _surveyed(self, paths: Sequence[Path]) -> Generator[Surveyed, None, None]:
-        """Yield each image that can be read. The others get their error later."""
+    def _surveyed(
+        self, paths: Sequence[Path], done: int
+    ) -> Generator[Surveyed, None, None]:
+        """Yield each image after so many steps. One that fails gets its error later."""
         with tqdm(paths, "Sampling frames", unit="file") as bar, showing_progress(bar):
             for source in bar:
                 with suppress(Exception):
                     images = _chosen(formats.read_all(source), self.series)
                     among = len(paths) * len(images)
                     for image in images:
-                        if not image.not_light:
-                            planes = Planes(image.data, self._settings(image))
-                            yield Surveyed(planes, image.channel_names, among)
+                        if image.not_light:
+                            continue
+                        for step in self.steps[:done]:
+                            deque((run := step.start(source, image, [])).finish(), 0)
+                            image = step.result(image, run, source, [])
+                        planes = Planes(image.data, self.steps[done].settings(image))
+                        yield Surveyed(planes, image.channel_names, among)
 
     @contextmanager
     def _tabling(self) -> Iterator[None]:
@@ -141,7 +149,7 @@ class Batch:
         if target.exists() and not self.output.overwrite:
             raise FileExistsError(f"{target} exists. Pass --overwrite to replace it.")
 
-    def _correct(self, source: Path, masks: Masks, target: Path, bar: tqdm) -> str:
+    def _correct(self, source: Path, target: Path, bar: tqdm) -> str:
         """Correct all images of a file, holding one at a time. Return what to tell."""
         images = _chosen(formats.read_all(source), self.series)
         count, start = len(images), bar.n
@@ -161,19 +169,23 @@ class Batch:
 
         def results() -> Iterator[tuple[Stored, np.dtype | None]]:
             for done, dtype in enumerate(dtypes):
-                image = images.pop(0)
-                with _naming(image), showing_progress(bar):
-                    run = self._start(source, image, masks, notes)
-                with following(bar, run, start + done / count, 0.9 / count):
-                    with _naming(image):
-                        deque(run.finish(), maxlen=0)
-                    yield _result(image, run, notes), dtype
+                image, runs = images.pop(0), []
+                image.settings = relocated(image.settings, source, target)
+                share = 0.9 / count / len(self.steps)
+                for at, step in enumerate(self.steps):
+                    with _naming(image), showing_progress(bar):
+                        runs.append(run := step.start(source, image, notes))
+                    with following(bar, run, start + done / count + at * share, share):
+                        with _naming(image):
+                            deque(run.finish(), maxlen=0)
+                        image = step.result(image, run, target, notes)
+                        if step is self.steps[-1]:
+                            yield image, dtype
                 # Only now is it known what a lazy image gave as it was written.
-                report, names = run.report(), {"file": str(source)}
-                names |= {"series": image.series} if image.series else {}
-                rows = {key: [it] * len(report.gains) for key, it in names.items()}
-                tables.append(rows | run.table())
-                said = " ".join(filter(None, [report.listed(), report.summary(FLAGS)]))
+                tables.extend(_tables(source, image.series, runs))
+                reports = [run.report() for run in runs]
+                texts = ([it.listed(), it.summary(FLAGS)] for it in reports)
+                said = " ".join(filter(None, chain(*texts)))
                 lines.append(f"\n  {image.series}: {said}" if image.series else said)
 
         rounded, lost = formats.write_all(
@@ -190,19 +202,6 @@ class Batch:
         if lines[0].startswith("\n"):
             return " ".join([f"{count} series.", *told]) + "".join(lines)
         return " ".join(filter(None, [*lines, *told]))
-
-    def _start(
-        self, source: Path, image: Stored, masks: Masks, notes: list[str]
-    ) -> Run:
-        settings = self._settings(image)
-        mask, assumed = masks.of(source, image)
-        notes += [*image.notes, *assumed]
-        planes = Planes(image.data, settings, mask)
-        return Run(planes, self.command.estimate(planes, image.channel_names))
-
-    def _settings(self, image: Stored) -> Settings[Any]:
-        usual = Settings.of(self.command.kind, dark_level=self.command.dark_level)
-        return fitted(image, self.saved, usual, self.flags)
 
 
 def _chosen(images: list[Stored], wanted: Sequence[str]) -> list[Stored]:
@@ -234,14 +233,11 @@ def _naming(image: Stored) -> Iterator[None]:
         raise
 
 
-def _result(image: Stored, run: Run, notes: list[str]) -> Stored:
-    settings = run.planes.settings
-    record = history.after(image.settings, settings.to_json())
-    result = replace(image, data=run.picture(), settings=record)
-    result.alpha = bool(settings.axes.alpha)
-    result.axes = named_channels(image, settings.axes.channel_axis)
-    if result.alpha:
-        notes.append("The last channel was passed through as alpha.")
-    if plane := settings.axes.plane:
-        notes.append(f"As saved, only plane {coordinates(plane)} changed.")
-    return result
+def _tables(source: Path, series: str, runs: list[Run]) -> Iterator[Table]:
+    """Yield each step's gains, with columns that say what they are of."""
+    for number, run in enumerate(runs, 1):
+        names: dict[str, Any] = {"file": str(source)}
+        names |= {"series": series} if series else {}
+        names |= {"step": number} if len(runs) > 1 else {}
+        table = run.table()
+        yield {key: [it] * len(table["gain"]) for key, it in names.items()} | table

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..files.steps import Step
 from ..image.planes import Planes
 from ..light import Estimate
 from ..settings import Section, Settings
@@ -16,6 +17,13 @@ class Surveyed(NamedTuple):
     planes: Planes
     channels: Sequence[str]
     among: int
+
+
+class _Options(Namespace):
+    """Flags that were not given are None."""
+
+    def __getattr__(self, name: str) -> None:
+        return None
 
 
 class Command:
@@ -30,8 +38,26 @@ class Command:
     outputs: tuple[Path, ...] = ()
 
     def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
+        self._other_uses: dict[str, Path | None] = {}
         self.flags: dict[str, Any] = {}
         """Settings that follow from its own flags."""
+
+    @classmethod
+    def repeating(cls, step: Step) -> "Command":
+        """Return the command that runs a recorded step, with the files that it used."""
+        mask, kind = step.uses.get("mask"), step.settings.kind
+        options = _Options(
+            **dict.fromkeys(("boundary", "tiles", "mask"), mask),
+            fields=step.uses.get("field"),
+            guide=step.uses.get("guide"),
+            mask_kind=getattr(kind, "mask_kind", None),
+        )
+        return cls(options, step.settings)
+
+    @property
+    def uses(self) -> dict[str, Path | None]:
+        """What it takes to repeat it, besides the settings. None is no single file."""
+        return ({"mask": self.mask} if self.mask else {}) | self._other_uses
 
     @staticmethod
     def add_flags(parser: ArgumentParser) -> None:

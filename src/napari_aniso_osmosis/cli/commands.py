@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..corrections import with_advice
+from ..files import formats
 from ..files.fields import read_fields, require_tiff, write_fields
 from ..image.planes import Planes
 from ..light import Estimate
@@ -28,6 +29,10 @@ class Remove(Command):
     def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
         super().__init__(options, saved)
         self.mask = options.boundary or options.regions or options.soft
+        self._guide = None
+        if guide := getattr(options, "guide", None):  # Only a record gives one.
+            self._guide, self.inputs = formats.read(guide).data, (guide,)
+            self._other_uses["guide"] = guide
         if (
             options.soft
             or (options.mask_kind or (saved and saved.kind.mask_kind)) == "soft"
@@ -48,7 +53,7 @@ class Remove(Command):
 
     def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
         """Return the light of one file."""
-        return estimate_painted(planes)
+        return estimate_painted(planes, guide=self._guide)
 
 
 class LevelMosaic(Command):
@@ -61,6 +66,8 @@ class LevelMosaic(Command):
         self.mask, self._to_save = options.tiles, options.save_fields
         self._fields = read_fields(options.fields) if options.fields else None
         self.inputs = (options.fields,) if options.fields else ()
+        if options.fields:
+            self._other_uses["field"] = options.fields
         self.outputs = (self._to_save,) if self._to_save else ()
         if self._to_save:
             require_tiff(self._to_save)

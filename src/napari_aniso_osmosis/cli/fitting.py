@@ -59,6 +59,7 @@ def _channel_axis(
             and saved.axes.channel_axis is None
             and not isinstance(levels, tuple | str)
             and not isinstance(saved.kind, Fading | Flattening)
+            and given.get("same_in", saved.values().get("same_in")) in (None, "none")
         )
         return None if apart else axes.index("C")
     axis = saved.axes.channel_axis if saved and "Q" in axes else None

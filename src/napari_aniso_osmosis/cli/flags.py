@@ -9,11 +9,15 @@ from ..errors import CALLS, Terms
 from ..settings import SETTINGS, Section
 from ..settings.section import SWITCH
 
+_OF_REPEAT = {"masks": "--mask", "field": "--fields"}
+
 
 class _Flags(Terms):
     """A setting with no flag goes by its key in a settings file."""
 
     def name(self, setting: str) -> str:
+        if setting in _OF_REPEAT:
+            return _OF_REPEAT[setting]
         has_flag = setting in SETTINGS and SETTINGS[setting].flag
         return f"--{setting.replace('_', '-')}" if has_flag else setting
 

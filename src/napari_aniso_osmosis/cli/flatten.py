@@ -38,6 +38,8 @@ class FlattenField(Command):
             require_tiff(self._to_save)
         if options.dark and not options.flat:
             raise ValueError("--dark needs --flat. For an offset, use --dark-level.")
+        if options.fields or options.flat:
+            self._other_uses["field"] = options.fields or options.save_fields
         if options.fields:
             self._field = read_fields(options.fields)
         elif options.flat:

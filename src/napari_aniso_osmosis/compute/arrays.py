@@ -36,6 +36,10 @@ def as_array(data: Any, name: str) -> Array:
         )
     if not array.size > 0:
         raise ValueError(f"The {name} has shape {array.shape}. Pass one with pixels.")
+    if array.dtype == bool and not is_lazy(array) and array.flags.forc:
+        # Pillow stores True as 255, and NumPy compares such values wrongly.
+        octets = array.view(np.uint8)
+        return octets != 0 if octets.max() > 1 else array
     return array
 
 

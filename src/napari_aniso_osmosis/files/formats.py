@@ -94,15 +94,21 @@ def read(path: Path) -> Stored:
 
 
 def read_settings(path: Path) -> Settings[Any]:
-    """Read settings from a JSON file, or from a result that was saved with them."""
+    """Read the last step's settings from a file that `read_record` takes."""
+    return Settings.from_json(read_record(path))
+
+
+def read_record(path: Path) -> str | bytes:
+    """Read a JSON file, or the JSON in a result that was saved with it."""
     is_json = path.is_file() and not is_image(path)
-    text = path.read_bytes() if is_json else read(path).settings
+    with lazy.leaving_pixels():
+        text = path.read_bytes() if is_json else read(path).settings
     if text is None:
         raise ValueError(
             f"{path} holds no settings. Use a file from the widget's Save button, or "
             "a result of this command."
         )
-    return Settings.from_json(text)
+    return text
 
 
 def output_type(path: Path, source: Stored, wanted: str | None) -> np.dtype | None:

@@ -1,6 +1,8 @@
 """Leave a large image in its file, and read it in chunks of a good size."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -13,11 +15,22 @@ from ..compute.arrays import Array, is_lazy
 
 _SIDE = 2048  # of a chunk: many small ones make a slow graph
 _COPIES = 4  # of the stored bytes, for the result and the work
+_LEAVING = ContextVar("leaving_pixels", default=False)
 
 
 def fits(stored_bytes: int) -> bool:
     """Whether an image is small enough to be read at once."""
-    return memory.is_plentiful(_COPIES * stored_bytes)
+    return not _LEAVING.get() and memory.is_plentiful(_COPIES * stored_bytes)
+
+
+@contextmanager
+def leaving_pixels() -> Iterator[None]:
+    """Leave even a small image in its file, when only its metadata are wanted."""
+    token = _LEAVING.set(True)
+    try:
+        yield
+    finally:
+        _LEAVING.reset(token)
 
 
 def in_chunks(source: Any, axes: str) -> Array:

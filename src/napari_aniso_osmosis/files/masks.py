@@ -1,5 +1,6 @@
 """Turn a mask file, however it was drawn, into labels with 0 as the background."""
 
+import json
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..compute import memory
 from ..compute.arrays import Array, is_lazy
+from ..settings import PACKAGE, Fading, Section, Striping
 from . import formats
 from .flat_colours import flat_colours
 from .painted_copies import Grain, paint_by_difference, paint_by_hue
@@ -18,6 +20,8 @@ from .stored import Stored
 
 Mask = Callable[[Stored], Stored]
 """Returns the labels for an image. Their notes say what was assumed."""
+
+_FORMAT = f"{PACKAGE} mask"
 
 MOST_PAINT, MOST_SOFT_PAINT = 0.5, 0.85
 """The share of a mask above which white is its background. Soft areas are generous."""
@@ -30,9 +34,22 @@ def read_mask(path: Path, most_paint: float = MOST_PAINT) -> Mask:
     return as_mask(formats.read(path), str(path), most_paint)
 
 
+def write_mask(path: Path, labels: Array, axes: str) -> None:
+    """Write labels with a mark, so that they are read again exactly as they are."""
+    record = json.dumps({"format": _FORMAT, "format_version": 1})
+    labels = labels.astype(np.uint8) if labels.dtype == bool else labels
+    formats.write(path, Stored(labels, axes, settings=record), labels.dtype)
+
+
+def is_saved_mask(stored: Stored) -> bool:
+    """Whether `write_mask` wrote an image."""
+    return _FORMAT in (stored.settings or "")
+
+
 def as_mask(stored: Stored, name: str, most_paint: float = MOST_PAINT) -> Mask:
     """Read pixels as labels, a drawing, or a picture that was painted on."""
-    if is_lazy(stored.data) and stored.data.size > 2**28 and "S" not in stored.axes:
+    huge = is_lazy(stored.data) and stored.data.size > 2**28 and "S" not in stored.axes
+    if huge or is_saved_mask(stored):
         return lambda _: stored
     colours = _colours_last(stored)
     mask = Stored(colours, stored.axes.replace("S", ""), notes=stored.notes)
@@ -67,6 +84,13 @@ def as_mask(stored: Stored, name: str, most_paint: float = MOST_PAINT) -> Mask:
         return replace(mask, data=paint, notes=[*mask.notes, note])
 
     return labels
+
+
+def most_paint(kind: type[Section], mask_kind: str | None) -> float:
+    """Return the share of a mask above which white is taken for its background."""
+    if kind in (Striping, Fading):  # Their masks may well cover most of the image.
+        return 1
+    return MOST_SOFT_PAINT if mask_kind in ("auto", "soft") else MOST_PAINT
 
 
 def aligned(mask: Stored, axes: str) -> Array:

@@ -30,6 +30,7 @@ from .sample import ChannelSample, Sample
 _LIKELIER = 20  # that frames have an offset than that any picture has one
 _FEW_FRAMES = 8  # with fewer, the uncertainty is itself uncertain
 _DOUBTFUL = 0.06  # half of a 95% interval that deserves a warning
+_LEAST_REACH = 0.005  # that is claimed: the scatter of frames misses what they share
 
 
 class Found(NamedTuple):
@@ -111,7 +112,7 @@ def _findings(
         where=where,
         low=fit.flat.min(),
         high=fit.flat.max(),
-        reach=reach,
+        reach=max(reach, _LEAST_REACH),
         frames=f"{count} frame{'s' * (count > 1)}",
         dust=f". Dust or shadows cover {fit.shaded:.1%} of it" * (fit.shaded > 5e-4),
         dark=". It has a dark field" * fit.has_dark_field,

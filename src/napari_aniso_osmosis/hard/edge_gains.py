@@ -13,8 +13,8 @@ from ..model.regions import Regions
 from .stretches import PHOTON_SCALES, SCALES, Lines, Stretches
 
 _UNKNOWN = 2.0  # the spread of a log gain before looking: less would pull gains to 1
-_LEAST_ERROR = 0.008  # of a log gain: the penumbra's tail, which no averaging removes
-_ERRORS = 2.1  # standard errors in half of a 95% interval, for heavy tails
+LEAST_ERROR = 0.008  # of a log gain: the penumbra's tail, which no averaging removes
+ERRORS = 2.1  # standard errors in half of a 95% interval, for heavy tails
 # Each region gets one gain where the band's darker parts, at this quantile, have so
 # little signal over noise, or more with objects this much brighter. Higher limits
 # resist noise more, and follow uneven shadows less.
@@ -82,11 +82,20 @@ class EdgeGains:
     def interval(self, offset: Offset) -> np.ndarray:
         """Return the (2, label) ends of the log gains' 95% intervals."""
         logs, variance = self.best
-        others = [self.at(it)[0] for it in {offset.low, offset.high} - {self._dark}]
-        moved = np.array([logs, *others]) - logs
-        error = _ERRORS * np.sqrt(variance + _LEAST_ERROR**2 * ~self._reference)
+        moved = self._moved_by(offset)
+        error = ERRORS * np.sqrt(variance + LEAST_ERROR**2 * ~self._reference)
         down, up = np.hypot(error, [moved.min(axis=0), moved.max(axis=0)])
         return np.array([logs - down, logs + up])
+
+    def measured(self, offset: Offset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the log gains, their variances, and what the offset adds to those."""
+        logs, variance = self.best
+        return logs, variance, (abs(self._moved_by(offset)).max(axis=0) / ERRORS) ** 2
+
+    def _moved_by(self, offset: Offset) -> np.ndarray:
+        """Return how the log gains change within the offset's interval."""
+        others = [self.at(it)[0] for it in {offset.low, offset.high} - {self._dark}]
+        return np.array([self.best[0], *others]) - self.best[0]
 
     def _solve(self, stretches: Stretches, dark: float) -> np.ndarray:
         """Fit the gains to the seams' ratios by least squares."""

@@ -7,15 +7,21 @@ import numpy as np
 
 from ..camera.offset import Evidence
 from ..compute.arrays import Array, as_array
+from ..compute.progress import tell_progress
 from ..compute.threads import all_cores
 from ..errors import InputError
-from ..image.planes import Block, Planes, Window, require_inside
+from ..evidence.choosing import evenly_spread
+from ..image.planes import Block, Piece, Planes, Window, require_inside
 from ..image.windows import painted_pieces
 from ..light import Estimate
+from ..report import Point
 from ..settings import Settings, Shadow
+from .binned import BinnedRelighting
 from .osmosis import Osmosis
+from .pooling import Shared, over_planes
 from .relighting import FOOTPRINT, ShadowRelighting
-from .sketch import sketch
+
+_POOLED_PLANES = 24  # of a shadow that is the same in all: accuracy against time
 
 
 def estimate_shadows(
@@ -29,6 +35,8 @@ def estimate_shadows(
     """Return all windows. That reads the mask, and for an open offset a sample."""
     settings, layout, mask = planes.settings, planes.layout, planes.mask
     _check_settings(settings, planes, guided=guide is not None)
+    if settings.kind.pools_planes:
+        mask = planes.mask_of_all_planes()
     companions = {}
     if guide is not None:
         guide = layout.arrange_companion(as_array(guide, "guide"), "guide")
@@ -52,9 +60,46 @@ def estimate_shadows(
     companions["mask"] = mask
     with all_cores():
         planes.find_offsets(pieces, companions, partial(_edge_evidence, settings))
-    apply = partial(ShadowRelighting, settings=settings, tell_energy=tell_energy)
-    rough = partial(sketch, settings=settings)
-    return Estimate(pieces, apply, FOOTPRINT, companions, sketch=rough)
+        pools = settings.kind.pools_planes and guide is None and layout.stack
+        shared = _shared_by_planes(planes, pieces, companions) if pools else {}
+    apply = partial(
+        ShadowRelighting, settings=settings, tell_energy=tell_energy, shared=shared
+    )
+    return Estimate(
+        pieces,
+        apply,
+        FOOTPRINT,
+        companions,
+        for_display=partial(apply, for_display=True),
+        binned=lambda block, side: BinnedRelighting(
+            block, settings, side, shared.get(block.piece.window)
+        ),
+    )
+
+
+def _shared_by_planes(
+    planes: Planes, pieces: list[Piece], companions: dict[str, Array]
+) -> dict[Window, Shared]:
+    """Pool each window's gains over some planes, also where only one is corrected."""
+    some = evenly_spread(list(np.ndindex(planes.layout.stack)), _POOLED_PLANES)
+    shared = {}
+    for window in dict.fromkeys(piece.window for piece in pieces):
+        points: list[Point] = []
+        measured = []
+        for done, plane in enumerate(some):
+            tell_progress("Measuring the shadow in all planes", done / len(some))
+            block = planes.read(Piece(plane, window), companions)
+            osmosis = Osmosis(block, planes.settings)
+            if (
+                osmosis.pairs and osmosis.reference.any()
+            ):  # That sets the edges' course.
+                points = points or [*map(osmosis.point, np.flatnonzero(osmosis.sizes))]
+                labels = osmosis.labels_at(points) if points else np.zeros(0, int)
+                regions = np.where(labels, labels, -1)
+                measured += [osmosis.measured().of_regions(regions)] * bool(points)
+        if measured:
+            shared[window] = Shared(points, over_planes(measured))
+    return shared
 
 
 def _edge_evidence(settings: Settings[Shadow], block: Block) -> list[Evidence]:

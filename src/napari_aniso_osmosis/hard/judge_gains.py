@@ -126,8 +126,14 @@ def _rows(
 ) -> dict[int, Gain]:
     """Return a channel's row for each label. Its interval holds the applied gain."""
     window, edge, reference = osmosis.window, osmosis.edges[at], osmosis.reference
-    low, high = np.exp(edge.interval(offset)) * applied[reference].mean()
-    untold = ~np.isin(edge.group, edge.group[reference])
+    if pooled := osmosis.pooled:
+        ends, untold = pooled.interval(at) * ~reference, ~pooled.is_told[at]
+    else:
+        ends, untold = (
+            edge.interval(offset),
+            ~np.isin(edge.group, edge.group[reference]),
+        )
+    low, high = np.exp(ends) * applied[reference].mean()
     low[untold], high[untold] = 0, np.inf
     kept = reference & (osmosis.settings.reference != "mean")
     rows = {

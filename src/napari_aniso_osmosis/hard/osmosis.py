@@ -18,11 +18,12 @@ from ..orientation.strokes import steering_from
 from ..orientation.structure_tensor import structure_tensor
 from ..orientation.tensors import Structure, diffusion_tensors
 from ..orientation.voting import tensor_voting
-from ..report import Report
+from ..report import Point, Report
 from ..settings import Settings, Shadow
 from .boundary.band import prepare_band
 from .edge_gains import EdgeGains
 from .findings import FilledMask
+from .pooling import Measured, Shared, over_channels, untold
 from .stretches import Lines
 
 _SAMPLE = 50_000  # pixels that set the bright level: steadiness against time
@@ -36,12 +37,19 @@ _SLIVER = 1000  # a smaller region may have no stretch of its own, though it has
 class Osmosis:
     """Everything that the channels of a block share.
 
-    With `literal`, the mask is the band as it stands, with no repairs.
+    With `literal`, the mask is the band as it stands, with no repairs. `shared` has
+    the gains of a shadow that is the same in all planes.
     """
 
     def __init__(
-        self, block: Block, settings: Settings[Shadow], *, literal: bool = False
+        self,
+        block: Block,
+        settings: Settings[Shadow],
+        *,
+        literal: bool = False,
+        shared: Shared | None = None,
     ) -> None:
+        self._shared = shared
         self.block, self.window, self.report = block, block.piece.window, Report()
         self.settings, self.spacing = settings.kind, settings.axes.steps
         self.mask, self._literal = block.companions["mask"][0], literal
@@ -150,6 +158,34 @@ class Osmosis:
             lambda it: EdgeGains(self.regions, lines, it, self.reference), self.channels
         )
 
+    def measured(self) -> Measured:
+        """Return what the edges of this block say of each label's gain."""
+        rows = [
+            untold(len(self.sizes)) if channel.blank else edge.measured(offset)
+            for channel, edge, offset in zip(
+                self.channels, self.edges, self.block.offsets, strict=True
+            )
+        ]
+        return Measured(*np.stack(rows, axis=1))
+
+    @cached_property
+    def pooled(self) -> Measured | None:
+        """Each label's gain from all that has the same shadow, if anything does."""
+        gains = None
+        if self._shared:
+            regions = np.full(len(self.sizes), -1)
+            regions[self.labels_at(self._shared.points)] = range(
+                len(self._shared.points)
+            )
+            gains = self._shared.gains.of_regions(regions)
+        if self.settings.pools_channels and len(self.channels) > 1:
+            gains = over_channels(gains or self.measured())
+        return gains
+
+    def labels_at(self, points: list[Point]) -> np.ndarray:
+        """Return the labels at some pixels, given in the plane's coordinates."""
+        return self.regions.labels[*np.subtract(points, self.window.corner).T]
+
     def point(self, label: Any) -> tuple[int, ...]:
         """Return a pixel well inside a region, in the plane's coordinates."""
         if label not in self._points:
@@ -176,11 +212,16 @@ class Osmosis:
         """Return each channel's equation. All share one orientation."""
         pairs, guides = self.pairs, self.guides
         edges = [] if guides or not self.reference.any() else self.edges
+        pooled = self.pooled if edges else None
 
         def equation(at: int) -> Equation:
             channel, edge = self.channels[at], edges[at] if edges else None
             held, gains = self._held(channel, edge), None
-            if edge and self.settings.robust and edge.are_better(self.sizes):
+            if pooled:
+                gains = np.where(pooled.is_told[at], np.exp(pooled.logs[at]), np.nan)
+                held = np.where(pooled.is_told[at], self.reference, held)
+                gains[held] = 1
+            elif edge and self.settings.robust and edge.are_better(self.sizes):
                 told = np.isin(edge.group, edge.group[self.reference])
                 gains = np.where(told, np.exp(edge.best[0]), np.where(held, 1, np.nan))
             return Equation(

@@ -1,6 +1,6 @@
 """Solve one block, at the steady state or over time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import sparse
 from ..compute import memory
 from ..compute.threads import each, meanwhile
 from ..errors import Message
-from ..image.planes import Block
+from ..image.planes import Block, Window
 from ..light import Footprint, Relighting
 from ..model.equation import Equation
 from ..model.evolution import KrylovEvolution, LejaEvolution
@@ -21,6 +21,7 @@ from .findings import LitFlecks
 from .judge_band import judge_width
 from .judge_gains import judge_gains, prepare_judgement
 from .osmosis import Osmosis
+from .pooling import Shared
 
 # Pixels over which texture keeps the band's level: less smooths noise away.
 _LEVEL = 4.0
@@ -35,13 +36,23 @@ FOOTPRINT = Footprint(
 
 
 class ShadowRelighting(Relighting):
-    """Relights the regions of a block, and inpaints its band."""
+    """Relights the regions of a block, and inpaints its band.
+
+    `shared` has the gains in some windows, if the planes have the same shadow.
+    Time steps `for_display` are quicker and less accurate. The result is the same.
+    """
 
     def __init__(
-        self, block: Block, settings: Settings[Shadow], tell_energy: bool
+        self,
+        block: Block,
+        settings: Settings[Shadow],
+        tell_energy: bool,
+        shared: Mapping[Window, Shared],
+        for_display: bool = False,
     ) -> None:
-        self._osmosis, self._time = Osmosis(block, settings), settings.time
-        osmosis = self._osmosis
+        self._for_display = for_display
+        osmosis = Osmosis(block, settings, shared=shared.get(block.piece.window))
+        self._osmosis, self._time = osmosis, settings.time
         self._prepared: Callable[[], None] = lambda: None
         if not osmosis.guides:  # The equation's set-up leaves a core free.
             noises = meanwhile(lambda: [it.noise for it in osmosis.channels])
@@ -59,12 +70,12 @@ class ShadowRelighting(Relighting):
 
     def _start(self) -> None:
         if not self._evolutions:
-            leja = self._time.integrator == "leja"
-            self._evolutions = each(
-                lambda it: LejaEvolution(it) if leja else KrylovEvolution(it),
-                self._equations,
-                spare=1,
-            )
+            self._evolutions = each(self._evolution, self._equations, spare=1)
+
+    def _evolution(self, equation: Equation) -> KrylovEvolution | LejaEvolution:
+        if self._time.integrator == "leja" and not self._for_display:
+            return LejaEvolution(equation)
+        return KrylovEvolution(equation, for_display=self._for_display)
 
     def frame(self, time: float) -> np.ndarray:
         """Return the block at `time`. Only the steady state has texture."""

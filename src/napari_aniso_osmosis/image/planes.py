@@ -150,8 +150,13 @@ class Planes:
         array, axis = self.layout.arrange_companion(array, name), len(self.layout.stack)
         if array.shape[axis] == 1:
             return array
-        highest = array.max(axis, keepdims=True)
-        return np.where(highest != 0, highest, array.min(axis, keepdims=True))
+        return _any_value(array, axis)
+
+    def mask_of_all_planes(self) -> Array | None:
+        """Return the mask with the paint of any plane on each of them."""
+        if self.mask is None:
+            return None
+        return _any_value(self.mask, tuple(range(len(self.layout.stack))))
 
     def deferred(
         self, piece: Piece, companions: Mapping[str, Array], use: Callable[[Block], Any]
@@ -216,6 +221,12 @@ def require_inside(
     ):
         text = "{setting} {place} lies outside the image's {shape}. Pick one inside."
         raise InputError(text, setting=setting, place=point, shape=shape)
+
+
+def _any_value(mask: Array, axis: int | tuple[int, ...]) -> Array:
+    """Reduce some axes of a mask to a value along them that is not 0, if any is."""
+    highest = mask.max(axis, keepdims=True)
+    return np.where(highest != 0, highest, mask.min(axis, keepdims=True))
 
 
 def _filled(lazy: Array, value: float, dtype: np.dtype) -> Array:

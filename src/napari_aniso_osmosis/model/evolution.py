@@ -12,6 +12,7 @@ from .equation import Equation
 # the error that `_TOLERANCE` bounds are cautious.
 _TOLERANCE = 6e-4
 _SETTLED = 3e-3
+_DISPLAY_TOLERANCE = 5e-3  # of the correction, for frames that are only looked at
 # Leja's cost grows with the time, so its own series stops near the paper's T.
 _LAST_LEJA_TIME = 5e4
 
@@ -19,7 +20,7 @@ _LAST_LEJA_TIME = 5e4
 class KrylovEvolution:
     """Solves for the steady state, and follows the deviation from it."""
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, *, for_display: bool = False) -> None:
         self._equation = equation
         self._steady = steady = equation.solve()
         system, network = steady.system, steady.system.network
@@ -34,7 +35,14 @@ class KrylovEvolution:
             self._contrast *= factor
         deviation -= steady.x
         tolerance = _TOLERANCE * self._contrast
-        self._decay = Decay(network, steady.solver, steady.x, deviation, tolerance)
+        if for_display:  # It goes by the correction, which may be a faint one.
+            correction = vectors.largest_product(network.mass, deviation)
+            tolerance = max(
+                _DISPLAY_TOLERANCE * min(correction, self._contrast), tolerance
+            )
+        self._decay = Decay(
+            network, steady.solver, steady.x, deviation, tolerance, hasty=for_display
+        )
 
     def gain(self, time: float) -> np.ndarray:
         """Advance to `time`, which may be infinite."""

@@ -2,26 +2,32 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
+from math import prod
 
 import numpy as np
 
 from ..compute import memory
 from ..compute.arrays import Array, as_lazy, is_lazy
 from ..compute.threads import all_cores, core_count, each
-from ..errors import Message
+from ..errors import ConvergenceError, InputError, Message
 from ..image.canvas import Canvas
 from ..image.layout import Plane
 from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Relighting
 from ..report import FoundOffset, Report
 from ..settings import TimeSteps
-from .preview import preview
+from . import stream
+from .summary import once_for_planes
 from .timeline import Steps
+
+Apply = Callable[[Block], Relighting]
 
 # A smaller image is copied for each picture. A larger one is updated in place.
 _COPIED_BYTES = 2**26
-_PREVIEW_BYTES = 40  # for each value
+_STREAM_BYTES = 40  # for each value
 _PIECES_PER_CORE = 4  # in a batch: more keep the cores busier, and progress coarser
 
 
@@ -38,6 +44,8 @@ class Run:
         estimate.footprint.require(self._largest, self._colours)
         self._late: dict[Piece, Report] = {}  # of deferred pieces that were read
         self._waiting = self._measuring = False
+        self.binning = 1
+        """The pixels along a cell of the copy whose time steps `watch` shows."""
         self._reports: dict[Piece, Report] = {}
 
     @cached_property
@@ -74,19 +82,38 @@ class Run:
 
     def report(self) -> Report:
         """Return the findings and the gains so far."""
-        report = Report.joined(
-            [self.estimate.report, *self._reports.values(), *self._late.values()]
-        )
+        reports = self._reports | self._late
+        report = Report.joined([self.estimate.report, *reports.values()])
+        if prod(self.planes.layout.stack) > 1:
+            found = [(piece.plane, it.findings) for piece, it in reports.items()]
+            report.findings = [*self.estimate.report.findings, *once_for_planes(found)]
         auto = self.planes.settings.camera.dark_level == "auto"
         if auto and self.estimate.pieces and self.estimate.found_offset:
-            found = ", ".join(f"{it.level:.5g}" for it in self.planes.offsets)
-            report.findings.append(FoundOffset(levels=found))
+            levels = ", ".join(f"{it.level:.5g}" for it in self.planes.offsets)
+            report.findings.append(FoundOffset(levels=levels))
         if (
             len(self._reports) + len(self._late) < len(self.estimate.pieces)
             and self._waiting
         ):
             report.findings.append(Message("The rest is corrected as it is read."))
         return report
+
+    def changed_nothing(self) -> bool:
+        """Whether a finished run is known to have left every pixel as it was."""
+        image, pieces = self.planes.image, self.estimate.pieces
+        if not pieces or is_lazy(image):
+            return not pieces
+        boxes = (piece.box(image) for piece in pieces)
+        result = self._canvas.base
+        return not is_lazy(result) and all(
+            np.array_equal(result[box], image[box], equal_nan=True) for box in boxes
+        )
+
+    def planes_corrected(self) -> str:
+        """Say how many planes have work, if some have and others have not."""
+        count = len({piece.plane for piece in self.estimate.pieces})
+        total = prod(self.planes.layout.stack)
+        return f"{count} of {total} planes corrected" if 0 < count < total else ""
 
     @property
     def share_done(self) -> float:
@@ -115,11 +142,11 @@ class Run:
     def watch(self, plane: Plane, *, every_step: bool) -> Iterator[float]:
         """Step one plane to its end, or else the first that has work, and yield times.
 
-        With `every_step` they start at 0 and have no gaps. Otherwise they are a
-        quick preview, and only the last frame is exact.
+        With `every_step` they start at 0 and have no gaps. Otherwise they are a few,
+        for display, and a kind with no time steps yields none.
         """
         estimate, pieces = self.estimate, self.estimate.pieces
-        if not pieces or (estimate.stepless and is_lazy(self.planes.image)):
+        if not pieces or estimate.stepless:
             return
         plane = plane if any(it.plane == plane for it in pieces) else pieces[0].plane
         pieces = [piece for piece in pieces if piece.plane == plane]
@@ -129,12 +156,12 @@ class Run:
             yield 0
         if every_step or not self._time.ends_at_steady_state:
             yield from self.follow(pieces, None)
-        elif not memory.is_plentiful(_PREVIEW_BYTES * _pixels(pieces) * self._colours):
+        elif not memory.is_plentiful(_STREAM_BYTES * _pixels(pieces) * self._colours):
             return
-        elif estimate.shown_times:
-            yield from self._frames(pieces, [*estimate.shown_times, np.inf])
+        elif estimate.shown_iterations:
+            yield from self._frames(pieces, [*estimate.shown_iterations, np.inf])
         else:
-            yield from self._previews(pieces)
+            yield from self._stream(pieces)
 
     def finish(self, *, lazily: bool = False) -> Iterator[float]:
         """Relight the pieces that are left, and yield the share of all that is done.
@@ -180,34 +207,32 @@ class Run:
         with all_cores():
             self._reports.update(zip(pieces, each(solve, pieces), strict=True))
 
-    def _previews(self, pieces: list[Piece]) -> Iterator[float]:
-        previews, exact, sketch = [], {}, self.estimate.sketch
+    def _stream(self, pieces: list[Piece]) -> Iterator[float]:
+        """Yield the times of the steps on display, and then that of the result."""
+        estimate, times = self.estimate, stream.shown_times(pieces, self._colours)
+        side, binned = stream.binning(pieces, self._colours), estimate.binned
+        if side == 1 or binned is None:
+            apply = estimate.for_display or estimate.apply
+            # A step that fails need not cost the result.
+            with suppress(ConvergenceError):
+                yield from self._frames(pieces, [*times, np.inf], apply)
+                return
+        else:
+            self.binning = side
+            # The copy may lack a narrow region. If that matters, the solve says so.
+            with suppress(InputError, ConvergenceError):
+                yield from self._frames(pieces, times, lambda it: binned(it, side))
         for piece in pieces:
-            block = self.planes.read(piece, self.estimate.companions)
-            with all_cores():
-                if (result := sketch and sketch(block)) is None:
-                    steps = Steps([block], self.estimate.apply, self._time)
-                    result = steps.last()
-                    exact[piece] = result, steps.relightings[0].report
-            np.copyto(result, block.measured, where=~np.isfinite(block.values))
-            previews.append(preview(block.measured, result))
-        for frames in zip(*previews, strict=True):
-            for piece, (_, frame) in zip(pieces, frames, strict=True):
-                self._canvas.put(piece, frame)
-            yield max(time for time, _ in frames)
-        del previews, frames, frame, block, result  # The solve needs the room.
-        for piece in pieces:
-            if piece in exact:
-                result, self._reports[piece] = exact.pop(piece)
-                self._canvas.put(piece, result)
-            else:
-                self._solve([piece], self._canvas)
+            self._solve([piece], self._canvas)
         yield np.inf
 
     def _frames(
-        self, pieces: list[Piece], times: Iterable[float] | None
+        self,
+        pieces: list[Piece],
+        times: Iterable[float] | None,
+        apply: Apply | None = None,
     ) -> Iterator[float]:
-        steps = self._start(pieces)
+        steps = self._start(pieces, apply)
         for piece, relighting in zip(pieces, steps.relightings, strict=True):
             self._reports[piece] = relighting.report
         for time, frames in steps.frames(times):
@@ -215,9 +240,12 @@ class Run:
                 self._canvas.put(piece, frame)
             yield time
 
-    def _start(self, pieces: list[Piece]) -> Steps:
+    def _start(self, pieces: list[Piece], apply: Apply | None = None) -> Steps:
         blocks = [self.planes.read(it, self.estimate.companions) for it in pieces]
-        return Steps(blocks, self.estimate.apply, self._time)
+        time = self._time
+        if apply:  # Only the last of its frames counts, so none may end them early.
+            time = replace(time, stop_tolerance=None)
+        return Steps(blocks, apply or self.estimate.apply, time)
 
     def _to_evolve(self, pieces: list[Piece]) -> int:
         each_value = self.estimate.footprint.per_evolving_value
@@ -229,7 +257,7 @@ def _pixels(pieces: list[Piece]) -> int:
 
 
 def _solve_later(
-    apply: Callable[[Block], Relighting],
+    apply: Apply,
     time: TimeSteps,
     reports: dict[Piece, Report] | None,
     block: Block,

@@ -68,15 +68,18 @@ class Settings(Generic[Kind]):
     def to_json(self) -> str:
         """Return the settings, in the oldest format that can hold them."""
         values = self.values()
+        if values.get("same_in") == "none":
+            del values["same_in"]
+        newest = self.correction in _SINCE_FORMAT_3 or "same_in" in values
         head: dict[str, Any] = {
-            "format_version": 3 if self.correction in _SINCE_FORMAT_3 else 2,
+            "format_version": 3 if newest else 2,
             "correction": self.correction,
         }
         first = {k: v for k, v in values.items() if k not in _SINCE_FORMAT_2}
         plain = (
             values["dark_level"] != "auto" and values.get("mask_kind") in _FIRST_KINDS
         )
-        if plain and values == first | _SINCE_FORMAT_2:
+        if plain and not newest and values == first | _SINCE_FORMAT_2:
             head, values = {"format_version": 1}, first
         return json.dumps(
             {

@@ -27,6 +27,12 @@ _MASK_KINDS = {
     "soft": "Soft shadow",
     "soft_edge": "Soft shadow's edge",
 }
+_SAME_IN = {
+    "none": "Different in each",
+    "channels": "Same in all channels",
+    "planes": "Same in all planes",
+    "both": "Same in channels and planes",
+}
 _METHODS = {
     "structure_tensor": "Masked tensor",
     "plain_structure_tensor": "Plain tensor",
@@ -71,12 +77,19 @@ class Shadow(Section):
         "Whole shadows are outlined first. A soft one has no edge: paint all of it.",
         flag=True,
     )
+    same_in: str = setting(
+        "none",
+        one_of(_SAME_IN),
+        "Shadow is",
+        "If it is equally deep in all channels or planes, their evidence is pooled.\n"
+        "Dust is the same in all planes, while the specimen moves.",
+        flag=True,
+    )
     fixed_shadow: bool = setting(
         False,
         SWITCH,
         "The soft shadow is the same in all planes",
-        "Estimate a soft shadow from all planes together.\n"
-        "For dust, which stays put while the specimen moves.",
+        "For a soft shadow, the same as same_in with planes.",
         flag=True,
     )
     width: float | None = setting(
@@ -158,6 +171,17 @@ class Shadow(Section):
     def is_soft(self) -> bool:
         """Whether the mask marks shadows with no edge."""
         return self.mask_kind in ("soft", "soft_edge")
+
+    @property
+    def pools_channels(self) -> bool:
+        """Whether all channels have the same shadow."""
+        return self.same_in in ("channels", "both")
+
+    @property
+    def pools_planes(self) -> bool:
+        """Whether all planes have the same shadow."""
+        fixed = self.fixed_shadow and self.is_soft
+        return fixed or self.same_in in ("planes", "both")
 
     def __post_init__(self) -> None:
         super().__post_init__()

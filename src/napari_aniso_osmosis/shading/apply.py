@@ -28,9 +28,21 @@ def estimate_known(
     planes: Planes, field: FlatField, channels: Sequence[str] = ()
 ) -> Estimate:
     """Return the windows to flatten. `channels` are the image's names."""
+    findings: list[Message] = []
+    flat, dark = fields_for(planes, field, channels, findings)
+    return replace(
+        estimate_flattened(planes, flat, dark),
+        report=Report(findings),
+        found_offset=isinstance(field, TileField),
+    )
+
+
+def fields_for(
+    planes: Planes, field: FlatField, channels: Sequence[str], findings: list[Message]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (channel, row, column) flat and dark field of an image's frames."""
     if len(space := planes.layout.space) != 2:
         raise InputError("Frames are flattened one by one. Set {spatial_ndim} to 2.")
-    findings: list[Message] = []
     flat, dark = matched(field, planes.layout, channels)
     flat, dark = _with_offsets(planes, field, flat, dark, findings)
     if flat.shape[1:] != space:
@@ -39,11 +51,7 @@ def estimate_known(
             f"frames are {space[0]} x {space[1]}. Use a field of the frames' size and "
             "binning. If the frames have colours, set {channel_axis}."
         )
-    return replace(
-        _estimate(planes, flat, dark),
-        report=Report(findings),
-        found_offset=isinstance(field, TileField),
-    )
+    return flat, dark
 
 
 def _with_offsets(
@@ -72,8 +80,13 @@ def _pieces(planes: Planes) -> list[Piece]:
     return [Piece(plane, window) for plane in planes for window in windows]
 
 
-def _estimate(planes: Planes, flat: np.ndarray, dark: np.ndarray) -> Estimate:
-    """Return the estimate for `planes`, which may be a coarser level of the image."""
+def estimate_flattened(
+    planes: Planes, flat: np.ndarray, dark: np.ndarray, gains: np.ndarray | None = None
+) -> Estimate:
+    """Return the estimate for `planes`, which may be a coarser level of the image.
+
+    The light of each channel may also be multiplied by one of the `gains`.
+    """
     space, every_plane = planes.layout.space, (None,) * len(planes.layout.stack)
     here = flat, dark
     if space != flat.shape[1:]:
@@ -81,24 +94,36 @@ def _estimate(planes: Planes, flat: np.ndarray, dark: np.ndarray) -> Estimate:
     offsets = dark.mean(axis=(1, 2), dtype=float)
     return Estimate(
         _pieces(planes),
-        partial(_Flattened, offsets=offsets, no_data=planes.settings.camera.no_data),
+        partial(
+            _Flattened,
+            offsets=offsets,
+            gains=gains,
+            no_data=planes.settings.camera.no_data,
+        ),
         FOOTPRINT,
         {"flat": here[0][every_plane], "dark": here[1][every_plane]},
         stepless=True,
-        coarser=partial(_estimate, flat=flat, dark=dark),
+        coarser=partial(estimate_flattened, flat=flat, dark=dark, gains=gains),
     )
 
 
 class _Flattened(Scaling):
     def __init__(
-        self, block: Block, offsets: np.ndarray, no_data: float | None
+        self,
+        block: Block,
+        offsets: np.ndarray,
+        gains: np.ndarray | None,
+        no_data: float | None,
     ) -> None:
         super().__init__(block, no_data)
+        self._gains = gains
         self._offsets = offsets[:, None, None].astype(block.measured.dtype)
 
     def frame(self, time: float) -> np.ndarray:
         values, fields = self.block.measured, self.block.companions
         result = np.subtract(values, fields["dark"], dtype=values.dtype)
         result /= fields["flat"]
+        if self._gains is not None:
+            result *= self._gains[:, None, None]
         result += self._offsets
         return result

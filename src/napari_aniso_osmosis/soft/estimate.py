@@ -11,8 +11,8 @@ from ..evidence.choosing import evenly_spread
 from ..image.planes import Piece, Planes
 from ..image.windows import painted_pieces
 from ..light import Estimate, Footprint
-from .contours import Shade, find_shade
-from .relighting import SoftRelighting, areas_in, cell_logs
+from .contours import Shade
+from .relighting import SoftRelighting, areas_in, cell_logs, shades_of
 
 _POOLED = 64  # planes for a fixed shadow: accuracy against reading
 _FOOTPRINT = Footprint(30, 16, 50, "Paint smaller areas, or crop or bin the image.")
@@ -20,11 +20,8 @@ _FOOTPRINT = Footprint(30, 16, 50, "Paint smaller areas, or crop or bin the imag
 
 def estimate_soft(planes: Planes) -> Estimate:
     """Return all windows. That reads the mask, and any planes that are pooled."""
-    shadow, mask = planes.settings.kind, planes.mask
-    if shadow.fixed_shadow and mask is not None:  # Paint on any plane counts for all.
-        mask = (mask != 0).any(
-            axis=tuple(range(len(planes.layout.stack))), keepdims=True
-        )
+    shadow = planes.settings.kind
+    mask = planes.mask_of_all_planes() if shadow.pools_planes else planes.mask
     pieces = painted_pieces(planes, mask, None, whole=shadow.mask_kind == "soft_edge")
     _FOOTPRINT.require(
         max((it.window for it in pieces), key=lambda it: it.pixels),
@@ -33,7 +30,7 @@ def estimate_soft(planes: Planes) -> Estimate:
     companions, known = {"mask": mask}, {}
     with all_cores():
         planes.find_offsets(pieces, companions)
-        if shadow.fixed_shadow:
+        if shadow.pools_planes:
             stacks = defaultdict(list)
             for piece in pieces:
                 stacks[piece.window].append(piece)
@@ -57,6 +54,6 @@ def _pooled(
 
     logs = zip(*each(reduced, evenly_spread(pieces, _POOLED)), strict=True)
     return [
-        find_shade(np.stack(it, axis=1), area.inside)
+        shades_of(np.stack(it, axis=1), area, planes.settings.kind)
         for it, area in zip(logs, areas, strict=True)
     ]

@@ -24,8 +24,9 @@ class NothingSoft(OsmosisWarning):
 class UncertainShade(OsmosisWarning):
     """The specimen's own shading may have been taken for the shadow's."""
 
+    setting, value = "same_in", "planes"
     text = (
         "The mean gain of the area at {place} is uncertain, {gain}, as the specimen's "
         "own large structures look like shading. Check the gain before measuring. In a "
-        "stack where the specimen moves, {fixed_shadow} helps."
+        "stack where the specimen moves, set {setting} to {value}."
     )

@@ -44,6 +44,15 @@ def cell_logs(block: Block, area: Area) -> np.ndarray:
     return np.array(logs, float)
 
 
+def shades_of(logs: np.ndarray, area: Area, shadow: Shadow) -> list[Shade]:
+    """Return each channel's light, from (channel, plane, *cells) logs."""
+    if not shadow.pools_channels:
+        return find_shade(logs, area.inside)
+    (shared,) = find_shade(logs.reshape(1, -1, *logs.shape[2:]), area.inside)
+    none = Shade(0 * shared.logs, 0)
+    return [shared if np.isfinite(channel).any() else none for channel in logs]
+
+
 class SoftRelighting(Relighting):
     """`known` has the light of the areas in some windows, if the planes share it."""
 
@@ -56,7 +65,8 @@ class SoftRelighting(Relighting):
         self._block, self._settings, self.report = block, settings, Report()
         self._areas = areas = areas_in(block, settings.kind)
         self._shades = known.get(block.piece.window) or each(
-            lambda area: find_shade(cell_logs(block, area)[:, None], area.inside), areas
+            lambda it: shades_of(cell_logs(block, it)[:, None], it, settings.kind),
+            areas,
         )
         self._cores = [self._core(*it) for it in zip(areas, self._shades, strict=True)]
         self._liftings: list[Lifting] = []

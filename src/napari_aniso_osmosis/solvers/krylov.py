@@ -28,7 +28,8 @@ class Decay:
     Sums are weighted by ``mass / steady``, where M dissipates although it is not
     symmetric. So the projected system is stable at any time.
 
-    `tolerance` bounds the error in ``mass * x``.
+    `tolerance` bounds the error in ``mass * x``. A `hasty` search for it ends at the
+    first step that changes little, which is quicker and less sure.
     """
 
     def __init__(
@@ -38,7 +39,10 @@ class Decay:
         steady: np.ndarray,
         deviation: np.ndarray,
         tolerance: float,
+        *,
+        hasty: bool = False,
     ) -> None:
+        self._calm_steps = 1 if hasty else _CALM_STEPS
         self._network, self._solver, self._tolerance = network, solver, tolerance
         self._steady, self._latest = steady, deviation
         self._basis = network.grid.vector(BASIS_SIZE)
@@ -93,7 +97,7 @@ class Decay:
             vectors.combine((after - before)[: self._count], self._basis, self._one)
             small = max(error, self._size_of(self._one)) <= self._tolerance
             before, calm = after, (calm + 1) * small
-            if calm == _CALM_STEPS:
+            if calm == self._calm_steps:
                 break
         vectors.combine(before[: self._count], self._basis, self._latest)
         self._time = time

@@ -56,7 +56,7 @@ def estimate_stripes(planes: Planes) -> Estimate:
         _FOOTPRINT,
         companions,
         Report([*_findings(planes, found)]),
-        shown_times=_SHOWN_STEPS,
+        shown_iterations=_SHOWN_STEPS,
     )
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
 from ...settings import Section
 from ...settings.settings import KINDS
 from .mask_images import looks_like_a_mask, may_be_a_mask
-from .outputs import DARK, FLAT, GAIN, RESULT, TILES, corrections_of, role_of
-from .transforms import grid_shape
+from .outputs import DARK, DRAFT, FLAT, GAIN, RESULT, TILES, corrections_of, role_of
+from .transforms import grid_shape, to_world
 
 
 def images(layers: Sequence[Layer]) -> list[Layer]:
@@ -16,7 +17,7 @@ def images(layers: Sequence[Layer]) -> list[Layer]:
     return [
         it
         for it in layers
-        if isinstance(it, Image) and role_of(it) not in (GAIN, FLAT, DARK)
+        if isinstance(it, Image) and role_of(it) not in (GAIN, FLAT, DARK, DRAFT)
     ]
 
 
@@ -25,6 +26,40 @@ def awaits(kind: type[Section], layers: Sequence[Layer], layer: Layer) -> bool:
     if role_of(layer) == RESULT:
         return kind not in map(KINDS.get, corrections_of(layer))
     return role_of(layer) is None and not looks_like_a_mask(layer, layers)
+
+
+def as_channels(images: Sequence[Image]) -> list[list[Image]]:
+    """Group the grey images that lie exactly on each other, and keep their order."""
+    groups: list[list[Image]] = []
+    for image in images:
+        group = next((it for it in groups if _could_be_channels(it[0], image)), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(image)
+    return groups
+
+
+def channels_beside(layers: Sequence[Layer], image: Image) -> list[Image]:
+    """Return the layers that show the channels of an image's picture, itself too.
+
+    They have been through the same corrections, and each has a colour of its own.
+    """
+    found = {image.colormap.name: image}
+    for it in reversed(images(layers)):
+        if _could_be_channels(image, it) and corrections_of(it) == corrections_of(
+            image
+        ):
+            found.setdefault(it.colormap.name, it)
+    return [it for it in layers if it in found.values()]
+
+
+def _could_be_channels(one: Image, other: Image) -> bool:
+    return (
+        not (one.rgb or other.rgb)
+        and np.array_equal(one.level_shapes, other.level_shapes)
+        and one.multiscale == other.multiscale
+        and np.allclose(to_world(one), to_world(other), rtol=1e-9, atol=0)
+    )
 
 
 def masks(layers: Sequence[Layer], image: Image | None) -> list[Layer]:

@@ -30,6 +30,7 @@ def show_field(
             data = request.on_all_axes(fields[min(request.channel, len(fields) - 1)])
         else:
             data = layout.restore(np.broadcast_to(fields, layout.stack + fields.shape))
+        earlier = outputs.get(request.image, role)
         layers[role] = layer = outputs.put(
             request.image,
             role,
@@ -37,9 +38,10 @@ def show_field(
             data,
             request.settings,
             rgb=False,
-            visible=False,
         )
         _fit_contrast(layer, fields)
+        if layer is not earlier:  # napari draws a thumbnail only while it is visible.
+            layer.visible = False
     pair = (it[channels] for it in field.by_channel())
     whole = channels == slice(None)
     _FIELDS[layers[FLAT]] = field if whole else FlatField(*pair, channel_axis=0)

@@ -9,14 +9,14 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ...compute.arrays import Array, is_lazy
-from ...files.masks import MOST_PAINT, MOST_SOFT_PAINT, Mask, aligned, as_mask
+from ...files.masks import Mask, aligned, as_mask
 from ...files.stored import Stored
-from ...settings import Section, Striping
 from .outputs import role_of
 from .transforms import full_resolution
 
 _SAMPLED = 512, 32  # pixels along each axis of a plane, and of a stack
 _FEW = 8  # colours
+_PLAIN, _ALIKE = 8, 0.8  # the spread of a JPEG's ringing, and a copy's correlation
 
 _VERDICTS: WeakKeyDictionary[Layer, tuple[Any, bool]] = WeakKeyDictionary()
 
@@ -31,13 +31,6 @@ def as_stored(layer: Image, channel_axis: int | None = None) -> Stored:
     is_jpeg = Path(layer.source.path or "").suffix.lower() in (".jpg", ".jpeg")
     axes = "".join(letters) + "S" * bool(layer.rgb)
     return Stored(full_resolution(layer), axes, flavour="lossy" * is_jpeg)
-
-
-def most_paint(kind: type[Section], mask_kind: str | None) -> float:
-    """Return the share of a mask above which white is taken for its background."""
-    if kind is Striping:
-        return 1
-    return MOST_SOFT_PAINT if mask_kind in ("auto", "soft") else MOST_PAINT
 
 
 def may_be_a_mask(layer: Layer) -> bool:
@@ -119,6 +112,17 @@ def _has_two_tones(sample: Stored) -> bool:
     return bool((~tones[:, :3].any(axis=-1) | white | clear).any())
 
 
+def _is_drawing_or_copy(ground: np.ndarray, image: Stored, where: np.ndarray) -> bool:
+    """Whether what has no paint is plain, or else shows the image."""
+    own, other = (
+        it.reshape(len(it), -1)[:, :3].mean(axis=1) if len(it) else it
+        for it in (ground, image.data[where])
+    )
+    if not len(own) or own.std() < _PLAIN:
+        return True
+    return bool(other.std() and np.corrcoef(own, other)[0, 1] > _ALIKE)
+
+
 def _is_paint(sample: Stored, image: Stored) -> bool:
     """Whether it reads as a few strong, solid colours on a background."""
     if (
@@ -130,6 +134,8 @@ def _is_paint(sample: Stored, image: Stored) -> bool:
     try:
         labels = as_mask(sample, "")(image).data
     except ValueError:
+        return False
+    if not _is_drawing_or_copy(sample.data[labels == 0], image, labels == 0):
         return False
     counts = np.sort(np.unique(labels, return_counts=True)[1])
     same = (labels == np.roll(labels, 1, 0)) | (labels == np.roll(labels, 1, 1))

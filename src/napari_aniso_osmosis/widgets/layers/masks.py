@@ -6,12 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Labels, Shapes, Vectors
+from napari.layers import Image, Labels, Layer, Shapes, Vectors
 from scipy import ndimage
 
 from ...compute.arrays import Array, is_lazy
 from ...files.drawing import Figure, ellipse
 from ...files.masks import as_mask
+from ...samples import paint_look
 from .mask_images import as_stored
 from .transforms import (
     copy_transform,
@@ -23,6 +24,9 @@ from .transforms import (
     to_world,
 )
 
+OUTLINED = 2**22  # pixels: napari takes seconds to outline more, at each refresh
+_QUICK_TO_READ = 2**27  # pixels
+_FAINT = 0.15  # an opacity
 _ADD_ONE = "Add a layer with this widget's button, and paint on that."
 
 
@@ -40,10 +44,33 @@ def blank_labels(image: Image) -> Array:
 def add_mask_layer(viewer: Viewer, image: Image, labels: Array, name: str) -> Labels:
     """Add labels on the image's last axes, with the brush ready."""
     placed = copy_transform(image, last=labels.ndim)
-    layer = viewer.add_labels(labels, name=name, opacity=0.4, **placed)
-    layer.brush_size = int(np.clip(max(labels.shape[-2:]) / 50, 6, 18))
-    layer.mode = "paint"
+    layer = viewer.add_labels(labels, name=name, **paint_look(), **placed)
+    ready_brush(layer)
     return layer
+
+
+def ready_brush(layer: Labels) -> None:
+    """Choose the brush, in a size that covers an edge and little else."""
+    layer.brush_size = int(np.clip(max(layer.level_shapes[0][-2:]) / 50, 6, 12))
+    layer.mode = "paint"
+
+
+def has_paint(layer: Layer | None) -> bool:
+    """Whether a layer is Labels that are quick to look through, and not empty."""
+    if not (isinstance(layer, Labels) and isinstance(layer.data, np.ndarray)):
+        return False
+    return layer.data.size <= _QUICK_TO_READ and bool(layer.data.any())
+
+
+def uncover(mask: Layer | None, viewer: Viewer) -> None:
+    """Draw paint so that the result shows through it: as outlines, or faintly."""
+    if isinstance(mask, Labels) and not mask.contour:
+        height, width = mask.level_shapes[0][-2:]
+        flat = viewer.dims.ndisplay == 2 and isinstance(mask.data, np.ndarray)
+        if flat and height * width <= OUTLINED:
+            mask.contour = max(round(min(height, width) / 500), 1)
+        else:
+            mask.opacity = min(mask.opacity, _FAINT)
 
 
 def seems_left_behind(mask: Labels, image: Image) -> bool:

@@ -9,13 +9,16 @@ from napari import Viewer
 from napari.layers import Image, Layer
 
 from ...compute.arrays import is_lazy
-from ...settings import PACKAGE, Settings, history
+from ...settings import PACKAGE, Section, Settings, history
+from ...settings.settings import KINDS
+from .source_files import record_of
 from .transforms import copy_transform
 
 # The settings are under PACKAGE, as JSON. This key says what the layer is.
 ROLE = f"{PACKAGE}:role"
 RESULT, GAIN, FLAT, TILES = "corrected", "gain", "flat field", "tiles"
 DARK = "dark field"
+DRAFT = "time steps"  # of a run whose earlier result stays until this one is finished
 _LOOK = (
     "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",
     "rendering",
@@ -47,9 +50,9 @@ def role_of(layer: Layer) -> str | None:
     return layer.metadata.get(ROLE)
 
 
-def corrections_of(layer: Layer) -> list[str]:
+def corrections_of(layer: Image) -> list[str]:
     """Return the kinds of correction that an image has been through."""
-    return history.corrections_of(layer.metadata.get(PACKAGE))
+    return history.corrections_of(record_of(layer))
 
 
 def look(image: Image) -> dict[str, Any]:
@@ -64,11 +67,13 @@ class Outputs:
         self._viewer = viewer
         self._layers: WeakKeyDictionary[Image, dict[str, Layer]] = WeakKeyDictionary()
 
-    def adopt(self, roles: Sequence[str]) -> None:
-        """Take over the open outputs of these roles, as when a dock is opened again."""
+    def adopt(self, kind: type[Section], roles: Sequence[str]) -> None:
+        """Take over one kind's open outputs, as when its dock is opened again."""
         for layer in self._viewer.layers:
             if (role := role_of(layer)) in roles and (image := source_of(layer)):
-                self._layers.setdefault(image, {})[str(role)] = layer
+                last = history.corrections_of(layer.metadata.get(PACKAGE))[-1:]
+                if [*map(KINDS.get, last)] == [kind]:
+                    self._layers.setdefault(image, {})[str(role)] = layer
 
     def get(self, image: Image | None, role: str) -> Layer | None:
         """Return the latest such layer, if it is still open."""
@@ -89,22 +94,27 @@ class Outputs:
         kind: str,
         data: Any,
         settings: Settings[Any],
+        told: dict[str, Any] | None = None,
         **options: Any,
     ) -> Layer:
-        """Update the layer of this role, or add one, by default right on `image`."""
+        """Update the layer of this role, or add one, by default right on `image`.
+
+        What is `told` goes into its metadata before its data is shown.
+        """
         ndim = data[0].ndim if isinstance(data, list) else data.ndim
         placed = copy_transform(image, last=ndim if kind != "vectors" else None)
         options = placed | options
-        record = history.after(image.metadata.get(PACKAGE), settings.to_json())
+        record = history.after(record_of(image), settings.to_json())
+        told = {PACKAGE: record} | (told or {})
         layer = self.get(image, role)
         if layer is not None and _fits(layer, data, options):
-            layer.metadata[PACKAGE] = record
+            layer.metadata.update(told)
             layer.data = data
             for name in placed:
                 if not np.array_equal(getattr(layer, name), options[name]):
                     setattr(layer, name, options[name])
             return layer
-        name, metadata = f"{image.name} {role}", {ROLE: role, PACKAGE: record}
+        name, metadata = f"{image.name} {role}", {ROLE: role} | told
         if role == RESULT:
             theirs = image.metadata.items()
             metadata |= {k: v for k, v in theirs if not str(k).startswith(PACKAGE)}

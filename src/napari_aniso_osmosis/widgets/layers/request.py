@@ -1,17 +1,21 @@
 """Read a job from the viewer, so that nothing done there later can change it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Shapes, Vectors
 
-from ...compute.arrays import Array
+from ...compute import memory
+from ...compute.arrays import Array, as_lazy, is_lazy
+from ...files.masks import most_paint
+from ...files.units import converted
 from ...image.layout import Layout
 from ...image.planes import Planes
 from ...settings import Section, Settings
 from . import masks, transforms
-from .mask_images import most_paint
+from .source_files import described_by_file
 
 SCOPES = {
     "All planes": "all",
@@ -34,11 +38,38 @@ def shown_position(viewer: Viewer, image: Image) -> np.ndarray:
     return np.clip(position, 0, np.array(transforms.grid_shape(image)) - 1)
 
 
+def stacked(arrays: Sequence[Array]) -> Array:
+    """Return several images' data as channels along a last axis, or one as it is."""
+    if len(arrays) == 1:
+        return arrays[0]
+    size = sum(it.nbytes for it in arrays)
+    if any(map(is_lazy, arrays)) or not memory.is_plentiful(4 * size):
+        arrays = [*map(as_lazy, arrays)]
+    return np.stack(arrays, axis=-1)
+
+
+def _voxel_size(image: Image, axes: list[int]) -> tuple[Any, bool]:
+    """Return a layer's `pixel_size`, or that of its file if it has no scale."""
+    size, comparable = transforms.pixel_size(image, axes)
+    stored = described_by_file(image)
+    if stored and (size == 1).all():
+        letters = stored.axes.rjust(image.ndim + image.rgb, "Q")
+        own = [converted(stored.sizes.get(letters[axis]), "µm") for axis in axes]
+        if None not in own:
+            return own, True
+    return size, comparable
+
+
 class Request:
     """The layers' data and the settings. `planes` does the slow part, on any thread.
 
+    Several `images` must be able to be channels. They are stacked along a last axis,
+    as the colours of an RGB image are. `image` is the one that the mask is fitted to.
+
     Attributes
     ----------
+    used : dict
+        What it takes to repeat the job besides its settings, by the record's names.
     shown : tuple of int
         The plane on display.
     notes : list of str
@@ -48,20 +79,24 @@ class Request:
     def __init__(
         self,
         viewer: Viewer,
+        images: list[Image],
         image: Image,
         mask: Labels | Shapes | Image | None,
         scope: str,
         kind: type[Section],
         choices: dict[str, Any],
     ) -> None:
-        self.image, self._scope = image, scope
+        self.images, self.image, self._scope = images, image, scope
+        self.used: dict[str, Any] = {}
         self.notes: list[str] = []
         if isinstance(mask, Labels) and masks.seems_left_behind(mask, image):
             self.notes.append(
                 "The mask has the image's shape, but another scale or position. It was "
                 "used where it is shown."
             )
-        self.data = transforms.full_resolution(image)
+        self._arrays = [transforms.full_resolution(it) for it in images]
+        self.shape = (*self._arrays[0].shape, *[len(images)] * (len(images) > 1))
+        self.colours_last = len(self.shape) > image.ndim
         self.position = shown_position(viewer, image)
         self._mask = None
         if mask is not None:
@@ -69,7 +104,7 @@ class Request:
             self._mask = masks.capture_mask(viewer, mask, image, most, self.notes)
 
         count = 3 if scope == "volume" else 2
-        channel_axis = -1 if image.rgb else choices.get("channel_axis")
+        channel_axis = -1 if self.colours_last else choices.get("channel_axis")
         axes = shown_axes(viewer, image, count, channel_axis)
         if len(axes) < count:
             raise ValueError(
@@ -84,14 +119,14 @@ class Request:
         choices = choices | {"channel_axis": channel_axis, "spatial_ndim": count}
         choices["alpha"] = None if image.rgb else False
         if count == 3:
-            choices["spacing"], comparable = transforms.pixel_size(image, axes)
+            choices["spacing"], comparable = _voxel_size(image, axes)
             if not comparable:
                 self.notes.append(
                     "The volume's axes have no common unit, so its proportions are "
                     "those of the bare scale."
                 )
         if axes != list(range(image.ndim))[-count:]:
-            choices["spatial_axes"] = [axis - self.data.ndim for axis in axes]
+            choices["spatial_axes"] = [axis - len(self.shape) for axis in axes]
         filled = isinstance(mask, Shapes) and not any(
             map(masks.is_open, mask.shape_type)
         )
@@ -99,15 +134,16 @@ class Request:
             choices["mask_kind"] = "regions"
 
         self.settings: Settings[Any] = Settings.of(kind, **choices)
-        self.layout = Layout(self.data.shape, self.data.shape, self.settings.axes)
+        self.layout = Layout(self.shape, self.shape, self.settings.axes)
         self.shown = tuple(self.position[self.layout.stack_axes].tolist())
         if scope == "plane" and self.shown:
             self.settings = self.settings.updated(plane=self.shown)
 
     def planes(self) -> Planes:
         """Fit the mask to the image, and check the whole."""
+        data = stacked(self._arrays)
         if self._mask is None:
-            return Planes(self.data, self.settings)
+            return Planes(data, self.settings)
         mask = self._mask()
         mask = mask[(None,) * (len(self.position) - mask.ndim)]
         if self._scope == "shared":
@@ -115,13 +151,37 @@ class Request:
             for axis, at in zip(self.layout.stack_axes, self.shown, strict=True):
                 cut[axis] = slice(at % mask.shape[axis], at % mask.shape[axis] + 1)
             mask = mask[tuple(cut)]
-        if self.data.ndim > mask.ndim:
-            mask = mask[..., None]
-        return Planes(self.data, self.settings, mask)
+        self.used["mask"] = mask
+        return Planes(
+            data, self.settings, mask[..., None] if self.colours_last else mask
+        )
+
+    def like_all(self, level: Any) -> Array:
+        """Return a level of `image`, repeated lazily in the place of the others."""
+        return stacked([as_lazy(level)] * len(self.images))
+
+    def split(self, data: Any) -> list[Any]:
+        """Return each image's part of a result, or of a list of its levels."""
+        if len(self.images) == 1:
+            return [data]
+        if isinstance(data, list):
+            return [*map(list, zip(*map(self.split, data), strict=True))]
+        return [data[..., at] for at in range(len(self.images))]
+
+    @property
+    def settings_of_each(self) -> Settings[Any]:
+        """The settings with the axes of one image, as its result records them."""
+        if len(self.images) == 1:
+            return self.settings
+        axes = self.settings.axes.spatial_axes
+        own = axes and [axis + 1 for axis in axes]
+        return self.settings.updated(channel_axis=None, spatial_axes=own)
 
     @property
     def channel(self) -> int:
         """The channel on display, or a colour image's green."""
+        if len(self.images) > 1:
+            return self.images.index(self.image)
         axis = self.layout.channel_axis
         return 0 if axis is None else 1 if self.image.rgb else int(self.position[axis])
 
@@ -132,7 +192,7 @@ class Request:
         others = [axis for axis in range(ndim) if axis not in axes]
         if not others or min(axes) > max(others):
             return plane
-        shape = np.array(self.data.shape[:ndim])
+        shape = np.array(self.shape[:ndim])
         shape[axes] = plane.shape
         return np.broadcast_to(plane[index], shape.tolist())
 

@@ -1,4 +1,4 @@
-"""Save a result with its settings and pixel size, which napari's writers leave out."""
+"""Save results with their record and calibration, and with what their steps used."""
 
 import re
 from collections.abc import Iterator
@@ -11,11 +11,11 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...files import formats
 from ...files.drafts import replacing
-from ...files.stored import Channel, Stored
-from ...files.units import is_time, quantity
-from ...settings import PACKAGE, Settings
-from .results import TIMES
-from .transforms import full_resolution, pixel_size, to_world
+from ...files.stored import Stored
+from ...files.used import listing, write_used
+from .choosing import as_channels
+from .origins import origin_of
+from .stored_layers import as_one_image, has_channels
 
 _FOR_IMAGEJ = ".ij.tif"
 _FILTERS = {
@@ -42,70 +42,56 @@ def ask_for_path(
     return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
 
 
-def save(path: Path, result: Image, source: Image) -> Iterator[str]:
-    """Return the work of saving, which yields what to tell the user."""
-    stored = replace(_stored(result), eight_bits=source.dtype == np.uint8)
-    # Only its type and shape matter, so this takes no memory.
-    like_input = np.broadcast_to(np.zeros((), source.dtype), stored.data.shape)
-    original = replace(stored, data=like_input)
+def save(path: Path, results: list[Image], *, with_used: bool = True) -> Iterator[str]:
+    """Return the work of saving, which yields what to tell the user.
+
+    Layers that lie on each other become channels, and others series. The masks and
+    fields that their steps used go beside the file.
+    """
+    images, origin = _images(results), origin_of(results[0])
+    used = origin.used if with_used else []
+    axes = images[0].axes.replace("S", "")
+    axes = axes if has_channels(results[0]) else axes.replace("C", "")
+    for image in images:
+        image.settings = listing(image.settings, used, path)
 
     def write() -> Iterator[str]:
         notes = []
         if path.suffix.lower() == ".json":
             with replacing(path) as draft:
-                draft.write_text(f"{stored.settings}\n", encoding="utf-8")
+                draft.write_text(f"{images[0].settings}\n", encoding="utf-8")
         else:
-            dtype = formats.output_type(path, original, None)
-            composite = path.name.lower().endswith(_FOR_IMAGEJ)
-            notes = formats.write(path, stored, dtype, composite=composite)
-            if formats.is_float_colour(path, stored, dtype) and not composite:
-                notes.append(
-                    f"ImageJ cannot open floats as RGB. Save as {_FOR_IMAGEJ}."
-                )
-        yield " ".join([f"Saved {path.name}.", *notes])
+            notes = _write_images(path, images, origin.dtype)
+        names = [it.name for it in write_used(used, path, axes)]
+        what = f" with {len(results)} layers" * (len(results) > 1)
+        beside = f", and beside it {', '.join(names)}" * bool(names)
+        yield " ".join([f"Saved {path.name}{what}{beside}.", *notes])
 
     return write()
 
 
-def _stored(layer: Image) -> Stored:
-    """Return a result with its place in the world, and the way that it is shown."""
-    axes = _axes(layer)
-    stored = Stored(full_resolution(layer), axes, settings=layer.metadata[PACKAGE])
-    stored.alpha &= bool(layer.rgb)
-    matrix = to_world(layer)[:-1]
-    for at, (axis, unit) in enumerate(zip(axes, layer.units, strict=False)):
-        if axis in "TZYX":
-            stored.set_size(axis, pixel_size(layer, [at])[0][0], unit)
-            if matrix[at, -1]:
-                stored.origin[axis] = quantity(matrix[at, -1], unit)
-    steps = matrix[:, :-1]
-    if not np.allclose(
-        steps, np.diag(abs(steps.diagonal())), 1e-9, 1e-9 * abs(steps).max()
-    ):
-        stored.extras["the layer's rotation, shear or flip"] = None
-    if not layer.rgb and "".join(a for a in "TZCYX" if a in axes) == axes:
-        stored.flavour = "imagej"
-    if not layer.rgb and layer.colormap.name != "gray":
-        colours = layer.colormap.map(np.linspace(0, 1, 256))[:, :3].T
-        shown = Channel.shown_by(np.rint(255 * colours).astype(np.uint8))
-        window = tuple(map(float, layer.contrast_limits))
-        stored.channels = [replace(shown, window=window)] * stored.length("C")
-    return stored
+def _images(layers: list[Image]) -> list[Stored]:
+    groups = [
+        part
+        for group in as_channels(layers)
+        for part in ([[it] for it in group] if has_channels(group[0]) else [group])
+    ]
+    images = [*map(as_one_image, groups)]
+    if len(images) > 1:
+        for number, (image, group) in enumerate(zip(images, groups, strict=True)):
+            image.series, image.name = str(number), origin_of(group[0]).name
+    return images
 
 
-def _axes(layer: Image) -> str:
-    """Name a result's axes by its settings, units and labels. Guess Z for the rest."""
-    settings = Settings.from_json(layer.metadata[PACKAGE]).axes
-    steps, letters = TIMES in layer.metadata, ["Q"] * layer.ndim
-    if settings.channel_axis is not None and not layer.rgb:
-        axis = settings.channel_axis + steps
-        letters[axis] = "S" if axis == layer.ndim - 1 else "C"
-    rest = [axis for axis, letter in enumerate(letters) if letter == "Q"]
-    letters[rest[-2]], letters[rest[-1]] = "YX"
-    for axis in reversed(rest[:-2]):
-        label = layer.axis_labels[axis][:1].upper()
-        if is_time(str(layer.units[axis])) or (steps and axis == 0):
-            label = "T"
-        wanted = label if label in list("TZC") else "Z"
-        letters[axis] = "Q" if wanted in letters else wanted
-    return "".join(letters) + "S" * bool(layer.rgb)
+def _write_images(path: Path, images: list[Stored], given: np.dtype) -> list[str]:
+    """Write images whose inputs had the type `given`. Return what to tell."""
+    composite, typed = path.name.lower().endswith(_FOR_IMAGEJ), []
+    for image in images:  # Only the input's type and shape matter, and take no memory.
+        like_input = np.broadcast_to(np.zeros((), given), image.data.shape)
+        dtype = formats.output_type(path, replace(image, data=like_input), None)
+        typed.append((image, dtype))
+    notes, lost = formats.write_all(path, typed, composite=composite)
+    notes += filter(None, [formats.not_kept(lost)])
+    if not composite and any(formats.is_float_colour(path, *it) for it in typed):
+        notes.append(f"ImageJ cannot open floats as RGB. Save as {_FOR_IMAGEJ}.")
+    return notes

@@ -1,6 +1,6 @@
 """Decide which of the input, its results and the mask can be seen, and how."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.components import LayerList
 from napari.layers import Image, Labels, Layer, Shapes
 
-from .outputs import DARK, FLAT, GAIN, RESULT, inputs_of, role_of, source_of
+from .outputs import DARK, DRAFT, FLAT, GAIN, RESULT, inputs_of, role_of, source_of
 
 
 def select(layers: LayerList, selected: list[Layer]) -> None:
@@ -25,7 +25,7 @@ def keeping_selection(layers: LayerList) -> Iterator[None]:
     """Leave the brush in the user's hand, though napari selects each new layer."""
     selected = list(layers.selection)
     yield
-    select(layers, selected)
+    select(layers, [it for it in selected if it in layers])
 
 
 def keep_alike(one: Image, other: Image) -> None:
@@ -54,7 +54,7 @@ class Visibility:
         source = source_of(result)
         for layer in self._outputs():
             if layer is result or (
-                role_of(layer) == RESULT and source in inputs_of(layer)
+                role_of(layer) in (RESULT, DRAFT) and source in inputs_of(layer)
             ):
                 layer.visible = layer is result
         # It must not cover the other channels.
@@ -62,12 +62,23 @@ class Visibility:
         others = [it for it in above if _is_other_channel(it)]
         if others:
             self._move(result, others[0], above=False)
-        self.flip(False, source)
+        self.flip(False, [])
 
-    def flip(self, original: bool, image: Image | None) -> None:
-        """Hide the outputs, or bring them back. Those that led to `image` stay."""
+    def remember(self) -> Callable[[], None]:
+        """Return the call that shows and hides the outputs as they are now."""
+        visible = {it: it.visible or it in self._flipped for it in self._outputs()}
+
+        def restore() -> None:
+            for layer in self._outputs():
+                layer.visible = visible.get(layer, layer.visible)
+            self.avoid_doubles()
+
+        return restore
+
+    def flip(self, original: bool, images: list[Image]) -> None:
+        """Hide the outputs, or bring them back. Those that led to `images` stay."""
         if original:
-            kept = [image, *inputs_of(image)]
+            kept = [it for image in images for it in (image, *inputs_of(image))]
             self._flipped += [
                 it for it in self._outputs() if it.visible and it not in kept
             ]
@@ -80,7 +91,9 @@ class Visibility:
     def avoid_doubles(self) -> None:
         """Hide an input for as long as it would add to its visible result."""
         shown = [
-            it for it in self._outputs() if it.visible and role_of(it) in (RESULT, GAIN)
+            it
+            for it in self._outputs()
+            if it.visible and role_of(it) in (RESULT, DRAFT, GAIN)
         ]
         doubled = [
             source
@@ -101,7 +114,11 @@ class Visibility:
                 select(self._layers, [mask])
 
     def _outputs(self) -> list[Layer]:
-        return [it for it in self._layers if role_of(it) in (RESULT, GAIN, FLAT, DARK)]
+        return [
+            it
+            for it in self._layers
+            if role_of(it) in (RESULT, DRAFT, GAIN, FLAT, DARK)
+        ]
 
     def _move(self, layer: Layer, other: Layer, *, above: bool) -> None:
         here, there = self._layers.index(layer), self._layers.index(other)

@@ -1,24 +1,29 @@
-"""What the panels that correct an image share: the result layer, and saving it."""
+"""What the panels that correct images share: the result layers, and saving them."""
 
 from collections.abc import Callable, Iterator
 from itertools import chain, repeat
 from typing import Any
 
-from magicgui.widgets import CheckBox, PushButton
+from magicgui.widgets import CheckBox, PushButton, Widget
 from napari import Viewer
 from napari.layers import Image, Layer
 
 from ...image.planes import Planes
 from ...light import Estimate
 from ...report import FoundOffset, Report
-from ..layers import results, saving
-from ..layers.outputs import GAIN, RESULT, inputs_of
+from ...settings import history
+from ..layers import choosing, saving
+from ..layers.origins import made_with, origin_of
+from ..layers.outputs import DRAFT, GAIN, RESULT, role_of
 from ..layers.request import Request
-from ..layers.visibility import Visibility
+from ..layers.results import Results, is_finished, mark
+from ..layers.updates import Update, Updates
+from ..layers.visibility import Visibility, keeping_selection
 from ..qt import docking
 from .gain_table import GainTable
+from .outcome import Outcome
 from .panel import Panel, Work
-from .setting_controls import LABELS
+from .selection import Selection
 
 _SWITCHES = {
     "show_original": ("Show the original", "Flip between before and after."),
@@ -38,9 +43,7 @@ _SWITCHES = {
 
 
 class CorrectionPanel(Panel):
-    """Streams a run into a result layer. A subclass's `prepare` calls `correct`."""
-
-    command = "remove IMAGES --boundary MASK"  # which repeats it in batch
+    """Streams a run into result layers. A subclass's `prepare` calls `correct`."""
 
     def __init__(self, viewer: Viewer | None) -> None:
         super().__init__(viewer)
@@ -56,72 +59,83 @@ class CorrectionPanel(Panel):
         )
         self.result_row = docking.row(self.switches["show_original"], self.save_button)
         self.table = GainTable(self.viewer, self.fail)
-        self.result_rows, self.outcome = [self.result_row], [self.table]
-        self.visibility = Visibility(self.viewer)
+        self.result_rows, self.tables = [self.result_row], [self.table]
+        self.visibility, self.selection = Visibility(self.viewer), Selection(self)
         self._restarting = False
-        self._result: Image | None = None
-        self.outputs.adopt([RESULT, GAIN])
+        self._results: Results | None = None  # of the job that is under way
+        self._show_as_before: Callable[[], None] | None = None
+        self._outcomes: dict[Image, Outcome] = {}
+        self.outputs.adopt(self.kind, [RESULT, GAIN])
         self.switches["show_original"].changed.connect(self._flip)
         self.save_button.clicked.connect(self._save)
 
-    def correct(self, request: Request, estimate: Callable[[Planes], Estimate]) -> Work:
-        """Return a run's updates, and the function that shows each."""
-        return self.correct_each([request], lambda planes, _: estimate(planes))
+    def lay_out(self, basic: list[Widget], advanced: list[Widget]) -> None:
+        """Arrange the controls, with the switch for several layers before them."""
+        super().lay_out([self.selection.switch, *basic], advanced)
+        self.selection.start()
 
-    def correct_each(
+    def requests(self, *, masked: bool = True, **extra: Any) -> list[Request]:
+        """Return the jobs for all chosen images. Channels go into one."""
+        images = self.selection.layers()
+        groups = choosing.as_channels(images)
+        if self.channel_axis.value is not None:
+            groups = [[it] for it in images]
+        return [self.request(it, masked=masked, **extra) for it in groups or [[]]]
+
+    def correct(
         self, requests: list[Request], estimate: Callable[[Planes, Request], Estimate]
     ) -> Work:
         """Return the updates of several runs in turn, and what shows each."""
-        mask, begun = self.mask.value, set()
-        reports: list[Report] = []
+        images = [image for request in requests for image in request.images]
+        results, outcome = Results(self.viewer, self.outputs, images), Outcome()
+        mask, begun = self.mask.value, set[Layer]()
 
-        def show(item: tuple[Request, results.Update]) -> None:
+        def show(item: tuple[Request, Update]) -> None:
             request, update = item
-            self._result = results.show(update, request, self.outputs, self.viewer)
-            if request not in begun:
-                begun.add(request)
-                self.table.forget()
-                self.need(self._result)
-                self.switches["show_original"].value = False
-                self.visibility.present(self._result)
-                self.visibility.hand_back(mask)
-                self._update_result_row()
-            share = (len(reports) + update.share) / len(requests)
-            reports.extend([update.report] if update.report else [])
-            if len(reports) == len(requests):
-                self.on_report(request, Report.joined(reports))
-            else:
+            if update.report and self.runs_again(request, update.report):
+                return
+            if not begun:
+                self._begin(results)
+            layers = results.show(update, request)
+            if new := [it for it in layers if it not in begun]:
+                begun.update(new)
+                self._present(new, mask)
+            share = (len(outcome.parts) + update.share) / len(requests)
+            if update.report:
+                outcome.add(request, update)
+                self._clear_away(request.images)
+            if len(outcome.parts) < len(requests):
                 self.report_progress(update.doing or "Correcting", share)
+                return
+            self._outcomes |= dict.fromkeys(images, outcome) if outcome.changed else {}
+            if not outcome.changed and self._show_as_before:
+                self._show_as_before()
+            self._show_as_before = None
+            results.finish()
+            self.on_finished(outcome)
 
-        def updates(request: Request) -> Iterator[tuple[Request, results.Update]]:
-            if self.switches["new_layer"].value:
-                self.outputs.forget(request.image)
-            earlier, gain = (
-                self.outputs.get(request.image, it) for it in (RESULT, GAIN)
-            )
-            found = results.updates(
-                request,
-                lambda planes: estimate(planes, request),
-                earlier,
-                self.switches["keep_steps"].value,
-                # A gain layer that is open must not be left to describe an earlier run.
-                gain is not None or self.switches["add_gain"].value,
-            )
-            return zip(repeat(request), found)
+        work = [zip(repeat(it), self._updates(it, estimate)) for it in requests]
+        self._inputs = images
+        return chain(*work), show
 
-        return chain(*map(updates, requests)), show
+    def runs_again(self, request: Request, report: Report) -> bool:
+        """Whether a run is dropped at its end, and a better one has been started."""
+        return False
 
-    def on_report(self, request: Request, report: Report) -> None:
-        """Give the outcome of a run."""
-        relit = [
-            f"Gain {it}." for it in report.gains if not (it.kept or it.whole_plane)
-        ]
-        texts = [*relit * (len(relit) == 1), report.summary(LABELS), *request.notes]
-        self.conclude(" ".join(texts), warning=bool(report.warnings))
-        if request.image is self.image.value:
-            self.table.list_gains(request, report)
-            found = (it for it in report.findings if isinstance(it, FoundOffset))
-            self._offer_offset(next(found, None))
+    def on_finished(self, outcome: Outcome) -> None:
+        """Say what has happened."""
+        if not outcome.changed and self._latest(RESULT) is not None:
+            outcome.notes.append("The earlier result was left as it is.")
+        self.conclude(outcome.text(), warning=outcome.needs_attention)
+        self.show_gains(outcome if outcome.changed else None)
+        self._offer_offset(outcome)
+
+    def show_gains(self, outcome: Outcome | None) -> None:
+        """List the gains of a run on the panel's image, or none."""
+        if outcome and self.image.value in outcome.images:
+            self.table.list_gains(outcome)
+        else:
+            self.table.forget()
 
     def restart(self) -> None:
         """Run again, after cancelling the job that is under way."""
@@ -132,27 +146,48 @@ class CorrectionPanel(Panel):
             self.run()
 
     def on_ended(self) -> None:
-        """Mark a result that is unfinished, and run again if that was asked for."""
-        result, self._result = self._result, None
+        """Run again if that was asked for, or else clear up after an unfinished run."""
         if self._restarting:
-            self._result = result
             self.restart()
-        if self.task is None and result is not None:
-            results.mark(result)
+        if self.task is None and (results := self._results):
+            self._results = None
+            for layer in results.unfinished():
+                if role_of(layer) == DRAFT:
+                    self._remove(layer)
+                else:
+                    mark(layer)
+            if self._show_as_before:
+                results.finish()
+                self._show_as_before()
+                self.show_gains(self._outcomes.get(self.image.value))
+            self._show_as_before = None
         self._update_result_row()
 
     def on_image_changed(self) -> None:
         """Offer the result of the new image."""
         super().on_image_changed()
-        self.table.forget()
-        self._offer_offset(None)
+        self.selection.refresh()
+        self.show_gains(outcome := self._outcomes.get(self.image.value))
+        self._offer_offset(outcome)
         self._update_result_row()
+
+    def on_layers_changed(self) -> None:
+        """Offer the layers that now go with the image."""
+        super().on_layers_changed()
+        self.selection.refresh()
 
     def on_layer_removed(self, event: Any) -> None:
         """Bring back an input that was hidden for the sake of a deleted result."""
         super().on_layer_removed(event)
         self.visibility.avoid_doubles()
+        self._outcomes = {
+            image: outcome
+            for image, outcome in self._outcomes.items()
+            if event.value not in outcome.images and self.outputs.get(image, RESULT)
+        }
         if docking.is_alive(self.native):
+            if self.image.value not in self._outcomes:
+                self.show_gains(None)
             self._update_result_row()
 
     def on_closed(self) -> None:
@@ -160,10 +195,57 @@ class CorrectionPanel(Panel):
         self._restarting = False
         super().on_closed()
 
-    def _flip(self, original: bool) -> None:
-        self.visibility.flip(original, self.image.value)
+    def _updates(
+        self, request: Request, estimate: Callable[[Planes, Request], Estimate]
+    ) -> Iterator[Update]:
+        if self.switches["new_layer"].value:
+            for image in request.images:
+                if is_finished(self.outputs.get(image, RESULT)):
+                    self.outputs.forget(image)
+        # A gain layer that is open must not be left to describe an earlier run.
+        has_gain = any(self.outputs.get(it, GAIN) for it in request.images)
+        updates = Updates(
+            request,
+            lambda planes: estimate(planes, request),
+            [self.outputs.get(it, RESULT) for it in request.images],
+            keep_steps=self.switches["keep_steps"].value,
+            with_gain=has_gain or self.switches["add_gain"].value,
+        )
+        return iter(updates)
 
-    def _offer_offset(self, found: FoundOffset | None) -> None:
+    def _begin(self, results: Results) -> None:
+        self._results = results
+        self._show_as_before = self._show_as_before or self.visibility.remember()
+        self.show_gains(None)
+
+    def _present(self, layers: list[Image], mask: Layer | None) -> None:
+        self.switches["show_original"].value = False
+        for layer in layers:
+            self.need(layer)
+            self.visibility.present(layer)
+        self.visibility.hand_back(mask)
+        self._update_result_row()
+
+    def _clear_away(self, images: list[Image]) -> None:
+        """Remove what a finished run has streamed into, if that is no result."""
+        for layer in (
+            self.outputs.get(it, role) for it in images for role in (DRAFT, RESULT)
+        ):
+            if layer is not None and not is_finished(layer):
+                self._remove(layer)
+
+    def _remove(self, layer: Layer) -> None:
+        self.spare(layer)
+        with keeping_selection(self.viewer.layers):
+            self.viewer.layers.remove(layer)
+
+    def _flip(self, original: bool) -> None:
+        self.visibility.flip(original, self.selection.layers())
+
+    def _offer_offset(self, outcome: Outcome | None) -> None:
+        own = outcome and self.image.value in outcome.images
+        findings = outcome.report.findings if outcome and own else []
+        found = next((it for it in findings if isinstance(it, FoundOffset)), None)
         field = self.controls["dark_level"].native
         field.setPlaceholderText(f"auto: {found.facts['levels']}" if found else "auto")
 
@@ -172,24 +254,30 @@ class CorrectionPanel(Panel):
 
     def _update_result_row(self) -> None:
         there = self._latest(RESULT) is not None
-        self.switches["show_original"].enabled = there
+        self.result_row.visible = self.switches["show_original"].enabled = there
         self.save_button.enabled = there and self.task is None
         if not there:
             self.switches["show_original"].value = False
-            self.table.forget()
 
     def _save(self) -> None:
         result = self._latest(RESULT)
         if self.task is not None or result is None:
             return
-        if not result.metadata.get(results.FINISHED):
+        if not is_finished(result):
             self.fail(ValueError("This result is unfinished. Run again, then save it."))
         elif path := saving.ask_for_path(self.native, result.name):
-            *_, first_input = self.image.value, *inputs_of(result)
-            work = saving.save(path, result, first_input)
-            line = f'aniso-osmosis {self.command} --settings "{path.name}" -o FOLDER'
+            results = made_with(result, self.viewer.layers)
+            used = origin_of(result).used
+            repeats = not any(history.POSITIONS in it for it in used)
+            what = f"all {len(used)} steps" if len(used) > 1 else "it"
+            line = f'aniso-osmosis repeat IMAGES --settings "{path.name}" -o FOLDER'
 
             def conclude(text: str) -> None:
-                self.conclude(f"{text} To repeat it in batch: {line}")
+                self.conclude(text + f" To repeat {what} in batch: {line}" * repeats)
 
-            self.start((work, conclude), "Saving", result)
+            try:
+                work = saving.save(path, results)
+            except Exception as error:
+                self.fail(error)
+                return
+            self.start((work, conclude), "Saving", *results)

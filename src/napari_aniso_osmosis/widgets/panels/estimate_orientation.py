@@ -32,14 +32,15 @@ class EstimateOrientation(Panel):
                 "vectors",
                 vectors,
                 request.settings,
-                edge_color="cyan",
+                edge_color="yellow",
                 edge_width=max(length / 8, 0.6),
                 vector_style="line",
                 opacity=1,
             )
             self.conclude(
-                f"Found {len(vectors)} directions. To correct some, draw lines on a "
-                'Shapes layer, and choose it under "Directions" in "Remove shadow".'
+                f"Found {len(vectors)} directions. To use them, choose their layer "
+                'under "Directions" in "Remove shadow". To correct some, draw lines '
+                "on a Shapes layer, and choose that."
             )
 
         return _estimate(request), show

@@ -83,7 +83,7 @@ class FieldControls:
             return None
         if field := field_of(flat):
             return lambda: field
-        if request.image in (flat, dark):
+        if flat in request.images or dark in request.images:
             raise ValueError('The image is its own reference. Choose another "Image".')
         level = request.settings.camera.dark_level
         darkness = None if level == "auto" else level
@@ -91,9 +91,13 @@ class FieldControls:
         bright, axis = full_resolution(flat), request.layout.channel_axis
         if flat.rgb:
             axis = -1
+        elif len(request.images) > 1:
+            axis = None
         elif axis is not None:  # It counts from the end, as a single frame has fewer.
             axis = (
-                max(axis - request.data.ndim, -bright.ndim) if bright.ndim > 2 else None
+                max(axis - len(request.shape), -bright.ndim)
+                if bright.ndim > 2
+                else None
             )
 
         def measure() -> FlatField:

@@ -25,8 +25,8 @@ from ..layers.visibility import keeping_selection
 from ..qt import docking
 from .correction import CorrectionPanel
 from .field_controls import FieldControls
+from .outcome import Outcome
 from .panel import Work
-from .selection import Selection
 
 
 class FlattenField(CorrectionPanel):
@@ -38,21 +38,19 @@ class FlattenField(CorrectionPanel):
         "Press Run, and it estimates the light from all planes. If the frames are "
         "separate layers, select them all in the layer list."
     )
-    command = "flatten IMAGES"
 
     def __init__(self, napari_viewer: Viewer | None = None) -> None:
         super().__init__(napari_viewer)
         self.field = FieldControls(self, "None: estimate it")
-        self.selection = Selection(self)
         self._job: _Job | None = None
-        self.outputs.adopt([FLAT, DARK])
+        self.outputs.adopt(self.kind, [FLAT, DARK])
         switches = [self.switches[name] for name in ("new_layer", "add_gain")]
         self.lay_out([], [*switches, *self.controls.others(Flattening, Camera)])
 
     def input_rows(self) -> list[Widget]:
         """Choose the frames and the references."""
         *pickers, buttons = self.field.rows
-        return [docking.form(self.image, *pickers), self.selection.switch, buttons]
+        return [docking.form(self.image, *pickers), buttons]
 
     def references(self) -> list[Layer]:
         """Return the flat and the dark reference."""
@@ -60,23 +58,23 @@ class FlattenField(CorrectionPanel):
 
     def prepare(self) -> Work:
         """Return the runs' updates, and the function that shows each."""
-        layers = self.selection.layers() or [self.image.value]
-        requests = [self.request(layer, masked=False) for layer in layers]
+        groups = [[layer] for layer in self.selection.layers()] or [[]]
+        requests = [self.request(group, masked=False) for group in groups]
         self._job = _Job(requests, self.field.known(requests[-1]))
-        return self.correct_each(requests, self._job.estimate)
+        return self.correct(requests, self._job.estimate)
 
-    def on_report(self, request: Request, report: Report) -> None:
+    def on_finished(self, outcome: Outcome) -> None:
         """Add the flat and the dark field."""
         assert self._job is not None
         job, self._job = self._job, None
         field = job.field.field if isinstance(job.field, Found) else job.field
         self.field.offer(field, job.requests[0].image.name)
-        if not isinstance(field, TileField):
+        if outcome.changed and not isinstance(field, TileField):
             with keeping_selection(self.viewer.layers):
                 for shown, channels in job.shown_channels(field):
                     show_field(self.outputs, shown, field, channels)
-            request.notes.append("The flat and the dark field are in hidden layers.")
-        super().on_report(request, report)
+            outcome.notes.append("The flat and the dark field are in hidden layers.")
+        super().on_finished(outcome)
 
 
 class _Job:
@@ -113,6 +111,8 @@ class _Job:
     def estimate(self, planes: Planes, request: Request) -> Estimate:
         """Return the light of one layer."""
         estimate = estimate_flattening(planes, *self._field_for(request))
+        if isinstance(self.field, FlatField):
+            request.used["field"] = self.field
         if request is self.requests[0]:
             return with_advice(planes, estimate)
         return replace(estimate, report=Report())

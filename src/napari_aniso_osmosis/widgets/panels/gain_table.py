@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from io import StringIO
+from typing import Any
 
-import numpy as np
 from magicgui.widgets import Container, PushButton
 from napari import Viewer
+from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QSizePolicy
 
 from ...files.tables import write_rows, write_table
-from ...report import Report
+from ...report import Gain
 from ..layers import saving
 from ..layers.request import Request
 from ..layers.transforms import to_viewer
 from ..qt import docking
 from ..qt.table import TableView
+from .outcome import Outcome
 
 
 class GainTable(Container):
@@ -22,7 +24,8 @@ class GainTable(Container):
 
     def __init__(self, viewer: Viewer, on_error: Callable[[Exception], None]) -> None:
         self._viewer, self._on_error = viewer, on_error
-        self._shown: tuple[Request, Report] | None = None
+        self._outcome: Outcome | None = None
+        self._rows: list[tuple[Request, Gain]] = []
         self.copy_button = PushButton(text="Copy table", name="copy_table")
         self.save_button = PushButton(text="Save table…", name="save_table")
         buttons = docking.row(self.copy_button, self.save_button)
@@ -37,13 +40,18 @@ class GainTable(Container):
         self.copy_button.clicked.connect(self._copy)
         self.save_button.clicked.connect(self._save)
 
-    def list_gains(self, request: Request, report: Report) -> None:
-        """Show a report's gains, leaving out the columns that say nothing."""
-        self._shown, gains = (request, report), report.gains
+    def list_gains(self, outcome: Outcome) -> None:
+        """Show a run's gains, leaving out the columns that say nothing."""
+        self._outcome = outcome
+        self._rows = [
+            (it, gain) for it, report in outcome.parts for gain in report.gains
+        ]
+        gains, several = [gain for _, gain in self._rows], len(outcome.images) > 1
         columns = {
+            "Layer": [_image_of(*row).name for row in self._rows],
             "Plane": [", ".join(map(str, it.plane)) for it in gains],
-            "Region": [str(number) for number in self.columns()["region"]],
-            "Ch.": [str(it.channel) for it in gains],
+            "Region": [str(number) for it in self.tables() for number in it["region"]],
+            "Ch.": [str(it.channel * (len(own.images) == 1)) for own, it in self._rows],
             "Gain": ["kept" if it.kept else f"{it.gain:.3f}" for it in gains],
             "95% interval": [
                 "" if it.kept else f"{it.gain_low:.2f} to {it.gain_high:.2f}"
@@ -52,27 +60,32 @@ class GainTable(Container):
             "Pixels": [str(it.pixels) for it in gains],
         }
         same = [name for name in ("Plane", "Ch.") if len(set(columns[name])) < 2]
+        same += ["Pixels"] if several else ["Layer"]
         same += ["Region", "Pixels"] * all(it.whole_plane for it in gains)
         self.view.fill({k: v for k, v in columns.items() if k not in same})
         self.visible = bool(gains)
 
     def forget(self) -> None:
         """Hide gains that no longer describe what is on display."""
-        self._shown, self.visible = None, False
+        self._outcome, self._rows, self.visible = None, [], False
 
-    def columns(self) -> dict[str, np.ndarray]:
-        """Return the whole table, as the library gives it."""
-        assert self._shown is not None
-        layout, report = self._shown[0].layout, self._shown[1]
-        return report.table(len(layout.stack), len(layout.space))
+    def tables(self) -> list[dict[str, Any]]:
+        """Return each request's table as the library gives it, with its layers."""
+        assert self._outcome is not None
+        tables = []
+        for request, report in self._outcome.parts:
+            layout, names = request.layout, {}
+            if len(self._outcome.images) > 1:
+                names["layer"] = [_image_of(request, it).name for it in report.gains]
+            tables.append(names | report.table(len(layout.stack), len(layout.space)))
+        return tables
 
     def go_to(self, row: int) -> None:
         """Show the region of a row."""
-        assert self._shown is not None
-        request, report = self._shown
-        gain, layout, index = report.gains[row], request.layout, request.position.copy()
+        request, gain = self._rows[row]
+        layout, index = request.layout, request.position.copy()
         index[[*layout.stack_axes, *layout.spatial_axes]] = *gain.plane, *gain.point
-        if layout.channel_axis is not None and not request.image.rgb:
+        if layout.channel_axis is not None and not request.colours_last:
             index[layout.channel_axis] = gain.channel
         dims, world = self._viewer.dims, to_viewer(self._viewer, index, request.image)
         dims.set_point(range(dims.ndim - len(world), dims.ndim), world)
@@ -82,14 +95,17 @@ class GainTable(Container):
         camera.center = [point[axis] for axis in dims.displayed]
 
     def _copy(self) -> None:
-        write_rows(text := StringIO(), [self.columns()], "\t")
+        write_rows(text := StringIO(), self.tables(), "\t")
         QApplication.clipboard().setText(text.getvalue())
 
     def _save(self) -> None:
-        assert self._shown is not None
-        name = f"{self._shown[0].image.name} gains"
+        name = f"{self._rows[0][0].image.name} gains"
         if path := saving.ask_for_path(self.native, name, {"Table (*.csv)": "csv"}):
             try:
-                write_table(path, [self.columns()])
+                write_table(path, self.tables())
             except OSError as error:
                 self._on_error(error)
+
+
+def _image_of(request: Request, gain: Gain) -> Image:
+    return request.images[gain.channel if len(request.images) > 1 else 0]

@@ -6,13 +6,13 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ...corrections import with_advice
-from ...report import Gain, Report
+from ...report import Gain
 from ...settings import Camera, Fading
 from ...stack.estimate import estimate_stack, stack_axis
-from ..layers.request import Request
 from ..qt import docking
 from ..qt.plot import Curve, Plot
 from .correction import CorrectionPanel
+from .outcome import Outcome
 from .panel import Work
 
 
@@ -24,7 +24,7 @@ class LevelStack(CorrectionPanel):
     mask_tooltip = "A layer that marks a part whose true brightness does not change."
     purpose = "Levels planes that bleach, darken with depth, or flicker."
     instruction = "Press Run. A true change of the whole specimen is levelled too."
-    add_text, command = "Mark a steady part", "stack IMAGES"
+    add_text = "Mark a steady part"
 
     def __init__(self, napari_viewer: Viewer | None = None) -> None:
         super().__init__(napari_viewer)
@@ -50,15 +50,20 @@ class LevelStack(CorrectionPanel):
     def prepare(self) -> Work:
         """Return the run's updates, and the function that shows each."""
         return self.correct(
-            self.request(), lambda it: with_advice(it, estimate_stack(it))
+            self.requests(), lambda it, _: with_advice(it, estimate_stack(it))
         )
 
-    def on_report(self, request: Request, report: Report) -> None:
-        """Plot the gains."""
-        super().on_report(request, report)
-        along = stack_axis(request.layout, request.settings.kind.axis)
-        self._places = np.array([gain.plane[along] for gain in report.gains])
-        self.plot.draw(_curves(report.gains, along))
+    def show_gains(self, outcome: Outcome | None) -> None:
+        """Plot the gains too."""
+        super().show_gains(outcome)
+        places, curves = [], []
+        for request, report in outcome.parts if outcome else ():
+            along = stack_axis(request.layout, request.settings.kind.axis)
+            places += [gain.plane[along] for gain in report.gains]
+            curves += _curves(report.gains, along)
+        if curves:
+            self._places = np.array(places)
+            self.plot.draw(curves)
 
     def on_image_changed(self) -> None:
         """Offer the axes that the image has."""

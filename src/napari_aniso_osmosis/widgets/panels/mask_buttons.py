@@ -5,13 +5,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from magicgui.widgets import PushButton
-from napari.layers import Image
+from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...compute.arrays import Array
-from ...files.masks import read_mask
-from ..layers.mask_images import as_stored, labels_for, most_paint
-from ..layers.masks import add_mask_layer, blank_labels
+from ...files.masks import most_paint, read_mask
+from ..layers.mask_images import as_stored, labels_for
+from ..layers.masks import add_mask_layer, blank_labels, ready_brush
+from ..layers.source_files import path_of
+from ..layers.visibility import select
 
 if TYPE_CHECKING:
     from .panel import Panel
@@ -27,6 +29,12 @@ def ask_for_file(parent: QWidget, folder: str) -> Path | None:
         parent, "Open a mask", folder, f"{_FILTER};;All (*)"
     )
     return Path(name) if name else None
+
+
+def _came_with(mask: Layer | None, image: Image) -> bool:
+    """Whether a mask is the Labels of the sample that an image is."""
+    sample = image.source.sample
+    return isinstance(mask, Labels) and bool(sample) and mask.source.sample == sample
 
 
 class MaskButtons:
@@ -49,13 +57,18 @@ class MaskButtons:
         self.open.clicked.connect(self._open)
 
     def _add(self) -> None:
-        image = self._panel.image.value
+        image, mask = self._panel.image.value, self._panel.mask.value
+        if _came_with(mask, image):  # A second one would hide that it is chosen.
+            mask.visible = True
+            select(self._panel.viewer.layers, [mask])
+            ready_brush(mask)
+            return
         name = f"{image.name} {self._panel.mask_label.lower()}"
         self._pick(image, blank_labels(image), name)
 
     def _open(self) -> None:
         panel, image = self._panel, self._panel.image.value
-        folder = str(Path(image.source.path or "").parent)
+        folder = str((path_of(image) or Path()).parent)
         if panel.task is not None or not (path := ask_for_file(panel.native, folder)):
             return
         stored = as_stored(image, panel.channel_axis.value)

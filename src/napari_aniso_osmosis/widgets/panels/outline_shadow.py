@@ -58,6 +58,6 @@ def _outline(request: Request) -> Iterator[Array]:
     ).astype(np.uint8)
     if band.ndim < len(request.position):
         axis = request.layout.channel_axis or 0
-        band = np.repeat(np.expand_dims(band, axis), request.data.shape[axis], axis)
+        band = np.repeat(np.expand_dims(band, axis), request.shape[axis], axis)
     # In memory, the user can paint on it.
     yield np.asarray(band) if is_lazy(band) and band.size <= 2**30 else band

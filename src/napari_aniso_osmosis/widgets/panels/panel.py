@@ -14,17 +14,18 @@ from ...compute.jit import is_compiling
 from ...errors import explain
 from ...settings import Section, Shadow
 from ..layers import choosing
+from ..layers.masks import has_paint
 from ..layers.outputs import Outputs
 from ..layers.request import SCOPES, Request
 from ..layers.results import FINISHED
+from ..layers.source_files import channel_axis_of, path_of
 from ..qt import docking
-from ..qt.controls import LayerPicker, Menu, Message
+from ..qt.controls import AMBER, RED, LayerPicker, Menu, Message
 from ..qt.task import Task
 from ..warm_up import warm_up
 from .mask_buttons import MaskButtons
 from .setting_controls import LABELS, SettingControls
 
-_RED, _AMBER = "#e5484d", "#e3a008"
 # A worker that is compiling cannot stop at once. It is then left to end by itself.
 _PATIENCE_MS = 300
 
@@ -56,6 +57,7 @@ class Panel(Container):
         self.controls, self.outputs = SettingControls(), Outputs(self.viewer)
         self.task: Task | None = None
         self._needed: list[Layer] = []
+        self._inputs: list[Image] = []  # of the job that `prepare` has just made
         self._doing = ""
         self._warm_up = warm_up(self.kind)
         self._make_inputs()
@@ -95,8 +97,8 @@ class Panel(Container):
 
     def _make_buttons(self) -> None:
         self.hint, self.status = Message("hint"), Message("status")
-        self.result_rows: list[Widget] = []  # under Run
-        self.outcome: list[Widget] = []  # under the status
+        self.result_rows: list[Widget] = []  # between the status and Run
+        self.tables: list[Widget] = []  # under "Advanced"
         self.mask_buttons = MaskButtons(self)
         self.add_button = self.mask_buttons.add
         self.run_button = PushButton(text="Run", name="run")
@@ -108,31 +110,23 @@ class Panel(Container):
         self.run_button.clicked.connect(self.run)
         self.cancel_button.clicked.connect(self.cancel)
 
-    def lay_out(
-        self,
-        basic: Sequence[Widget],
-        advanced: Sequence[Widget],
-        actions: Sequence[Widget] = (),
-    ) -> None:
+    def lay_out(self, basic: list[Widget], advanced: list[Widget]) -> None:
         """Arrange the controls, and start to follow the viewer.
 
-        All that changes its size comes last, so that no control moves.
+        The status, the result's buttons and Run stay at the bottom, and the rest
+        scrolls. There they grow upwards, so that Run never moves.
         """
         (purpose := Message("purpose")).say(self.purpose)
+        folded = docking.folded("Advanced", [*advanced, self.channel_axis])
         docking.fill(
             self,
+            [purpose, *self.input_rows(), *basic, *folded, *self.tables],
             [
-                purpose,
-                *self.input_rows(),
-                *basic,
-                docking.row(self.run_button, self.cancel_button),
-                self.progress,
-                *self.result_rows,
-                *actions,
-                *docking.folded("Advanced", [*advanced, self.channel_axis]),
                 self.hint,
                 self.status,
-                *self.outcome,
+                *self.result_rows,
+                self.progress,
+                docking.row(self.run_button, self.cancel_button),
             ],
         )
         self._tabber = docking.Tabber(self.native)
@@ -172,18 +166,20 @@ class Panel(Container):
         raise NotImplementedError
 
     def request(
-        self, image: Image | None = None, *, masked: bool = True, **extra: Any
+        self, images: Sequence[Image] = (), *, masked: bool = True, **extra: Any
     ) -> Request:
         """Read the job from the controls and the viewer, by default for the image."""
-        image = self.image.value if image is None else image
+        image = self.image.value
+        images = list(images or [image])
+        image = image if image in images else images[0]
         if image is None or (self.mask.value is None and not self.no_mask):
             raise ValueError(self._next_step())
-        if image.metadata.get(FINISHED) is False:
+        if any(it.metadata.get(FINISHED) is False for it in images):
             raise ValueError(
                 "The image is an unfinished result. Let its step run to the end, "
                 "or choose another image."
             )
-        layers = image, self.mask.value if masked else None
+        layers = images, image, self.mask.value if masked else None
         choices = {"dark_level": "auto"} | self.controls.read()
         return Request(
             self.viewer, *layers, self.scope.value, self.kind, choices | extra
@@ -198,15 +194,16 @@ class Panel(Container):
         except Exception as error:
             self.fail(error)
             return
+        inputs, self._inputs = self._inputs or [self.image.value], []
         self.image.settle()
         self.mask.settle()
         if isinstance(self.mask.value, Image):  # It is opaque, and would hide the rest.
             self.mask.value.visible = False
-        self.start((self._once_warm(items), on_item), "Preparing", self.image.value)
+        self.start((self._once_warm(items), on_item), "Preparing", *inputs)
 
-    def start(self, work: Work, doing: str, layer: Layer) -> None:
-        """Hand work to a thread. It ends early if `layer` is deleted."""
-        self._needed = [layer]
+    def start(self, work: Work, doing: str, *layers: Layer) -> None:
+        """Hand work to a thread. It ends early if any of `layers` is deleted."""
+        self._needed = list(layers)
         self.task = task = Task(*work, self._end)
         self._farewells = [
             (signal, signal.connect(lambda *_: task.stop()))
@@ -222,6 +219,10 @@ class Panel(Container):
     def need(self, layer: Layer) -> None:
         """End the run if `layer` is deleted."""
         self._needed.append(layer)
+
+    def spare(self, layer: Layer) -> None:
+        """Let the run go on if `layer` is deleted."""
+        self._needed = [it for it in self._needed if it is not layer]
 
     def cancel(self) -> None:
         """Stop the job."""
@@ -240,13 +241,13 @@ class Panel(Container):
         assert self.task is not None
         self._doing = ""
         seconds = monotonic() - self.task.started
-        self.status.say(f"Done in {seconds:.1f} s. {text}", _AMBER if warning else None)
+        self.status.say(f"Done in {seconds:.1f} s. {text}", AMBER if warning else None)
 
     def fail(self, error: Exception, remark: str = "") -> None:
         """Show an error."""
         message = explain(error, LABELS) + remark
         self.hint.say("")
-        self.status.say(message, _RED)
+        self.status.say(message, RED)
         show_error(message)
 
     def on_image_changed(self) -> None:
@@ -259,6 +260,8 @@ class Panel(Container):
         self.channel_axis.choices = [("No axis", None)] + [
             (f"Axis {axis} ({image.level_shapes[0][axis]} long)", axis) for axis in axes
         ]
+        if axes and (named := channel_axis_of(image)) is not None:
+            self.channel_axis.value = named
         self.channel_axis.visible, self.scope.enabled = bool(axes), ndim > 2
         if ndim == 2:
             self.scope.value = "all"
@@ -270,6 +273,10 @@ class Panel(Container):
         self.hint.say("" if self.status.value else self._next_step())
         there = self.image.value is not None
         self.add_button.enabled = self.mask_buttons.open.enabled = there
+
+    def on_layers_changed(self) -> None:
+        """Bring the lists up to date."""
+        self.reset_choices()
 
     def on_layer_removed(self, event: Any) -> None:
         """Let go of a deleted layer, and stop a job that needs it."""
@@ -289,12 +296,14 @@ class Panel(Container):
             return "Open an image, or a sample from File > Open Sample."
         if self.mask.value is None and not self.no_mask:
             return f'Press "{self.add_text}". {self.instruction}'
+        if not self.no_mask and has_paint(self.mask.value):
+            return f'"{self.mask.value.name}" holds paint. Press Run, or paint more.'
         return self.instruction
 
     def _follow_opened(self, event: Any) -> None:
         """Move on to a file or sample that was opened, but not to a plugin's output."""
         layer = event.value
-        if layer.source.path or layer.source.sample:
+        if path_of(layer) or layer.source.sample:
             self.mask.unsettle()
             if not choosing.is_drawn(self.viewer.layers, layer):
                 self.image.unsettle()
@@ -302,7 +311,7 @@ class Panel(Container):
 
     def _refresh(self) -> None:
         if docking.is_alive(self.native):
-            self.reset_choices()
+            self.on_layers_changed()
 
     def _once_warm(self, items: Iterator[Any]) -> Iterator[Any]:
         self._warm_up.wait()
@@ -338,6 +347,6 @@ class Panel(Container):
             self.fail(task.error)
             task.error = None  # Its traceback holds the run's arrays.
         elif self._doing:
-            self.status.say("Cancelled.", _AMBER)
+            self.status.say("Cancelled.", AMBER)
         self._doing = ""
         self.on_ended()

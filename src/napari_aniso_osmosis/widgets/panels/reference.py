@@ -14,6 +14,7 @@ from ...report import Point, Report
 from ...settings import SETTINGS
 from ..layers.request import Request
 from ..layers.transforms import from_viewer
+from ..qt import docking
 from ..qt.controls import Menu
 
 _USUAL = [(text, it) for it, text in SETTINGS["reference"].rule.named.items()]
@@ -43,6 +44,7 @@ class ReferenceChoice:
             tooltip="Then click in the image, inside a region that is lit correctly.",
             enabled=False,
         )
+        self.buttons = docking.row(self.other, self.pick, visible=False)
         self.other.clicked.connect(self._choose_next)
         self.pick.clicked.connect(self._toggle_picking)
         self._next: Point = ()
@@ -58,7 +60,7 @@ class ReferenceChoice:
         several = len(regions) > 1 and not request.settings.values()[
             "mask_kind"
         ].startswith("soft")
-        self.other.enabled = self.pick.enabled = several
+        self.buttons.visible = self.other.enabled = self.pick.enabled = several
         self.other.text = (
             f"Keep {'another' if len(regions) > 2 else 'the other'} region"
         )
@@ -75,7 +77,7 @@ class ReferenceChoice:
         self.stop_picking()
         self._request = None
         self.drop_point()
-        self.other.enabled = self.pick.enabled = False
+        self.buttons.visible = self.other.enabled = self.pick.enabled = False
 
     def drop_point(self) -> None:
         """Go back to the largest region."""

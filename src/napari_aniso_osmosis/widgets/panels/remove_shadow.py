@@ -1,6 +1,5 @@
 """The "Remove shadow" widget."""
 
-from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox
@@ -12,12 +11,15 @@ from ...hard.findings import NeedsPaint, SoftShadow
 from ...painted import estimate_painted
 from ...report import Report
 from ...settings import PRESETS, Camera, Shadow, TimeSteps
+from ..layers.masks import uncover
+from ..layers.outputs import source_of
 from ..layers.request import Request
 from ..layers.transforms import full_resolution
 from ..qt import docking
 from ..qt.controls import LayerPicker
 from ..qt.repainting import RepaintWatcher
 from .correction import CorrectionPanel
+from .outcome import Outcome
 from .panel import Work
 from .reference import ReferenceChoice
 
@@ -51,6 +53,7 @@ class RemoveShadow(CorrectionPanel):
             tooltip="Vectors, or lines on a Shapes layer, along the structures (θ).\n"
             "Away from them, the direction is estimated.",
         )
+        self._directions_row = docking.form(self.directions, visible=False)
         self.guide = LayerPicker(
             lambda: self.layers_of(Image),
             nothing="None",
@@ -62,16 +65,21 @@ class RemoveShadow(CorrectionPanel):
         # The mask's meaning for the next run, once a run has found the shadow soft.
         self._soft: str | None = None
         self._repaints = RepaintWatcher(self.native, self.restart)
-        basic = [docking.form(controls["mask_kind"]), controls["keep_texture"]]
-        advanced = [*switches.values(), *controls.others(Camera, Shadow, TimeSteps)][1:]
+        basic = [
+            docking.form(controls["mask_kind"], controls["same_in"]),
+            controls["keep_texture"],
+        ]
+        others = controls.others(Camera, Shadow, TimeSteps)
+        others.remove(controls["fixed_shadow"])  # "Shadow is" does the same.
         self.reference = ReferenceChoice(
             self.viewer, controls["reference"], self.restart
         )
+        self.result_rows.insert(0, self.reference.buttons)
         self.lay_out(
-            basic,
-            [*advanced, self.directions, self.guide],
-            [docking.row(self.reference.other, self.reference.pick)],
+            [*basic, self._directions_row],
+            [*list(switches.values())[1:], *others, self.guide],
         )
+        self.selection.switch.changed.connect(self._show_what_applies)
         controls["preset"].changed.connect(self._apply_preset)
         switches["auto_run"].changed.connect(self.on_mask_changed)
         self.scope.changed.connect(self.reference.reset)
@@ -87,35 +95,66 @@ class RemoveShadow(CorrectionPanel):
         extra |= {"mask_kind": soft} if soft else {}
         guide = None if self.guide.value is None else full_resolution(self.guide.value)
         extra |= {} if guide is None else {"reference": "mean"}
-        request = self.request(**extra)
-        if soft:
-            request.notes.append(_TAKEN_AS_SOFT)
-        if self.directions.value is not None:
-            strokes = request.strokes(self.directions.value, self.directions.label)
-            request.settings = request.settings.updated(strokes=strokes)
+        requests = self.requests(**extra)
+        for request in requests:
+            request.notes += [_TAKEN_AS_SOFT] * bool(soft)
+            request.used |= {} if guide is None else {"guide": guide}
+            self._add_directions(request)
         return self.correct(
-            request, partial(estimate_painted, guide=guide, tell_energy=True)
+            requests, lambda it, _: estimate_painted(it, guide=guide, tell_energy=True)
         )
 
-    def on_report(self, request: Request, report: Report) -> None:
-        """Offer the regions, and show paint that needs mending."""
+    def _add_directions(self, request: Request) -> None:
+        """Put the chosen directions into a request, and say whether any are used."""
+        chosen, soft = self.directions.value, request.settings.kind.is_soft
+        if chosen is not None and not soft:
+            strokes = request.strokes(chosen, self.directions.label)
+            request.settings = request.settings.updated(strokes=strokes)
+            if request.settings.kind.epsilon == 1:
+                request.notes.append(
+                    f'"{chosen.name}" was not used: this method has no direction.'
+                )
+            else:
+                request.notes.append(f'The directions of "{chosen.name}" were used.')
+        elif chosen is not None:
+            request.notes.append(
+                f'"{chosen.name}" was not used, as the shadow is soft.'
+            )
+        elif not soft and (estimated := self._estimated_directions()):
+            request.notes.append(
+                f'"{estimated.name}" was not used. Choose it under "Directions".'
+            )
+
+    def _estimated_directions(self) -> Vectors | None:
+        own = [
+            it for it in self.layers_of(Vectors) if source_of(it) is self.image.value
+        ]
+        return own[-1] if own and self.image.value is not None else None
+
+    def runs_again(self, request: Request, report: Report) -> bool:
+        """Start again as a soft shadow, if the paint has turned out to cover one."""
         soft = [it.value for it in report.findings if isinstance(it, SoftShadow)]
-        if (
-            soft
-            and self.controls["mask_kind"].value == "auto"
-            and request.image is self.image.value
-        ):
-            self._soft = soft[0]
-            self.restart()
-            return
-        super().on_report(request, report)
-        if request.image is self.image.value:
-            self.reference.offer(request, report)
+        undecided = self.controls["mask_kind"].value == "auto"
+        if not (soft and undecided and self.image.value in request.images):
+            return False
+        self._soft = soft[0]
+        self.restart()
+        return True
+
+    def on_finished(self, outcome: Outcome) -> None:
+        """Offer the regions, and show paint that needs mending."""
+        super().on_finished(outcome)
+        for request, own in outcome.parts:
+            if self.image.value in request.images:
+                self.reference.offer(request, own)
+        report = outcome.report
         mask = self.mask.value
         needs_paint = any(isinstance(it, NeedsPaint) for it in report.findings)
         # Showing a layer that is visible would make napari put the brush down.
         if needs_paint and isinstance(mask, Labels | Shapes) and not mask.visible:
             mask.visible = True
+        if not needs_paint:
+            uncover(mask, self.viewer)
 
     def fail(self, error: Exception, remark: str = "") -> None:
         """Show an error, and drop a picked region that caused it."""
@@ -129,9 +168,25 @@ class RemoveShadow(CorrectionPanel):
         super().on_image_changed()
         self.reference.reset()
 
+    def on_layers_changed(self) -> None:
+        """Offer directions, once a layer may hold some."""
+        super().on_layers_changed()
+        self._show_what_applies()
+
+    def _show_what_applies(self) -> None:
+        image = self.image.value
+        lines = [
+            it for it in self.layers_of(Vectors, Shapes) if it is not self.mask.value
+        ]
+        self._directions_row.visible = bool(lines) or self.directions.value is not None
+        several = self.selection.switch.value and len(self.selection.layers()) > 1
+        has_more = image is not None and (image.ndim > 2 or image.rgb)
+        self.controls["same_in"].enabled = several or has_more
+
     def on_mask_changed(self) -> None:
         """Watch the new mask."""
         super().on_mask_changed()
+        self._show_what_applies()
         self._repaints.follow(self.mask.value, enabled=self.switches["auto_run"].value)
 
     def on_closed(self) -> None:

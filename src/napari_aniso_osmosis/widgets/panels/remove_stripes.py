@@ -24,7 +24,7 @@ class RemoveStripes(CorrectionPanel):
     mask_tooltip = "A layer that marks the only pixels to change."
     purpose = "Removes stripes and curtains at any angle."
     instruction = "Press Run, and it finds their direction. Or draw a line along one."
-    add_text, command = "Add a mask layer", "stripes IMAGES"
+    add_text = "Add a mask layer"
 
     def __init__(self, napari_viewer: Viewer | None = None) -> None:
         super().__init__(napari_viewer)
@@ -57,7 +57,15 @@ class RemoveStripes(CorrectionPanel):
 
     def prepare(self) -> Work:
         """Return the run's updates, and the function that shows each."""
-        request = self.request()
+        requests = self.requests()
+        for request in requests:
+            self._add_angle(request)
+        return self.correct(
+            requests, lambda it, _: with_advice(it, estimate_stripes(it))
+        )
+
+    def _add_angle(self, request: Request) -> None:
+        """Put the pixels' proportions and the angle of a drawn line into a request."""
         # An angle is as napari shows it, so the pixels' proportions count.
         size, comparable = pixel_size(request.image, request.layout.spatial_axes)
         if comparable and size[0] != size[1]:
@@ -72,7 +80,6 @@ class RemoveStripes(CorrectionPanel):
             angle = _angle(request, request.strokes(line, self.line.label)[-1, 1, -2:])
             request.settings = request.settings.updated(angle=angle)
             request.notes.append(f"The line runs at {angle:.1f}°.")
-        return self.correct(request, lambda it: with_advice(it, estimate_stripes(it)))
 
     def on_mask_changed(self) -> None:
         """Offer to draw only on an image."""

@@ -6,7 +6,15 @@ from typing import Any
 from magicgui.widgets import ComboBox, Label, LineEdit
 from napari.layers import Layer
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy
+from qtpy.QtWidgets import (
+    QComboBox,
+    QSizePolicy,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+)
+
+RED, AMBER = "#e5484d", "#e3a008"  # the accents of an error and of a warning
 
 
 class _WheelGuard(QObject):
@@ -19,6 +27,29 @@ class _WheelGuard(QObject):
         return False
 
 
+class _MiddleElider(QObject):
+    """Shortens a long entry in its middle, as layers' names differ at their ends."""
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() != QEvent.Type.Paint:
+            return False
+        watched.initStyleOption(option := QStyleOptionComboBox())
+        combo, text = (
+            QStyle.ComplexControl.CC_ComboBox,
+            QStyle.SubControl.SC_ComboBoxEditField,
+        )
+        room = watched.style().subControlRect(combo, option, text, watched).width()
+        option.currentText = watched.fontMetrics().elidedText(
+            option.currentText, Qt.TextElideMode.ElideMiddle, room - 2
+        )
+        painter = QStylePainter(watched)
+        painter.setPen(watched.palette().text().color())
+        painter.drawComplexControl(combo, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+        painter.end()
+        return True
+
+
 class Menu(ComboBox):
     """A drop-down list whose longest entry does not widen the dock."""
 
@@ -28,6 +59,7 @@ class Menu(ComboBox):
         self.native.setSizeAdjustPolicy(policy)
         self.native.setMinimumContentsLength(14)
         self.native.installEventFilter(_WheelGuard(self.native))
+        self.native.installEventFilter(_MiddleElider(self.native))
         self.native.setSizePolicy(
             QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed
         )

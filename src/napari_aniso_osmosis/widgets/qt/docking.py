@@ -16,8 +16,6 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-_FOLDED_HEIGHT = 190  # pixels
-
 
 def is_alive(native: QWidget) -> bool:
     """Whether Qt has not yet deleted a widget."""
@@ -43,13 +41,8 @@ def row(*widgets: Widget, **options: Any) -> Container:
 
 
 def folded(title: str, widgets: Sequence[Widget]) -> list[Widget]:
-    """Return a heading, and a box of controls that a click on it unfolds.
-
-    The box scrolls, so that what follows it stays on the screen.
-    """
-    content = form(*widgets, name=title.lower())
-    box = form(content, labels=False, visible=False)
-    box.native.layout().addWidget(_Scroller(content.native, _FOLDED_HEIGHT))
+    """Return a heading, and a box of controls that a click on it unfolds."""
+    box = form(form(*widgets, name=title.lower()), labels=False, visible=False)
     heading = PushButton(text=f"▸ {title}", name="unfold")
     heading.native.setStyleSheet("text-align: left; background: transparent")
 
@@ -94,14 +87,14 @@ class Tabber(QTimer):
         self._placed = True
 
 
-def fill(panel: Container, widgets: Sequence[Widget]) -> None:
-    """Put controls into a panel, which scrolls where the screen is too low."""
-    body = Container(widgets=widgets, labels=False)
-    body.margins = (6, 6, 6, 6)
-    body.native.layout().addStretch()
-    panel.append(body)
+def fill(panel: Container, body: Sequence[Widget], footer: Sequence[Widget]) -> None:
+    """Put controls into a panel. The body scrolls where the screen is too low."""
+    upper, lower = (Container(widgets=it, labels=False) for it in (body, footer))
+    upper.margins, lower.margins = (6, 6, 6, 0), (6, 0, 6, 6)
+    upper.native.layout().addStretch()
+    panel.extend([upper, lower])
     panel.margins = (0, 0, 0, 0)
-    panel.native.layout().addWidget(_Scroller(body.native))
+    panel.native.layout().insertWidget(0, _Scroller(upper.native), 1)
     panel.native.setSizePolicy(
         QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding
     )
@@ -128,11 +121,8 @@ class _LabelAligner(QObject):
 class _Scroller(QScrollArea):
     """Scrolls up and down only, and asks for the width that its content needs."""
 
-    def __init__(self, content: QWidget, tallest: int | None = None) -> None:
+    def __init__(self, content: QWidget) -> None:
         super().__init__()
-        self._tallest = tallest
-        if tallest:
-            self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setWidgetResizable(True)
@@ -143,16 +133,10 @@ class _Scroller(QScrollArea):
             self.updateGeometry()
         return bool(super().eventFilter(watched, event))
 
-    def sizeHint(self) -> QSize:
-        return self.minimumSizeHint() if self._tallest else super().sizeHint()
-
     def minimumSizeHint(self) -> QSize:
         content, bar = self.widget(), self.verticalScrollBar()
         width = content.minimumSizeHint().width() + bar.sizeHint().width()
-        if self._tallest:
-            height = content.sizeHint().height() + 2 * self.frameWidth() + 4
-            return QSize(width, min(height, self._tallest))
-        return QSize(max(width, 340), 196)
+        return QSize(max(width, 340), 110)
 
 
 class Watcher(QObject):

@@ -1,0 +1,126 @@
+"""Read the steps of a record, with the masks and fields that they need."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..settings import Flattening, Settings, Shadow, Tiling, history
+from . import formats
+
+_GIVEN_AS = {"mask": "{masks}", "field": "{field}"}
+
+
+@dataclass(frozen=True)
+class Step:
+    """One correction. What it `uses` is a path, an object, or None if it is lacking."""
+
+    settings: Settings[Any]
+    uses: dict[str, Any]
+
+
+def read_steps(path: Path) -> list[Step]:
+    """Read a JSON file, or a result that was saved with its record."""
+    return steps_in(formats.read_record(path), path.parent)
+
+
+def steps_in(record: str | bytes, folder: Path | None) -> list[Step]:
+    """Return the steps, first to last. Their files are looked for from a `folder`."""
+    Settings.from_json(record)  # This words what is wrong with the JSON.
+    stored = history.steps_of(record)
+    if not stored:
+        raise ValueError('"earlier_steps" must be a list of records. Save it again.')
+    steps = []
+    for step in stored:
+        settings = Settings.from_json(json.dumps(step))
+        names = step.get(history.USES, {})
+        if not _are_uses(names):
+            raise ValueError(
+                f'"{history.USES}" must give a path or null for "mask", "field" or '
+                f'"guide", not {names!r}. Mend it, or save the result again.'
+            )
+        uses = {k: folder / v if folder and v else None for k, v in names.items()}
+        if isinstance(settings.kind, Shadow):  # Older records do not say so.
+            uses.setdefault("mask", None)
+        steps.append(Step(settings, uses))
+    return steps
+
+
+def completed(steps: list[Step], masks: Sequence[Any], field: Any) -> list[Step]:
+    """Put in what the user gives, and check that no step lacks anything.
+
+    There is a mask for each step that uses one, or for each that lacks its own.
+    """
+    steps = [Step(it.settings, dict(it.uses)) for it in steps]
+    masked = [it for it in steps if "mask" in it.uses]
+    if len(masks) != len(masked):
+        masked = [it for it in masked if _is_lacking(it.uses["mask"])]
+    if len(masks) > len(masked):
+        raise InputError(
+            "{masks} gives {count} masks, and the steps take {wanted}. Give one for "
+            "each step that used a mask, in their order.",
+            count=len(masks),
+            wanted=sum("mask" in it.uses for it in steps),
+        )
+    for step, mask in zip(masked, masks, strict=False):
+        step.uses["mask"] = mask
+    if field is not None:
+        _first_to_take_a_field(steps).uses["field"] = field
+    for number, step in enumerate(steps, 1):
+        _require_all(number, step)
+    return steps
+
+
+def relocated(record: str | None, source: Path, target: Path) -> str | None:
+    """Return a file's record for another file, so that its paths still lead there."""
+    steps = history.steps_of(record)
+    for uses in (it[history.USES] for it in steps if _are_uses(it.get(history.USES))):
+        uses |= {k: path_from(target, source.parent / v) for k, v in uses.items() if v}
+    return history.record_of(steps) if steps else record
+
+
+def path_from(result: Path, used: Path) -> str:
+    """Return the path of a file that a step used, as a result's record holds it."""
+    try:
+        return Path(os.path.relpath(used.resolve(), result.parent.resolve())).as_posix()
+    except ValueError:  # They are on different drives.
+        return used.resolve().as_posix()
+
+
+def _are_uses(names: Any) -> bool:
+    return (
+        isinstance(names, dict)
+        and set(names) <= {"mask", "field", "guide", history.POSITIONS}
+        and all(isinstance(it, str | None) for it in names.values())
+    )
+
+
+def _is_lacking(used: Any) -> bool:
+    return used is None or (isinstance(used, Path) and not used.exists())
+
+
+def _first_to_take_a_field(steps: list[Step]) -> Step:
+    able = [it for it in steps if isinstance(it.settings.kind, Flattening | Tiling)]
+    if not able:
+        raise InputError("No step takes a flat field. Leave out {field}.")
+    return next((it for it in able if "field" in it.uses), able[0])
+
+
+def _require_all(number: int, step: Step) -> None:
+    which = f"Step {number} ({step.settings.correction})"
+    if history.POSITIONS in step.uses:
+        raise ValueError(
+            f"{which} levelled tiles where their layers lay, which only the widget "
+            '"Level mosaic" can do. To flatten files of tiles, use "flatten".'
+        )
+    for name, used in step.uses.items():
+        if _is_lacking(used):
+            why = f"{used} does not exist" if used else "it was not saved with it"
+            remedy = "Save the result again with the widget's button"
+            if name in _GIVEN_AS:
+                remedy = f"Give it with {_GIVEN_AS[name]}"
+            text = f"{which} needs a {name}, and {{why}}. {remedy}."
+            raise InputError(text, why=why)

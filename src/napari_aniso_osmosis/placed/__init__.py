@@ -1,0 +1,1 @@
+"""Tiles that are not stitched, and lie at known places: flattened, then levelled."""

@@ -1,0 +1,173 @@
+"""Estimate the flat field and the gains of tiles that lie at known places."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..compute.progress import tell_progress
+from ..errors import Message, OsmosisWarning
+from ..evidence.choosing import evenly_spread
+from ..evidence.reducing import pixel_noise
+from ..flat.estimate import find_field
+from ..flat.findings import EvenLight, FoundField, OneView, UncertainField
+from ..flat.sample import Sample
+from ..image.planes import Piece, Planes, Window
+from ..light import Estimate
+from ..report import Gain, Report
+from ..shading import terms
+from ..shading.apply import estimate_flattened, fields_for
+from ..shading.field import FlatField
+from .adjustment import Adjusted, Steps, adjust, typical
+from .overlaps import Side, overlaps
+
+_DEGREE = (
+    4  # of what the flat field may lack: overlaps lie at its rim, and tell no more
+)
+_LEAST_DOUBT, _MOST_DOUBT = 0.01, 0.15  # about the frames' flat field, in the log
+_PLANES = 4  # of a stack, that are averaged
+_FAINT = 2  # times a pixel's noise: a dimmer cell hangs on the camera's offset
+_DISAGREE = 0.15  # a typical step that is left, which deserves a warning
+
+
+class LevelledLayers(Message):
+    """What was done."""
+
+    text = (
+        "Levelled {count} tiles where their layers lie. Where they meet, they "
+        "typically differed by {before:.1%}, and now by {after:.1%}."
+    )
+
+
+class TilesDisagree(OsmosisWarning):
+    """The overlaps do not show the same specimen."""
+
+    text = (
+        "The tiles still differ much where they meet, so their gains are uncertain. "
+        "Check that each layer lies in its true place."
+    )
+
+
+class PlacedTiles:
+    """Tiles of one shape, whose `corners` are given in their pixels.
+
+    Attributes
+    ----------
+    field : FlatField
+        The known one, or else that of the frames, as mended by the overlaps.
+    """
+
+    def __init__(
+        self, tiles: Sequence[Planes], corners: np.ndarray, known: FlatField | None
+    ) -> None:
+        self._shape = shape = tiles[0].layout.space
+        self._findings: list[Message] = []
+        field = known or self._field_of_frames(tiles)
+        self._flat, self._dark = fields_for(tiles[0], field, (), self._findings)
+        degree = 0 if known else _DEGREE
+        steps, raw_logs = self._steps(tiles, list(overlaps(corners, shape)), degree)
+        doubts = np.resize(field.uncertainty or 0, len(steps))
+        self._fits = [
+            adjust(it, len(tiles), _term_spreads(doubt, degree))
+            for it, doubt in zip(steps, doubts, strict=True)
+        ]
+        if degree:
+            self._mend_flat_field()
+        self.field = known or FlatField(self._flat, self._dark, channel_axis=0)
+        self._judge(steps, raw_logs, len(tiles))
+
+    def estimate(self, tile: int, planes: Planes) -> Estimate:
+        """Return the windows of one tile to relight. The first has the findings."""
+        gains = np.exp([-fit.lights[tile] for fit in self._fits])
+        estimate = estimate_flattened(planes, self._flat, self._dark, gains)
+        rows = [self._row(tile, planes, *it) for it in enumerate(self._fits)]
+        report = Report(self._findings * (tile == 0), rows)
+        return replace(estimate, report=report, found_offset=False)
+
+    def _field_of_frames(self, tiles: Sequence[Planes]) -> FlatField:
+        sample = Sample()
+        for done, planes in enumerate(tiles):
+            tell_progress("Reading the tiles", done / len(tiles))
+            sample.add(planes, images=len(tiles))
+        field, findings = find_field(sample, "auto")
+        outdated = EvenLight, FoundField, OneView, UncertainField  # by the overlaps
+        self._findings += [it for it in findings if not isinstance(it, outdated)]
+        return field
+
+    def _steps(
+        self, tiles: Sequence[Planes], pairs: list[tuple[Side, Side]], degree: int
+    ) -> tuple[list[Steps], np.ndarray]:
+        """Return each channel's steps after flattening, and their logs before it."""
+        sides = [side for pair in pairs for side in pair]
+        cells: list[np.ndarray] = [np.zeros(0)] * len(sides)
+        noises = []
+        for tile, planes in enumerate(tiles):
+            tell_progress("Comparing the tiles", tile / len(tiles))
+            light = _mean_plane(planes) - self._dark
+            noises.append([*map(pixel_noise, light)])
+            for at in (at for at, side in enumerate(sides) if side.tile == tile):
+                cells[at] = sides[at].means(light)
+        flats = [side.means(self._flat) for side in sides]
+        # Each of these is (first or second, channel, cell).
+        lights, flat = (
+            np.array([np.hstack(it[::2]), np.hstack(it[1::2])]) for it in (cells, flats)
+        )
+        lit = (lights > 0).all(axis=0)
+        lights = np.where(lit, lights, 1)
+        faint = _FAINT * np.median(noises, axis=0)[:, None]
+        weights = lit / (1 + (faint / lights.mean(axis=0)) ** 2)
+        raw_logs = np.log(lights[0] / lights[1])
+        logs = raw_logs - np.log(flat[0] / flat[1])
+        counts = [it.shape[1] for it in cells[::2]]
+        numbers = np.repeat([(a.tile, b.tile) for a, b in pairs], counts, axis=0)
+        shapes = np.zeros((len(numbers), 0))
+        if degree:
+            each = [terms.polynomials(it.places(self._shape), degree) for it in sides]
+            shapes = np.vstack(each[::2]) - np.vstack(each[1::2])
+        channels = zip(logs, weights, strict=True)
+        return [Steps(numbers, *it, shapes) for it in channels], raw_logs
+
+    def _mend_flat_field(self) -> None:
+        pixels = terms.cell_middles(self._shape)
+        lacking = [
+            terms.polynomial(pixels, _DEGREE, it.coefficients) for it in self._fits
+        ]
+        self._flat = (self._flat * np.exp(lacking)).astype(np.float32)
+        self._flat /= self._flat.mean(axis=(1, 2), keepdims=True)
+
+    def _judge(self, steps: list[Steps], raw_logs: np.ndarray, count: int) -> None:
+        weights = np.hstack([it.weights for it in steps])
+        before = typical(raw_logs.ravel(), weights)
+        after = typical(np.hstack([it.misfits for it in self._fits]), weights)
+        told = LevelledLayers(count=count, before=before, after=after)
+        self._findings = [
+            told,
+            *self._findings,
+            *[TilesDisagree()] * (after > _DISAGREE),
+        ]
+
+    def _row(self, tile: int, planes: Planes, channel: int, fit: Adjusted) -> Gain:
+        logs = np.array([0, -2, 2]) * fit.errors[tile] - fit.lights[tile]
+        gain, low, high = np.exp(logs).tolist()
+        middle, offset = tuple(n // 2 for n in self._shape), self._dark[channel].mean()
+        place = next(iter(planes)), channel, middle, int(np.prod(self._shape))
+        return Gain(*place, False, gain, low, high, float(offset), tile=tile + 1)
+
+
+def form_a_mosaic(corners: np.ndarray, shape: tuple[int, ...]) -> bool:
+    """Whether tiles lie at different places, and any two of them meet."""
+    return bool(np.ptp(corners, axis=0).max() >= 1) and any(overlaps(corners, shape))
+
+
+def _mean_plane(planes: Planes) -> np.ndarray:
+    whole = Window.whole(planes.layout.space)
+    some = evenly_spread(list(planes), _PLANES)
+    return np.mean([planes.read(Piece(it, whole), {}).values for it in some], axis=0)
+
+
+def _term_spreads(uncertainty: float, degree: int) -> np.ndarray:
+    """Return how large each term may be. Finer ones are less likely to be lacking."""
+    if not degree:
+        return np.zeros(0)
+    doubt = np.clip(uncertainty, _LEAST_DOUBT, _MOST_DOUBT)
+    return doubt * np.minimum(2 / terms.exponents(degree).sum(axis=1), 1) ** 2

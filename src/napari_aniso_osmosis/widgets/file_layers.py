@@ -1,0 +1,134 @@
+"""Read any file that the command reads as layers at their true scale.
+
+The manifest offers this only for formats that napari's own reader lacks. With two
+readers for one format, napari would ask which to use for every such file.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..errors import OsmosisWarning
+from ..files import formats, units
+from ..files.axes import ordered, other_names
+from ..files.masks import is_saved_mask
+from ..files.stored import Channel, Stored
+from ..settings import PACKAGE
+from .layers.source_files import FILE
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+_MOST_SERIES = 100  # napari takes long to add more layers
+_LARGEST_SIDE = 8192  # pixels of a plane that is drawn whole
+_COLOURS = "magenta", "green", "cyan", "yellow", "red", "blue"
+
+
+def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+    """Return the reader of one file, as napari asks for it."""
+    return None if isinstance(path, list) else _read_and_warn
+
+
+def read_layers(path: Path) -> tuple[list[LayerData], list[str]]:
+    """Return a layer for each channel of each series, and what to tell of them."""
+    images = formats.read_all(path)
+    notes = [note for image in images for note in image.notes]
+    if len(images) > _MOST_SERIES:
+        notes.append(
+            f"Opened the first {_MOST_SERIES} of {len(images)} series. The command "
+            "corrects them all."
+        )
+    layers = [it for image in images[:_MOST_SERIES] for it in _layers(image, path)]
+    return layers, list(dict.fromkeys(notes))
+
+
+def _read_and_warn(path: str) -> list[LayerData]:
+    layers, notes = read_layers(Path(path))
+    for note in notes:
+        warnings.warn(OsmosisWarning("{note}", note=note), stacklevel=2)
+    return layers
+
+
+def _layers(image: Stored, path: Path) -> Iterator[LayerData]:
+    rgb = image.length("S") in (3, 4)
+    image = ordered(image, "C", "S" * (not rgb), "TZQ", "YX", "S" * rgb)
+    split = sum(it in image.axes for it in "CS"[: 2 - rgb])
+    parts = [image.data[index] for index in np.ndindex(image.data.shape[:split])]
+    channels = image.channels if len(image.channels) == len(parts) else []
+    stem = path.name.removesuffix(path.suffix).removesuffix(".ome")
+    title = f"{stem} {image.name or image.series}" if image.series else stem
+    for at, data in enumerate(parts):
+        channel = channels[at] if channels else Channel()
+        options = _placed(image, image.axes[split:].replace("S", ""))
+        options["metadata"] = {FILE: str(path)}
+        options["name"] = title
+        if is_saved_mask(image):
+            yield data, options, "labels"
+            continue
+        if image.settings:
+            options["metadata"][PACKAGE] = image.settings
+        if len(parts) > 1:
+            own = channel.name or f"{stem} channel {at}"
+            options["name"] = f"{title} {channel.name or at}" if image.series else own
+            options |= {
+                "blending": "additive",
+                "colormap": _COLOURS[at % len(_COLOURS)],
+            }
+        options |= {"rgb": rgb} | _shown(channel, image, rgb)
+        yield _with_levels(data, rgb), options, "image"
+
+
+def _placed(image: Stored, axes: str) -> dict[str, Any]:
+    """Return the keywords that give a layer with these axes its true size and place."""
+    others, labels = iter(other_names(image)), list[str]()
+    scale, translate, names = [], [], []
+    for axis in axes:
+        size, unit = image.sizes.get(axis, (1.0, ""))
+        if axis != "T" and image.micrometres(axis):  # One unit keeps the proportions.
+            size, unit = image.micrometres(axis) or 1, "µm"
+        labels.append(next(others) or str(len(labels)) if axis == "Q" else axis)
+        scale.append(size)
+        translate.append(units.converted(image.origin.get(axis), unit) or 0)
+        names.append(units.long_name(unit) or "pixel")
+    return {
+        "axis_labels": labels,
+        "scale": scale,
+        "translate": translate,
+        "units": names,
+    }
+
+
+def _shown(channel: Channel, image: Stored, rgb: bool) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    if rgb:
+        return {"contrast_limits": (0, 255)} if image.eight_bits else {}
+    if channel.colour or channel.lut is not None:
+        options["colormap"] = _colormap(channel)
+    if channel.window and channel.window[0] < channel.window[1]:
+        options["contrast_limits"] = channel.window
+    return options
+
+
+def _colormap(channel: Channel) -> Any:
+    """Return the name of napari's own colormap of a channel's colour, or its table."""
+    from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
+
+    table = channel.table().T / 255
+    for name in ("gray", *_COLOURS):
+        own = AVAILABLE_COLORMAPS[name].map(np.linspace(0, 1, 256))[:, :3]
+        if abs(own - table).max() < 0.01:
+            return name
+    code = "#" + bytes(channel.table()[:, -1].tolist()).hex()
+    return Colormap(table, name=code if channel.lut is None else f"table to {code}")
+
+
+def _with_levels(data: Array, rgb: bool) -> Array | list[Array]:
+    """Add coarser levels to a plane that is too large to be drawn whole."""
+    levels = [data]
+    while max(levels[-1].shape[-2 - rgb :][:2]) > _LARGEST_SIDE:
+        cut = np.s_[..., ::2, ::2, :] if rgb else np.s_[..., ::2, ::2]
+        levels.append(levels[-1][cut])
+    return levels if len(levels) > 1 else data

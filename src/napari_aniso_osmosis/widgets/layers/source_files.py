@@ -1,0 +1,89 @@
+"""Recover what a layer's file says of it, which napari's own reader drops."""
+
+from dataclasses import replace
+from pathlib import Path
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from ...files import formats, lazy
+from ...files.stored import Stored
+from ...settings import PACKAGE
+
+FILE = f"{PACKAGE}:file"
+"""The key in a layer's metadata for the path that our own opener read it from."""
+
+_DESCRIPTIONS: WeakKeyDictionary[Layer, Stored | None] = WeakKeyDictionary()
+
+
+def path_of(layer: Layer) -> Path | None:
+    """Return the file that a layer was opened from."""
+    path = layer.metadata.get(FILE) or layer.source.path
+    return Path(path) if path else None
+
+
+def described_by_file(layer: Image) -> Stored | None:
+    """Return the file's axes, sizes and channels for a layer's data, with no pixels.
+
+    A result has those of the image that it was made from.
+    """
+    shape = tuple(map(int, layer.level_shapes[0]))[: layer.ndim]
+    shape += (layer.data.shape[-1],) if layer.rgb else ()
+    if layer not in _DESCRIPTIONS:
+        _DESCRIPTIONS[layer] = _read(path_of(layer), shape)
+    stored = _DESCRIPTIONS[layer]
+    fits = stored and stored.data.shape == shape[-stored.data.ndim :]
+    return stored if fits else None
+
+
+def hand_down(source: Image, result: Image) -> None:
+    """Let a result keep its input's description, also when that layer is deleted."""
+    _DESCRIPTIONS[result] = described_by_file(source)
+
+
+def record_of(layer: Image) -> str | None:
+    """Return the JSON of the corrections that an image has been through."""
+    if PACKAGE in layer.metadata:
+        return layer.metadata[PACKAGE]
+    stored = described_by_file(layer)
+    return stored.settings if stored else None
+
+
+def channel_axis_of(layer: Image) -> int | None:
+    """Return the axis of a layer that its file calls the channels."""
+    stored = described_by_file(layer)
+    if not stored or layer.rgb or stored.data.ndim != layer.ndim:
+        return None
+    letters = [it for it in "CS" if stored.length(it) > 1]
+    return stored.axes.index(letters[0]) if letters else None
+
+
+def _read(path: Path | None, shape: tuple[int, ...]) -> Stored | None:
+    if path is None or path.suffix.lower() in (".jpg", ".jpeg"):  # They know nothing.
+        return None
+    try:
+        with lazy.leaving_pixels():
+            images = formats.read_all(path)
+    except (OSError, ValueError, MemoryError):  # It is gone, or not of our formats.
+        return None
+    fitting = (_fitted(it, shape, dropped) for dropped in ("", "C") for it in images)
+    return next(filter(None, fitting), None)
+
+
+def _fitted(stored: Stored, shape: tuple[int, ...], dropped: str) -> Stored | None:
+    """Name the axes of `shape` by a file's. Either may lack axes of length 1."""
+    pairs = zip(stored.axes, stored.data.shape, strict=True)
+    long_axes = [it for it in pairs if it[1] > 1 and it[0] not in dropped]
+    if [length for _, length in long_axes] != [it for it in shape if it > 1]:
+        return None
+    letters = (letter for letter, _ in long_axes)
+    axes = "".join(next(letters) if length > 1 else "Q" for length in shape)
+    return replace(
+        stored,
+        data=np.broadcast_to(np.zeros((), stored.data.dtype), shape),
+        axes=stored.axes if shape == stored.data.shape else axes,
+        channels=[] if dropped else stored.channels,
+        notes=[],
+        series="",
+    )

@@ -1,0 +1,37 @@
+"""The writer for File > Save, which keeps the record and the calibration."""
+
+from pathlib import Path
+from typing import Any
+
+import napari
+from napari.layers import Image
+from napari.utils.notifications import show_info
+from napari_builtins.io import napari_write_image
+
+from ..settings import PACKAGE
+from .layers import saving
+from .layers.results import FINISHED
+from .layers.source_files import FILE
+
+
+def write_images(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
+    """Write images to one file. Those that lie on each other become its channels."""
+    images = [_layer(data, state) for data, state, _ in layers]
+    ours = PACKAGE in images[0].metadata or FILE in images[0].metadata
+    if len(images) == 1 and not ours and ".ome." not in Path(path).name.lower():
+        # napari may pick this writer for any TIFF. Others' layers are written as ever.
+        return [it for it in [napari_write_image(path, *layers[0][:2])] if it]
+    if any(it.metadata.get(FINISHED) is False for it in images):
+        raise ValueError("A result is unfinished. Run again, and then save it.")
+    for news in saving.save(Path(path), images, with_used=False):
+        show_info(news)
+    return [path]
+
+
+def _layer(data: Any, state: dict[str, Any]) -> Image:
+    """Return the open layer that napari has described, as that knows its origin."""
+    viewer = napari.current_viewer()
+    for layer in viewer.layers if viewer else ():
+        if layer.metadata is state.get("metadata"):
+            return layer
+    return Image(data, **state)
