@@ -49,6 +49,8 @@ def _speed(job: Job) -> list[str]:
     # In turns, so that a busy host slows both alike.
     turns = [(seconds(job.result, 1), round_trip(job.image.shape, 2)) for _ in range(7)]
     time, unit = np.min(turns, axis=0)
+    if next(job.pictures(), None) is None:  # It has no steps to show.
+        return [f"{time / unit:.1f}", f"{time:.2f}", "", ""]
     first = seconds(lambda: next(job.pictures()), 3)
     whole = seconds(lambda: deque(job.pictures(), 0), 3)
     return [f"{time / unit:.1f}", f"{time:.2f}", f"{first:.2f} s", f"{whole:.2f} s"]
@@ -92,6 +94,7 @@ def _cancels(job: Job) -> Iterator[float]:
         stop, start = Event(), perf_counter()
         Timer(after, stop.set).start()
         with suppress(Cancelled), stoppable(stop):
-            deque(job.pictures(), 0)
+            deque((run := job.run()).watch((), every_step=False), 0)
+            deque(run.finish(), 0)
             continue
         yield perf_counter() - start - after
