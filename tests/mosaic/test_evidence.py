@@ -28,7 +28,7 @@ def scan(seed):
     return rng.poisson(spots(seed) * light) + 100.0, light, labels
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3])
+@pytest.mark.parametrize("seed", range(20))
 def test_faint_pasted_seams_are_not_taken_for_blends(seed):
     """These are close to the faintest that are found to the pixel."""
     rng = np.random.default_rng(seed)

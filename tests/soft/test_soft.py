@@ -83,7 +83,7 @@ def test_fixed_shadow_is_estimated_from_all_planes():
     together = soft(stack, fixed_shadow=True)
     gains = together / stack
     np.testing.assert_allclose(gains, [gains[0]] * 20, 1e-5)
-    with pytest.warns(OsmosisWarning, match="fixed_shadow helps"):
+    with pytest.warns(OsmosisWarning, match="set same_in to"):
         apart = soft(stack[:4])
     assert error(together, AREA, truths) < min(
         0.08, error(apart, AREA, truths[:4]) / 1.5

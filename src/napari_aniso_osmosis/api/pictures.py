@@ -85,7 +85,7 @@ def find_tiles(image: ArrayLike, **settings: Any) -> Array:
     [[1, 2, 3], [4, 5, 6]]
     """
     mosaic = Mosaic(Planes(image, Settings.of(Tiling, dark_level="auto", **settings)))
-    if not mosaic.levelling:
+    if not mosaic.tiles:
         Report(mosaic.findings).announce()
     return tile_labels(mosaic)
 

@@ -21,6 +21,16 @@ class AllDark(OsmosisWarning):
     )
 
 
+class BelowDark(OsmosisWarning):
+    """The data has lost its zero."""
+
+    text = (
+        "Much of the image lies below the dark level, as after subtracting a "
+        "background, so it is unchanged. Use the raw image, or set {dark_level} to "
+        "the value that no light would have."
+    )
+
+
 class OffsetIgnored(OsmosisWarning):
     """The image has an offset, and the run took none."""
 

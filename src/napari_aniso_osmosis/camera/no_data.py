@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..compute.filters import grow
+from .margins import drawn_margins
 
 # The fewest black pixels that make a canvas: fewer take dark detail for one.
 _SOLID = 25
@@ -23,14 +24,14 @@ _NONE = np.array(False)
 def off_canvas(values: np.ndarray, no_data: float | None) -> np.ndarray:
     """Return which pixels of ``(channel, *space)`` were recorded, even if clipped."""
     recorded = np.isfinite(values) & (no_data is None or values != no_data)
-    return recorded.any(axis=0) & ~_canvas(values)
+    return recorded.any(axis=0) & ~_unrecorded(values)
 
 
 def without_no_data(values: np.ndarray, no_data: float | None) -> np.ndarray:
     """Return ``(channel, *space)`` floats with NaN at such pixels, in a copy."""
     if no_data is not None:
         values = _blanked(values, values == values.dtype.type(no_data))
-    values = _blanked(values, _canvas(values))
+    values = _blanked(values, _unrecorded(values))
     clipped = [_clipped(channel) for channel in values]
     if any(it.any() for it in clipped):
         return _blanked(values, np.array(np.broadcast_arrays(*clipped)))
@@ -39,6 +40,10 @@ def without_no_data(values: np.ndarray, no_data: float | None) -> np.ndarray:
 
 def _blanked(values: np.ndarray, where: np.ndarray) -> np.ndarray:
     return np.where(where, np.nan, values) if where.any() else values
+
+
+def _unrecorded(values: np.ndarray) -> np.ndarray:
+    return _canvas(values) | drawn_margins(values)
 
 
 def _canvas(values: np.ndarray) -> np.ndarray:

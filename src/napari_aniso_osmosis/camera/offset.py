@@ -82,7 +82,7 @@ def _shot_noise(noise: Noise) -> list[Evidence]:
         weight = 1 / (1 + misfit / 4)
     spread *= (scale := max(1, weight @ misfit / (len(signal) - 2)))
     base, slope = line
-    if slope < 3 * np.sqrt(spread[1, 1]):
+    if slope < 3 * np.sqrt(abs(spread[1, 1])):
         return []
     # Fine texture grows with the square of the light, which can mimic an offset.
     powers = (noise.level[noise.white, None] / abs(noise.level).max()) ** np.arange(3)

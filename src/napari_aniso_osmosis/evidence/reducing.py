@@ -53,6 +53,19 @@ def is_blank(plane: np.ndarray, noise: float | None = None) -> bool:
     return bool(means.std(dtype=float) < _BLANK_SPREAD * noise / side)
 
 
+def lacks_its_zero(light: np.ndarray) -> bool:
+    """Whether parts of a plane lie well below 0, as no light does.
+
+    A background was then subtracted, and a gain has no level to start from.
+    """
+    side = cells.cell_side(light.shape, _BLANK_CELLS)
+    means = cell_means(light, side, side)
+    if not (means < 0).any():
+        return False
+    low, high = np.nanquantile(means, [0.05, 0.95])
+    return bool(low < -0.1 * (high - low) - 4 * pixel_noise(light) / side)
+
+
 @kernel
 def _fill_means(planes: np.ndarray, height: int, width: int, means: np.ndarray) -> None:
     columns = planes.shape[2]

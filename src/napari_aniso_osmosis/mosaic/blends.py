@@ -23,11 +23,9 @@ _MEMORY = 1  # tiles over which a change fades: more may tilt the image
 _ROUNDS = 20  # each reaches further under objects
 
 
-def evening(
-    light: Light, reduced: Reduced, channel: int, offset: float
-) -> Smooth | None:
+def evening(light: Light, reduced: Reduced, offset: float) -> Smooth | None:
     """Return the smooth light that `light` has left, if any stands out."""
-    image, tiles = reduced.image[channel], light.tiles
+    image, tiles = reduced.image, light.tiles
     centres = [reduced.step * (np.arange(length) + 0.5) - 0.5 for length in image.shape]
     binning = max(int(tiles.pitch.min() / reduced.step / _SAMPLES), 1)
     specimen = block_reduce(

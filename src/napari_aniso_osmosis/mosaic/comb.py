@@ -39,20 +39,26 @@ def _signs(slopes: Slopes) -> Iterator[tuple[int, float, np.ndarray]]:
     segments = np.array([slopes.pooled(*it) for it in pairwise(cuts)])
     segments = segments[np.isfinite(segments).any(axis=1)]
     whole, covered = slopes.pooled(0, slopes.width), np.isfinite(segments).sum(axis=0)
+    # Stripes are wider than a pixel, and alike in all segments. Seams are neither.
+    spikes = whole - (np.roll(whole, 1) + np.roll(whole, -1)) / 2
+    yield from ((1, 1, sign * scored(spikes, FAINT)) for sign in (1, -1))
+    if len(segments) > 2:
+        own = segments - np.median(np.nan_to_num(segments), axis=0)
+        yield 1, 1, _energy(abs(scored(own, FAINT)), covered)
     for scale in _SCALES:
         step, kink = (scored(it, FAINT / scale**2) for it in filtered(whole, scale))
         yield from ((scale, scale, it) for it in (step, -step, kink))
         steps = abs(scored(filtered(segments, scale)[0], FAINT / scale))
         for reach in (1, 5, 15) if scale == 1 else (scale,):
-            energy = ndimage.maximum_filter1d(steps, reach).sum(axis=0) / np.maximum(
-                covered, 1
-            )
-            energy -= np.median(energy[covered > 0])
-            yield (
-                scale,
-                max(scale, reach),
-                scored(np.where(covered > covered.max() / 2, energy, np.nan), 0.05),
-            )
+            nearby = ndimage.maximum_filter1d(steps, reach)
+            yield scale, max(scale, reach), _energy(nearby, covered)
+
+
+def _energy(steps: np.ndarray, covered: np.ndarray) -> np.ndarray:
+    """Score the mean of the segments' steps, where enough of them have data."""
+    energy = steps.sum(axis=0) / np.maximum(covered, 1)
+    energy -= np.median(energy[covered > 0])
+    return scored(np.where(covered > covered.max() / 2, energy, np.nan), 0.05)
 
 
 def best_comb(slopes: Slopes, pitch: float | None) -> Comb:

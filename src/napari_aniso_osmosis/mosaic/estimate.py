@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..camera.brightness import all_dark
-from ..camera.findings import AllDark
+from ..camera.findings import AllDark, BelowDark
 from ..compute.threads import all_cores, each, meanwhile
 from ..errors import InputError, Message
 from ..evidence.choosing import sample_planes
+from ..evidence.reducing import lacks_its_zero
 from ..image.layout import Plane
 from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Footprint, Relighting, Untouched
@@ -20,12 +21,14 @@ from ..report import Report
 from ..shading.apply import estimate_known
 from ..shading.field import FlatField, TileField
 from ..shading.matching import are_names, matched
-from .findings import DoubtfulTiles, FewTiles, FoundTiles, NoTiles
-from .grid import find_grid
-from .judge_tiles import doubt_about
+from .channels import Channel, better_pitch, judge_channels
+from .findings import ChannelsUnchanged, WrongPitch, findings_of, no_tiles
+from .grid import find_grids
 from .levelling import Levelled, Levelling
-from .reduced import Reduced
-from .shared_fields import at_nodes, with_dust
+from .light import Light
+from .nodes import Fields
+from .reduced import Reduced, are_blank, read_reduced, reduced
+from .shared_fields import at_nodes
 from .tiles import Tiles
 
 _POOLED, _POOLED_PIXELS = 8, 2**26  # planes, and their pixels: evidence against reading
@@ -37,8 +40,12 @@ _FOOTPRINT = Footprint(
 )
 
 
+Levellings = Sequence[Levelling | None]
+"""One for each channel, which stays as it is if it has none."""
+
+
 class Mosaic:
-    """A mosaic's tiles and fields. `levelling` is None if it has no tiles.
+    """A mosaic's tiles and fields.
 
     A known `field` takes the place of its own. `channels` are the image's names.
     """
@@ -54,70 +61,125 @@ class Mosaic:
             raise InputError(
                 "A mosaic is levelled plane by plane. Set {spatial_ndim} to 2."
             )
-        self._field, self._channels = field, channels
-        known = field and matched(field, layout, channels)
-        every = list(planes)
+        self._field, self._names = field, channels
+        self._known = field and matched(field, layout, channels)
+        self.levellings: Levellings = [None] * layout.colours
+        self.findings: list[Message] = []
         count = int(np.clip(_POOLED_PIXELS // prod(layout.space), 1, _POOLED))
-        self.levelling: Levelling | None = None
         with all_cores():
-            read = partial(map, partial(Reduced.read, planes))
-            self._reduced = sample = sample_planes(every, count, read, Reduced.is_blank)
-            reduced = list(self._reduced.values())
-            self.findings: list[Message] = [NoTiles(why="")]
-            pieces = [Piece(it, w) for it in sample for w in planes.windows()]
+            read = partial(map, partial(read_reduced, planes))
+            self._sample = sample_planes(list(planes), count, read, are_blank)
+            pieces = [Piece(it, w) for it in self._sample for w in planes.windows()]
             find_offsets = meanwhile(partial(planes.find_offsets, pieces, {}))
-            tiles = self._tiles(reduced)
+            grids = self._grids([it for plane in self._sample.values() for it in plane])
             find_offsets()
-            levels = np.array([it.level for it in planes.offsets])[:, None, None]
-            if all_dark(it.image - levels for it in reduced):
+            images = [
+                (it.image, np.float32(offset.level))
+                for plane in self._sample.values()
+                for it, offset in zip(plane, planes.offsets, strict=True)
+            ]
+            if all_dark(image - offset for image, offset in images):
                 self.findings = [AllDark()]
-            elif tiles and len(tiles) > 1:
-                fields = None
-                if known:
-                    offsets = None if isinstance(field, TileField) else planes.offsets
-                    fields = at_nodes(*known, tiles, offsets)
-                found = Levelling.of(reduced, tiles, planes.offsets, fields)
-                richest = max(reduced, key=Reduced.contrast)
-                self._accept(replace(found, pooled=len(every) > 1), richest)
-                if self.levelling and not known:
-                    self.levelling = with_dust(self.levelling, reduced)
+            elif any(
+                lacks_its_zero(image - min(offset, 0)) for image, offset in images
+            ):
+                self.findings = [BelowDark()]
+            else:
+                self._level(grids)
 
-    def estimate(self) -> Estimate:
-        """Return the windows to level. Only a large plane is read for this."""
-        planes, levelling, known = self.planes, self.levelling, {}
-        if levelling is None and self._field and self._is_one_tile():
-            return estimate_known(planes, self._field, self._channels)
-        if levelling is None:
-            return Estimate([], Untouched, _FOOTPRINT, report=Report(self.findings))
-        large = prod(planes.layout.space) > _WHOLE_PLANE
-        with all_cores():
-            for plane in planes if large else self._reduced:
-                reduced = self._reduced.get(plane) or Reduced.read(planes, plane)
-                known[plane] = levelling.levelled(plane, reduced)
-        gains = [gain for it in known.values() for gain in it.gains]
-        return replace(
-            _estimate(planes, levelling, known), report=Report(self.findings, gains)
-        )
+    @property
+    def tiles(self) -> Tiles | None:
+        """Those of the first channel that is levelled."""
+        return next((it.tiles for it in self.levellings if it), None)
+
+    @property
+    def has_fields(self) -> bool:
+        """Whether any channel is flattened."""
+        return any(it and it.flatten for it in self.levellings)
 
     @property
     def is_blank(self) -> bool:
         """Whether the planes that were sampled show nothing but noise."""
-        return all(it.is_blank() for it in self._reduced.values())
+        return all(map(are_blank, self._sample.values()))
+
+    def estimate(self) -> Estimate:
+        """Return the windows to level. Only a large plane is read for this."""
+        planes, known = self.planes, {}
+        if self.tiles is None and self._field and self._is_one_tile():
+            return estimate_known(planes, self._field, self._names)
+        if self.tiles is None:
+            return Estimate([], Untouched, _FOOTPRINT, report=Report(self.findings))
+        large = prod(planes.layout.space) > _WHOLE_PLANE
+        own_levels = len(list(planes)) > 1
+        with all_cores():
+            for plane in planes if large else self._sample:
+                channels = self._sample.get(plane) or read_reduced(planes, plane)
+                known[plane] = _levelled(self.levellings, plane, channels, own_levels)
+        gains = [
+            gain for plane in known.values() for it in plane if it for gain in it.gains
+        ]
+        estimate = _estimate(planes, self.levellings, known)
+        return replace(estimate, report=Report(self.findings, gains))
 
     def fields(self) -> TileField:
         """Return the flat and the dark field of each channel, to be saved."""
-        levelling = self.levelling
-        if not (levelling and levelling.flatten):
+        if not self.has_fields:
             raise ValueError("There are no fields to save. That takes more tiles.")
-        nodes = max(len(fit.fields.flat) for fit in levelling.fits)
-        flat, dark = np.swapaxes([fit.fields.on(nodes) for fit in levelling.fits], 0, 1)
-        names = self._channels[: len(flat)]
+        even = Fields(*np.zeros((2, 2, 2)))
+        fields = [
+            it.fit.fields if it and it.flatten else even for it in self.levellings
+        ]
+        nodes = max(len(it.flat) for it in fields)
+        flat, dark = np.swapaxes([it.on(nodes) for it in fields], 0, 1)
+        names = self._names[: len(flat)]
         return TileField(
             np.exp(flat),
             dark,
             channel_axis=0,
             channels=names if are_names(names) else (),
         )
+
+    def _level(self, grids: list[Tiles]) -> None:
+        """Level the channels whose correction holds up, if any shows a mosaic."""
+        planes, pitch = self.planes, self._pitch()
+        by_channel = zip(*self._sample.values(), strict=True)
+        channels = [
+            Channel(own, planes.offsets[at], partial(self._known_fields, at))
+            for at, own in enumerate(by_channel)
+        ]
+        judged = judge_channels(channels, grids, pitch, may_differ=planes.mask is None)
+        verdicts = [it.verdict if it else None for it in judged]
+        given = planes.mask is not None or pitch is not None
+        if pitch and planes.mask is None and (other := better_pitch(channels, judged)):
+            self.findings = [WrongPitch(height=other[0], width=other[1])]
+            return
+        holds_up = (it.is_mosaic or (given and it.is_useful) for it in verdicts if it)
+        if not (any(holds_up) or (given and self._field)):
+            self.findings = [no_tiles(verdicts, given=given)]
+            return
+
+        def level(at: int) -> Levelling | None:
+            it = judged[at]
+            holds = it and (self._field or it.verdict.is_useful)
+            return channels[at].levelling(it) if it and holds else None
+
+        self.levellings = each(level, range(len(channels)))
+        self.findings = findings_of(self.levellings, verdicts, given=given)
+        left = [at for at, it in enumerate(self.levellings) if it is None]
+        if self.tiles and (
+            left := [at for at in left if not are_blank(channels[at].planes)]
+        ):
+            self.findings.append(ChannelsUnchanged(channels=", ".join(map(str, left))))
+
+    def _known_fields(self, channel: int, tiles: Tiles) -> Fields | None:
+        if not self._known:
+            return None
+        offsets = None if isinstance(self._field, TileField) else self.planes.offsets
+        return at_nodes(*self._known, tiles, offsets)[channel]
+
+    def _pitch(self) -> list[float] | None:
+        pitch = self.planes.settings.kind.pitch
+        return np.resize(pitch, 2).tolist() if pitch else None
 
     def _is_one_tile(self) -> bool:
         """Whether the planes are single tiles, by the pitch or by a field's size."""
@@ -129,43 +191,35 @@ class Mosaic:
             return self._field.by_channel()[0].shape[1:] == (*space,)
         return bool(pitch) and bool((space < _ONE_TILE * np.resize(pitch, 2)).all())
 
-    def _tiles(self, reduced: list[Reduced]) -> Tiles | None:
-        mask, pitch = self.planes.mask, self.planes.settings.kind.pitch
-        if mask is None:
-            return find_grid(reduced, pitch and np.resize(pitch, 2).tolist())
+    def _grids(self, channels: list[Reduced]) -> list[Tiles]:
+        if (mask := self.planes.mask) is None:
+            return find_grids(channels, self._pitch())
         plane = self.planes.settings.axes.plane or (0,) * len(self.planes.layout.stack)
-        if (
-            len(
-                tiles := Tiles.of_labels(
-                    mask[*np.mod(plane, mask.shape[:-3]).astype(int), 0]
-                )
-            )
-            < 2
-        ):
+        tiles = Tiles.of_labels(mask[*np.mod(plane, mask.shape[:-3]).astype(int), 0])
+        if len(tiles) < 2:
             raise ValueError(
                 "The labels mark fewer than two tiles. Give each tile its own."
             )
-        return tiles
+        return [tiles]
 
-    def _accept(self, levelling: Levelling, reduced: Reduced) -> None:
-        tiles = levelling.tiles
-        given = self.planes.mask is not None or bool(self.planes.settings.kind.pitch)
-        why = doubt_about(levelling, reduced, given=given)
-        if not given and why is not None:
-            self.findings = [NoTiles(why=why)]
-            return
-        height, width = tiles.pitch
-        blended = f", blended over {levelling.blend:.0f}" * bool(levelling.blend)
-        self.findings = [
-            FoundTiles(count=len(tiles), height=height, width=width, blended=blended)
-        ]
-        self.findings += [FewTiles(count=len(tiles))] * (not levelling.flatten)
-        self.findings += [DoubtfulTiles()] * (why is not None)
-        self.levelling = levelling
+
+def _levelled(
+    levellings: Levellings, plane: Plane, channels: list[Reduced], own_levels: bool
+) -> list[Levelled | None]:
+    def level(at: int) -> Levelled | None:
+        it = levellings[at]
+        return (
+            it.levelled(plane, at, channels[at], own_levels=own_levels) if it else None
+        )
+
+    return each(level, range(len(channels)))
 
 
 def _estimate(
-    planes: Planes, levelling: Levelling, known: dict[Plane, Levelled], full: Any = None
+    planes: Planes,
+    levellings: Levellings,
+    known: dict[Plane, list[Levelled | None]],
+    full: Any = None,
 ) -> Estimate:
     """Return the estimate for `planes`, which may be a coarser level of `full`."""
     space, windows = planes.layout.space, planes.windows()
@@ -174,8 +228,8 @@ def _estimate(
         for plane in planes
         for window in (windows if full or plane in known else [Window.whole(space)])
     ]
-    apply = partial(_Levelled, levelling=levelling, known=known, full=full or space)
-    coarser = partial(_estimate, levelling=levelling, known=known, full=space)
+    apply = partial(_Levelled, levellings=levellings, known=known, full=full or space)
+    coarser = partial(_estimate, levellings=levellings, known=known, full=space)
     return Estimate(pieces, apply, _FOOTPRINT, stepless=True, coarser=coarser)
 
 
@@ -183,31 +237,34 @@ class _Levelled(Relighting):
     def __init__(
         self,
         block: Block,
-        levelling: Levelling,
-        known: dict[Plane, Levelled],
+        levellings: Levellings,
+        known: dict[Plane, list[Levelled | None]],
         full: tuple[int, ...],
     ) -> None:
         (plane, window), self.report, self._block = block.piece, Report(), block
-        self._offsets, self._positions = levelling.offsets, window.positions(full)
+        self._levellings, self._positions = levellings, window.positions(full)
+        self._lights: list[Light | None]
         if plane in known:
-            self._lights = known[plane].lights
+            self._lights = [it.light if it else None for it in known[plane]]
         elif window.shape == full:
-            levelled = levelling.levelled(plane, Reduced.of(block))
-            self._lights, self.report.gains = levelled.lights, levelled.gains
+            channels = _levelled(levellings, plane, reduced(block), own_levels=True)
+            self._lights = [it.light if it else None for it in channels]
+            self.report.gains = [gain for it in channels if it for gain in it.gains]
         else:
-            self._lights = [levelling.light(at) for at in range(len(block.values))]
+            self._lights = [it.light() if it else None for it in levellings]
 
     def frame(self, time: float) -> np.ndarray:
         values, (rows, columns) = self._block.values, self._positions
         result = np.empty_like(values)
 
         def level(strip: slice) -> None:
-            for at, (light, offset) in enumerate(
-                zip(self._lights, self._offsets, strict=True)
-            ):
-                result[at, strip] = light.removed(
-                    values[at, strip], offset.level, rows[strip], columns
-                )
+            for at, light in enumerate(self._lights):
+                part, levelling = values[at, strip], self._levellings[at]
+                if light and levelling:
+                    part = light.removed(
+                        part, levelling.offset.level, rows[strip], columns
+                    )
+                result[at, strip] = part
 
         each(level, [np.s_[at : at + _STRIP] for at in range(0, len(rows), _STRIP)])
         return result

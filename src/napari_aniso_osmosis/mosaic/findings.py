@@ -1,6 +1,11 @@
-"""What can be amiss with a mosaic."""
+"""What was found of a mosaic, and what can be amiss with it."""
+
+from collections.abc import Sequence
 
 from ..errors import Message, NothingFound, OsmosisWarning
+from .levelling import Levelling
+from .tiles import agree
+from .verdict import Verdict
 
 
 class NoTiles(NothingFound):
@@ -12,12 +17,31 @@ class NoTiles(NothingFound):
     )
 
 
-class DoubtfulTiles(OsmosisWarning):
-    """The tiles that the user gave explain little of the image."""
+class UselessTiles(NothingFound):
+    """Levelling the tiles that the user gave did not hold up."""
 
     text = (
-        "Gains and a flat field explain little of these tiles, so the correction may "
-        "follow the specimen. Compare with the original, and check the tiles."
+        "Gains and a flat field explain little of these tiles, so the image is "
+        "unchanged. Check the tiles or their pitch."
+    )
+
+
+class WrongPitch(OsmosisWarning):
+    """Another grid holds up much better than that of the user's pitch."""
+
+    text = (
+        "The image shows tiles of {height:.0f} x {width:.0f} pixels, which is not the "
+        "pitch that was given, so it is unchanged. Correct the pitch, or give none."
+    )
+
+
+class DoubtfulTiles(OsmosisWarning):
+    """Only a part of the check speaks for the correction."""
+
+    text = (
+        "Gains and a flat field explain little of these tiles{where}, so the "
+        "correction may follow the specimen. Compare with the original, and check "
+        "the tiles."
     )
 
 
@@ -30,7 +54,89 @@ class FewTiles(OsmosisWarning):
     )
 
 
+class NoFlatField(OsmosisWarning):
+    """A flat field made the parts that it had not seen worse."""
+
+    text = (
+        "The tiles share no flat field{where}, so only their gains were levelled. "
+        "Compare with the original, and check the tiles."
+    )
+
+
+class ChannelsUnchanged(OsmosisWarning):
+    """Some channels did not pass their check."""
+
+    text = "Levelling did not help in channel {channels}, so that is unchanged."
+
+
 class FoundTiles(Message):
     """What was levelled."""
 
-    text = "Levelled {count} tiles of {height:.0f} x {width:.0f} pixels{blended}."
+    text = "Levelled {count} tiles of {height:.0f} x {width:.0f} pixels{more}.{check}"
+
+
+class OwnTiles(Message):
+    """Registration has moved a channel's seams."""
+
+    text = (
+        "The seams of channel {channels} lie in other places, so it got its own tiles."
+    )
+
+
+def no_tiles(verdicts: Sequence[Verdict | None], *, given: bool) -> Message:
+    """Say why no channel was levelled."""
+    if given and any(verdicts):
+        return UselessTiles()
+    repeats = any(it and it.is_useful for it in verdicts)
+    return NoTiles(why=", only a pattern of the specimen's own" * repeats)
+
+
+def findings_of(
+    levellings: Sequence[Levelling | None],
+    verdicts: Sequence[Verdict | None],
+    *,
+    given: bool,
+) -> list[Message]:
+    """Say what was levelled, by the clearest channel, and what was not."""
+    pairs = enumerate(zip(levellings, verdicts, strict=True))
+    done = {at: (it, verdict) for at, (it, verdict) in pairs if it and verdict}
+    if not done:
+        return [no_tiles(verdicts, given=given)]
+    best, verdict = max(done.values(), key=lambda it: it[1].rank)
+    found = [_found(best, verdict)]
+    first = next(iter(done.values()))[0].tiles
+    if own := [at for at, (it, _) in done.items() if not agree(it.tiles, first)]:
+        found.append(OwnTiles(channels=_listed(own)))
+    harmed = [
+        at for at, (it, own) in done.items() if own.inside.harms and not it.flatten
+    ]
+    if not (best.flatten or verdict.inside.harms):
+        found.append(FewTiles(count=len(best.tiles)))
+    elif harmed:
+        where = f" in channel {_listed(harmed)}" * (len(levellings) > 1)
+        found.append(NoFlatField(where=where))
+    if doubtful := [at for at, (_, it) in done.items() if not it.is_sure]:
+        where = f" in channel {_listed(doubtful)}" * (len(levellings) > 1)
+        found.append(DoubtfulTiles(where=where))
+    return found
+
+
+def _found(levelling: Levelling, verdict: Verdict) -> Message:
+    more = f", blended over {levelling.blend:.0f}" * bool(levelling.blend)
+    if levelling.overlaps:
+        strength = levelling.overlaps.strength
+        shade = "brighter" if strength > 0 else "darker"
+        more += f", and bands along their seams that were {abs(strength):.0%} {shade}"
+    what, checked = "steps at the seams", verdict.seams
+    if verdict.inside.saved > checked.saved and levelling.flatten:
+        what, checked = "slopes inside the tiles", verdict.inside
+    check = (
+        f" On parts that the fit had not seen, the {what} went from "
+        f"{checked.before:.1%} to {checked.after:.1%}."
+    )
+    (height, width), count = levelling.tiles.pitch, len(levelling.tiles)
+    return FoundTiles(count=count, height=height, width=width, more=more, check=check)
+
+
+def _listed(channels: list[int]) -> str:
+    return ", ".join(map(str, channels))

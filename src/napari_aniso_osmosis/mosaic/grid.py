@@ -1,6 +1,6 @@
 """Find a mosaic's seams: a comb along each axis, and then each tile's own edges."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import ndimage
 from ..compute.threads import each
 from .comb import TOOTH, Comb, best_comb
 from .reduced import Reduced
+from .regular import regular_seams, step_energy
 from .slopes import FAINT, Slopes, filtered, pooled_logs, scored
 from .tiles import Tiles
 
@@ -19,13 +20,15 @@ _PASTED, _IN_STEP = 3, 2.5  # that of most of a line's tiles at one place, and o
 _SPIKE = 3  # pixels within which a pasted edge ends: more allow for blur, and blends
 _NEAR = 9  # pixels about a comb's tooth that may hold its edge
 _ALIKE = 0.8  # what a change of pitch must leave of the tiles' differences
+_SAME_PITCH, _AT_ALL = 0.02, 0.4  # as shares, of a pitch and of a comb's score
+_LIKE_OTHERS = 0.25  # the share of their evidence that a line at the border needs
 _SHIFT, _SLIVER = 0.12, 0.15  # of the pitch: a stitcher's shifts, and a tile in doubt
 # The cost of the largest shift, and a factor that justifies one.
 _FAR, _BETTER = 0.3, 1.5
 
 
-def find_grid(planes: Sequence[Reduced], pitch: Sequence[float] | None) -> Tiles | None:
-    """Return the tiles, if there seem to be any. They share the planes and channels."""
+def find_grids(planes: Sequence[Reduced], pitch: Sequence[float] | None) -> list[Tiles]:
+    """Return the tiles that all these planes and channels may share, if any."""
     slopes = each(
         lambda axis: Slopes(pooled_logs(planes, axis), planes[0].band), (0, 1)
     )
@@ -37,8 +40,14 @@ def find_grid(planes: Sequence[Reduced], pitch: Sequence[float] | None) -> Tiles
             comb if comb.score > _SURE_BESIDE else comb._replace(start=it.first)
             for it, comb in zip(slopes, combs, strict=True)
         ]
+    options = [combs, *([] if pitch else _squares(slopes, combs))]
+    grids = (_grid(slopes, it, given=bool(pitch)) for it in options)
+    return [it for it in grids if it and len(it) > 1]
+
+
+def _grid(slopes: list[Slopes], combs: list[Comb], *, given: bool) -> Tiles | None:
     lines = [_lines(it, comb) for it, comb in zip(slopes, combs, strict=True)]
-    if not pitch:
+    if not given:
         # One straight edge is no mosaic, however clear.
         sure = [
             it.score > _SURE and len(at) > 3
@@ -55,6 +64,18 @@ def find_grid(planes: Sequence[Reduced], pitch: Sequence[float] | None) -> Tiles
     ]
     down, along = (_edges(slopes[a], lines[a], combs[a], lines[1 - a]) for a in (0, 1))
     return Tiles.of_seams(down, along)
+
+
+def _squares(slopes: list[Slopes], combs: list[Comb]) -> Iterator[list[Comb]]:
+    """Yield the combs with one axis's pitch on both, where that fits at all.
+
+    Many tiles are square, and with its pitch known a comb needs less evidence.
+    """
+    for axis, (own, other) in enumerate([combs, combs[::-1]]):
+        if other.score > _SURE and abs(own.pitch / other.pitch - 1) > _SAME_PITCH:
+            square = best_comb(slopes[axis], other.pitch)
+            if square.score > max(_SURE_BESIDE, _AT_ALL * own.score):
+                yield [square, other][:: 1 - 2 * axis]
 
 
 def _lines(slopes: Slopes, comb: Comb) -> np.ndarray:
@@ -87,7 +108,15 @@ def _without_slivers(
     at_canvas = room < np.minimum(lines[1:-1], slopes.length - lines[1:-1])
     pasted = len(near) and np.median(steps.mean(axis=0)) > TOOTH
     sharp = near > np.where(at_canvas, _SHARP, TOOTH if pasted else np.inf)
-    kept = (room > _SLIVER * (1 + at_canvas) * comb.pitch) | sharp
+    inner = room > _SLIVER * (1 + at_canvas) * comb.pitch
+    kept = inner | sharp
+    if inner.sum() > 2:  # A faint line counts if the others are hardly clearer.
+        energy = step_energy(np.array([slopes.pooled(*it) for it in pairwise(across)]))
+        on_lines = ndimage.maximum_filter1d(energy, 3)[lines[1:-1]]
+        least = max(
+            _LIKE_OTHERS * np.median(on_lines[inner]), np.quantile(energy, 0.85)
+        )
+        kept |= (on_lines > least) & ~at_canvas
     return lines[np.r_[True, kept, True]]
 
 
@@ -98,9 +127,23 @@ def _edges(
     edges = np.repeat(lines[:, None], len(across) - 1, axis=1)
     if len(lines) < 3:
         return edges
-    reach = round(_SHIFT * comb.pitch)
+    # One line has no pitch.
+    reach = round(_SHIFT * (comb.pitch if len(lines) > 3 else np.diff(lines).max()))
     offsets = np.arange(-reach, reach + 1)
     steps, middles = _steps(slopes, across), lines[1:-1]
+    rows = np.array([slopes.pooled(*it) for it in pairwise(across)])
+    if (regular := regular_seams(rows, middles, comb.pitch)) is not None:
+        # A tile keeps an edge of its own only if the grid shows none there.
+        places = (regular[:, None] + offsets).clip(1, slopes.length - 1)
+        scores = steps[:, places].swapaxes(0, 1)  # (line, row, offset)
+        unlike_others = scores * (
+            np.quantile(scores, 0.25, axis=1, keepdims=True, method="lower") < TOOTH
+        )
+        best = unlike_others.max(axis=2)
+        own = (best > _SHARP_IN_BLEND) & (scores[..., reach] < TOOTH)
+        chosen = np.where(own, unlike_others.argmax(axis=2), reach)
+        edges[1:-1] = np.take_along_axis(places, chosen, axis=1)
+        return edges
     for _ in range(2):  # A rough comb may lie so far off that it misses some edges.
         places = (middles[:, None] + offsets).clip(1, slopes.length - 1)
         scores = steps[:, places].swapaxes(0, 1)  # (line, row, offset)

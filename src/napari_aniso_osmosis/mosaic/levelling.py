@@ -1,4 +1,4 @@
-"""From reduced planes to their light: what they share, and what each has alone."""
+"""One channel's light: what its planes share, and what each has alone."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,18 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..camera.offset import Offset
-from ..compute.threads import each
 from ..image.layout import Plane
 from ..report import Gain
+from .blend_width import blend_width
 from .blends import evening
-from .fields import Fields, Fit, View, fit_fields
+from .cells import Cells, cell_means, cells_of
+from .crossings import seams_of
+from .equations import View
+from .fields import Fit, Fitting
 from .light import Light
-from .observed import Cells, Seams, blend_width, cell_means, cells_of, sampled, seams_of
-from .reduced import Reduced
+from .nodes import Fields, sampled
+from .overlaps import Overlaps, find_overlaps
+from .reduced import Reduced, once
 from .seams import closing
 from .tiles import Tiles
 
 FEWEST_TILES = 8  # over all planes: with fewer, the specimen shows in the flat field
+_FEW_IN_A_ROW = 4  # tiles, whose shared step may be chance
 _UNEVEN = 0.01  # of the pitch: tiles whose sizes vary less are worth no more fits
 # Half of a 95% interval, in a tile's standard errors and of the spread of all levels.
 # Both are calibrated: the seams' errors add up from tile to tile.
@@ -26,167 +31,166 @@ _ERRORS, _DRIFT = 5, 0.3
 
 @dataclass(frozen=True)
 class Levelled:
-    """A plane's light in each channel, and its tiles' gains."""
+    """One channel's light in a plane, and its tiles' gains."""
 
-    lights: list[Light]
+    light: Light
     gains: list[Gain]
+
+
+class Trial:
+    """A fit of some tiles to one channel's planes, which has held evidence back.
+
+    Attributes
+    ----------
+    planes : list of Reduced
+        Without the bands along their seams.
+    """
+
+    def __init__(
+        self,
+        planes: Sequence[Reduced],
+        tiles: Tiles,
+        offset: Offset,
+        known: Fields | None,
+        dust: np.ndarray | None = None,
+    ) -> None:
+        self.tiles, self.offset, self._known, self._dust = tiles, offset, known, dust
+        self._given, richest = planes, max(planes, key=Reduced.contrast)
+        self.overlaps = _overlaps(richest, tiles, offset.level)
+        self.planes = [_without(it, self.overlaps, offset.level) for it in planes]
+        self.blend = blend_width(max(self.planes, key=Reduced.contrast), tiles)
+        self.cells, lanes = cells_of(richest, tiles), tiles.lane_axis
+        squares = len(tiles) * (
+            1 if lanes is None else tiles.pitch.max() / tiles.pitch.min()
+        )
+        self.flatten = bool(known) or squares * len(planes) >= FEWEST_TILES
+        self.views = [view(it, tiles, self.blend, offset.level) for it in self.planes]
+        in_a_row = max(np.ptp(tiles.boxes, axis=(0, 2)) / tiles.pitch)
+        self._fitting = Fitting(
+            [_without_dust(it, self.cells, dust) for it in self.views],
+            self.cells,
+            known,
+            lanes=lanes,
+            few=not self.flatten and in_a_row <= _FEW_IN_A_ROW,
+        )
+        self.fit = self._fitting.trial()
+
+    def best_anchored(self) -> "Trial":
+        """Try tiles off the grid as pasted over either end of their neighbours."""
+        tiles = self.tiles
+        uneven = np.diff(tiles.frames)[..., 0].std(axis=0) > _UNEVEN * tiles.pitch
+        if self.blend or not uneven.any():
+            return self
+        anchored = (replace(tiles, anchor=end) for end in (0, 1))
+        others = (Trial(self._given, it, self.offset, self._known) for it in anchored)
+        return min(self, *others, key=lambda it: it.fit.misfit)
+
+    def beside(self, dust: np.ndarray) -> "Trial":
+        """Return the trial of the smooth fields, with known dust taken out first."""
+        return Trial(self._given, self.tiles, self.offset, None, dust)
+
+    def finished(self, *, flatten: bool = True) -> "Levelling":
+        """Fit all evidence. Unless it is to `flatten`, only levels are applied."""
+        fit, flatten = self._fitting.final(), flatten and self.flatten
+        if (dust := self._dust) is not None:
+            nodes = max(len(dust), len(fit.fields.flat))
+            (flat, dark), (dust, _) = fit.fields.on(nodes), Fields(dust, dust).on(nodes)
+            fit = replace(fit, fields=Fields(flat + dust, dark))
+        flat, dark = (it * flatten for it in fit.fields.at(self.cells.points))
+        before = np.array([it.cells for it in self.views])
+        after = (before - dark) / np.exp(flat + fit.levels[:, None, None])
+        totals = np.nansum(before), np.nansum(after)
+        brightening = float(np.log(totals[1] / totals[0])) if min(totals) > 0 else 0
+        return Levelling(
+            self.tiles,
+            self.blend,
+            self.offset,
+            fit,
+            flatten,
+            self.overlaps,
+            brightening,
+        )
 
 
 @dataclass(frozen=True)
 class Levelling:
-    """What the planes share. `flatten` says whether the fields are applied."""
+    """What one channel's planes share. The fields apply only with `flatten`."""
 
     tiles: Tiles
     blend: float
-    offsets: list[Offset]
-    fits: list[Fit]
+    offset: Offset
+    fit: Fit
     flatten: bool
-    pooled: bool  # whether a plane may have levels of its own
-    brightness: np.ndarray  # the log by which each channel would be dimmed
+    overlaps: Overlaps | None
+    brightening: float  # the log by which the fit would raise the mean
 
-    @classmethod
-    def of(
-        cls,
-        planes: Sequence[Reduced],
-        tiles: Tiles,
-        offsets: list[Offset],
-        fields: Sequence[Fields] | None,
-    ) -> "Levelling":
-        """Fit the planes together, or with `fields` only their tiles' levels."""
-        best = cls.fitted(planes, tiles, offsets, fields)
-        uneven = np.diff(tiles.frames)[..., 0].std(axis=0) > _UNEVEN * tiles.pitch
-        if best.blend or not uneven.any():
-            return best
-        # Tiles off the grid were pasted over one end of their neighbours.
-        others = (
-            cls.fitted(planes, replace(tiles, anchor=end), offsets, fields)
-            for end in (0, 1)
-        )
-        return min(best, *others, key=lambda it: sum(fit.misfit for fit in it.fits))
+    def light(self, levels: np.ndarray | None = None) -> Light:
+        """Return the light, by default with the levels that the planes share."""
+        flat, dark = (it * self.flatten for it in self.fit.fields)
+        levels = (self.fit.levels if levels is None else levels) + self.brightening
+        return Light(self.tiles, self.blend, flat, dark, levels, overlaps=self.overlaps)
 
-    @classmethod
-    def fitted(
-        cls,
-        planes: Sequence[Reduced],
-        tiles: Tiles,
-        offsets: list[Offset],
-        fields: Sequence[Fields] | None,
-        dust: Sequence[np.ndarray | None] = (),
-    ) -> "Levelling":
-        """Fit tiles as they are. A channel may have known `dust`, as logs at nodes."""
-        first = planes[0]
-        blend, cells = blend_width(first, tiles), cells_of(first, tiles)
-        seams = [seams_of(plane, tiles, blend) for plane in planes]
-        flatten = bool(fields) or len(tiles) * len(planes) >= FEWEST_TILES
-
-        def fit(at: int) -> tuple[Fit, float]:
-            views = [
-                _view(*it, cells, at, offsets[at].level)
-                for it in zip(planes, seams, strict=True)
-            ]
-            if dust and (specks := dust[at]) is not None:
-                found = _fit_beside_dust(views, cells, specks)
-            else:
-                known = fields[at] if fields else None
-                found = fit_fields(views, cells, known, few=not flatten)
-            flat, dark = (sampled(it, cells.points) * flatten for it in found.fields)
-            before = np.array([view.cells for view in views])
-            after = (before - dark) / np.exp(flat + found.levels[:, None, None])
-            return found, _brightening(before, after)
-
-        fits, brightness = zip(*each(fit, range(len(offsets))), strict=True)
-        return cls(
-            tiles,
-            blend,
-            offsets,
-            list(fits),
-            flatten,
-            len(planes) > 1,
-            np.array(brightness),
-        )
-
-    def light(self, at: int, levels: np.ndarray | None = None) -> Light:
-        """Return a channel's light, by default with the levels that planes share."""
-        fit = self.fits[at]
-        flat, dark = (it * self.flatten for it in fit.fields)
-        levels = fit.levels if levels is None else levels
-        return Light(self.tiles, self.blend, flat, dark, levels + self.brightness[at])
-
-    def levelled(self, plane: Plane, reduced: Reduced) -> Levelled:
-        """Add a plane's own levels, and close its seams."""
+    def levelled(
+        self, plane: Plane, channel: int, reduced: Reduced, *, own_levels: bool
+    ) -> Levelled:
+        """Close a plane's seams, after adding its `own_levels` if it may have any."""
+        offset, levels = self.offset.level, self.fit.levels
+        reduced = _without(reduced, self.overlaps, offset)
         cells = cells_of(reduced, self.tiles)
-        seams = seams_of(reduced, self.tiles, self.blend) if self.pooled else None
-        lights, gains = [], []
-        for at, (fit, offset) in enumerate(zip(self.fits, self.offsets, strict=True)):
-            levels = fit.levels
-            if seams:
-                view = _view(reduced, seams, cells, at, offset.level)
-                levels = levels + fit_fields([view], cells, fit.fields, levels).levels
-            light = self.light(at, levels)
-            if self.flatten:
-                light = replace(
-                    light, rest=closing(light, reduced, at, offset.level, cells)
-                )
-            if self.flatten and self.blend:
-                light = replace(light, smooth=evening(light, reduced, at, offset.level))
-            lights.append(light)
-            share = np.isfinite(cell_means(reduced, cells, at)).sum(axis=(1, 2))
-            gains += self._gains(plane, at, light, share / cells.side**2)
-        return Levelled(lights, gains)
+        if own_levels:
+            views = [view(reduced, self.tiles, self.blend, offset)]
+            own = Fitting(views, cells, self.fit.fields, base=levels).final()
+            levels = levels + own.levels
+        light = replace(self.light(levels), overlaps=None)
+        if self.flatten:
+            light = replace(light, rest=closing(light, reduced, offset, cells))
+        if self.flatten and self.blend:
+            light = replace(light, smooth=evening(light, reduced, offset))
+        share = np.isfinite(cell_means(reduced, cells)).mean(axis=(1, 2))
+        gains = self._gains(plane, channel, light, share)
+        return Levelled(replace(light, overlaps=self.overlaps), gains)
 
     def _gains(
-        self, plane: Plane, at: int, light: Light, share: np.ndarray
+        self, plane: Plane, channel: int, light: Light, share: np.ndarray
     ) -> list[Gain]:
-        error = np.sqrt(self.fits[at].variance)
-        reach = np.hypot(_ERRORS * error, _DRIFT * light.levels[share > 0].std())
-        values = np.exp(
-            [0 * reach, -reach, reach] - light.levels - light.flat.mean()
-        ).T.tolist()
-        points = (self.tiles.boxes.sum(axis=2) // 2).tolist()
-        pixels = np.minimum(
-            share * np.diff(self.tiles.frames).prod(axis=(1, 2)),
-            np.diff(self.tiles.boxes).prod(axis=(1, 2)),
+        """Return a row for each tile, whose frame has this `share` of data."""
+        tiles, drift = self.tiles, _DRIFT * light.levels[share > 0].std()
+        reach = np.hypot(_ERRORS * np.sqrt(self.fit.variance), drift)
+        gains = np.exp([0 * reach, -reach, reach] - light.levels - light.flat.mean())
+        points = (tiles.boxes.sum(axis=2) // 2).tolist()
+        frames, boxes = (
+            np.diff(it).prod(axis=(1, 2)) for it in (tiles.frames, tiles.boxes)
         )
-        return [
-            Gain(
-                plane,
-                at,
-                tuple(points[it]),
-                round(pixels[it]),
-                False,
-                values[it][0],
-                values[it][1],
-                values[it][2],
-                self.offsets[at].level,
-                tile=int(it) + 1,
+        pixels, rows = np.rint(np.minimum(share * frames, boxes)).astype(int), []
+        for tile in np.flatnonzero(share).tolist():
+            gain, low, high = gains[:, tile].tolist()
+            region = plane, channel, tuple(points[tile]), int(pixels[tile]), False
+            rows.append(
+                Gain(*region, gain, low, high, self.offset.level, tile=tile + 1)
             )
-            for it in np.flatnonzero(share)
-        ]
+        return rows
 
 
-def _view(plane: Reduced, seams: Seams, cells: Cells, at: int, offset: float) -> View:
-    return View(
-        cell_means(plane, cells, at) - offset, seams, seams.values[at] - float(offset)
+def view(plane: Reduced, tiles: Tiles, blend: float, offset: float) -> View:
+    """Return a plane's cells, and its seams outside their `blend`."""
+    seams, cells = (
+        seams_of(plane, tiles, blend),
+        cell_means(plane, cells_of(plane, tiles)),
     )
+    return View(cells - offset, seams, seams.values - float(offset))
 
 
-def _fit_beside_dust(views: list[View], cells: Cells, dust: np.ndarray) -> Fit:
-    """Fit the smooth fields to tiles whose dust is taken out, and then add it."""
-    clean = [
-        View(
-            view.cells / np.exp(sampled(dust, cells.points)),
-            view.seams,
-            view.ends / np.exp(sampled(dust, view.seams.points)),
-        )
-        for view in views
-    ]
-    fit = fit_fields(clean, cells)
-    nodes = max(len(dust), len(fit.fields.flat))
-    (flat, dark), (dust, _) = fit.fields.on(nodes), Fields(dust, dust).on(nodes)
-    return replace(fit, fields=Fields(flat + dust, dark))
+_overlaps = once(find_overlaps)
 
 
-def _brightening(before: np.ndarray, after: np.ndarray) -> float:
-    """Return the log by which levelling would raise the typical brightness."""
-    total = np.nansum(before), np.nansum(after)
-    return float(np.log(total[1] / total[0])) if min(total) > 0 else 0.0
+def _without(plane: Reduced, overlaps: Overlaps | None, offset: float) -> Reduced:
+    return overlaps.removed(plane, offset) if overlaps else plane
+
+
+def _without_dust(seen: View, cells: Cells, dust: np.ndarray | None) -> View:
+    if dust is None:
+        return seen
+    return seen._replace(
+        cells=seen.cells / np.exp(sampled(dust, cells.points)),
+        ends=seen.ends / np.exp(sampled(dust, seen.seams.points)),
+    )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from .overlaps import Overlaps
 from .tiles import Tiles
 
 
@@ -28,6 +29,7 @@ class Light:
     levels: np.ndarray  # the log of each tile's own light
     rest: np.ndarray | None = None  # (tile, node, node): logs that close the seams
     smooth: Smooth | None = None
+    overlaps: Overlaps | None = None
 
     def removed(
         self, values: np.ndarray, offset: float, rows: np.ndarray, columns: np.ndarray
@@ -73,6 +75,8 @@ class Light:
                 for it, n in zip((rows, columns), logs.shape, strict=True)
             )
             light *= _spread(np.exp(logs), [it.clip(0, 1) for it in places])
+        if self.overlaps is not None:
+            light *= self.overlaps.light(rows, columns)
         return light, dark
 
     def _parts(

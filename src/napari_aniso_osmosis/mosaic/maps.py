@@ -18,19 +18,24 @@ from .tiles import Tiles
 def tile_labels(mosaic: Mosaic, level: Planes | None = None) -> Array:
     """Return the tiles' labels, 0 on the canvas, for the image or a `level` of it."""
     planes = level or mosaic.planes
-    tiles = mosaic.levelling.tiles if mosaic.levelling else None
     draw = partial(
-        _labels, tiles, mosaic.planes.layout.space, planes.settings.camera.no_data
+        _labels,
+        mosaic.tiles,
+        mosaic.planes.layout.space,
+        planes.settings.camera.no_data,
     )
     return _drawn(planes, draw, np.int32)
 
 
 def flat_field(mosaic: Mosaic, channel: int, level: Planes | None = None) -> Array:
     """Return a channel's flat field on each tile, with a mean of 1."""
-    assert mosaic.levelling
-    light = mosaic.levelling.light(channel)
+    levelling = mosaic.levellings[channel] or next(filter(None, mosaic.levellings))
+    light = levelling.light()
+    light = replace(light, flat=light.flat * bool(mosaic.levellings[channel]))
     even = np.full_like(light.levels, -np.log(np.exp(light.flat).mean()))
-    draw = partial(_light, replace(light, levels=even), mosaic.planes.layout.space)
+    draw = partial(
+        _light, replace(light, levels=even, overlaps=None), mosaic.planes.layout.space
+    )
     return _drawn(level or mosaic.planes, draw, np.float32)
 
 

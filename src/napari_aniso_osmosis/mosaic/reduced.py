@@ -1,6 +1,6 @@
 """What levelling needs to see of a plane, however large: a small copy, and strips."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial, wraps
 from math import ceil, prod
@@ -21,10 +21,17 @@ _BAND = 4  # its pixels in a strip: more average noise, fewer follow short seams
 
 @dataclass(frozen=True)
 class Reduced:
-    """Means of a plane's channels, NaN where it lacks data."""
+    """Means of one channel of a plane, NaN where it lacks data.
 
-    image: np.ndarray  # (channel, row, column), over squares of `step` pixels
-    # For each axis, (channel, band, position): every pixel along it, and bands across.
+    Attributes
+    ----------
+    image : (row, column) array
+        Over squares of `step` pixels.
+    strips : two (band, position) arrays
+        For each axis, every pixel along it, in bands of a few pixels across.
+    """
+
+    image: np.ndarray
     strips: tuple[np.ndarray, np.ndarray]
     step: int
     seen: dict[Any, Any] = field(default_factory=dict)  # see `once`
@@ -36,51 +43,62 @@ class Reduced:
 
     def contrast(self) -> float:
         """Return the spread of the values, which an empty plane has least of."""
-        return float(np.nan_to_num(self.image[:, ::4, ::4]).std(axis=(1, 2)).max())
+        return float(np.nan_to_num(self.image[::4, ::4]).std())
 
-    def is_blank(self) -> bool:
-        """Whether no channel shows more than noise."""
-        return all(map(is_blank, self.image))
+    def middles(self, axis: int, width: int) -> np.ndarray:
+        """Return the pixels in the middle of runs of some `width` along an axis."""
+        count = -(-self.strips[axis].shape[1] // width)
+        return width * (np.arange(count) + 0.5) - 0.5
 
-    @classmethod
-    def read(cls, planes: Planes, plane: Plane) -> "Reduced":
-        """Go through a plane once, window by window."""
-        step = _step(planes.layout.space)
-        windows = planes.windows(multiple=_BAND * step)
-        reduce = partial(cls.of, step=step)
-        parts = evaluated(
-            [planes.deferred(Piece(plane, it), {}, reduce) for it in windows]
-        )
-        across = len({window.corner[1] for window in windows})
-        rows = [parts[at : at + across] for at in range(0, len(parts), across)]
-        down = np.block(
-            [[it.strips[0] for it in column] for column in zip(*rows, strict=True)]
-        )
-        along = np.block([[it.strips[1] for it in row] for row in rows])
-        return cls(
-            np.block([[it.image for it in row] for row in rows]), (down, along), step
-        )
 
-    @classmethod
-    def of(cls, block: Block, step: int | None = None) -> "Reduced":
-        """Reduce a block, whose corner lies on the bands' grid."""
-        step = step or _step(block.piece.window.space)
-        mean, band = partial(cell_means, block.values), _BAND * step
-        return cls(
-            mean(step, step), (mean(1, band).swapaxes(1, 2), mean(band, 1)), step
+def read_reduced(planes: Planes, plane: Plane) -> list[Reduced]:
+    """Go through a plane once, window by window, and return each of its channels."""
+    step = _step(planes.layout.space)
+    windows, reduce = planes.windows(multiple=_BAND * step), partial(reduced, step=step)
+    parts = evaluated([planes.deferred(Piece(plane, it), {}, reduce) for it in windows])
+    across = len({window.corner[1] for window in windows})
+    return [_joined(channel, across) for channel in zip(*parts, strict=True)]
+
+
+def reduced(block: Block, step: int | None = None) -> list[Reduced]:
+    """Reduce each channel of a block, whose corner lies on the bands' grid."""
+    step = step or _step(block.piece.window.space)
+    band = _BAND * step
+    return [
+        Reduced(
+            cell_means(values, step, step),
+            (cell_means(values, 1, band).T, cell_means(values, band, 1)),
+            step,
         )
+        for values in block.values
+    ]
+
+
+def are_blank(channels: Sequence[Reduced]) -> bool:
+    """Whether none of some channels or planes shows more than noise."""
+    return all(is_blank(it.image) for it in channels)
 
 
 def once(look: Look) -> Look:
     """Keep what a function sees of a plane, its first argument, with that plane."""
 
     @wraps(look)
-    def kept(reduced: Reduced, *how: Any) -> Any:
-        if (key := (look, *how)) not in reduced.seen:
-            reduced.seen[key] = look(reduced, *how)
-        return reduced.seen[key]
+    def kept(plane: Reduced, *how: Any) -> Any:
+        if (key := (look, *how)) not in plane.seen:
+            plane.seen[key] = look(plane, *how)
+        return plane.seen[key]
 
     return cast(Look, kept)
+
+
+def _joined(parts: tuple[Reduced, ...], across: int) -> Reduced:
+    """Put windows together, which come row by row."""
+    rows = [parts[at : at + across] for at in range(0, len(parts), across)]
+    columns = zip(*rows, strict=True)
+    down = np.block([[it.strips[0] for it in column] for column in columns])
+    along = np.block([[it.strips[1] for it in row] for row in rows])
+    image = np.block([[it.image for it in row] for row in rows])
+    return Reduced(image, (down, along), parts[0].step)
 
 
 def _step(space: tuple[int, ...]) -> int:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from .fields import steps_and_weights
+from .cells import Cells
+from .crossings import Seams, seams_of, steps_in
 from .light import Light
-from .observed import Cells, Seams, sampled, seams_of
+from .nodes import sampled
 from .reduced import Reduced
 
 _ROUNDS = 3  # each closes the corners further
@@ -21,15 +22,13 @@ _REACH = 0.2  # of a tile, over which a step fades: less leaves a line, more a p
 _CLEAR = 1.5  # what stands out by less than this factor, in variance, is chance
 
 
-def closing(
-    light: Light, reduced: Reduced, channel: int, offset: float, cells: Cells
-) -> np.ndarray:
+def closing(light: Light, reduced: Reduced, offset: float, cells: Cells) -> np.ndarray:
     """Return (tile, node, node) logs of the light that `light` has left."""
     rest = np.zeros((cells.shape[0], cells.side + 1, cells.side + 1))
     seams = seams_of(reduced, light.tiles, 0)
     if not len(seams.axis):
         return rest
-    tile, values = seams.tiles.repeat(2, axis=0), seams.values[channel] - offset
+    tile, values = seams.tiles.repeat(2, axis=0), seams.values - offset
     flat, dark = (sampled(it, seams.points) for it in (light.flat, light.dark))
     # Blended levels have no step.
     values = (values - dark) / np.exp(flat + light.levels[tile] * (not light.blend))
@@ -44,7 +43,7 @@ def closing(
 
 def _across_seams(logs: np.ndarray, seams: Seams, cells: Cells) -> np.ndarray:
     """Return the harmonic light that gives each tile half of the steps at its edges."""
-    steps, weight, _ = steps_and_weights(logs, lasting=True)
+    steps, weight, _ = steps_in(logs, lasting=True)
     count, nodes = cells.shape[0], cells.side + 1
     lines, sums = np.arange(len(steps)), np.zeros((3, count, 2, 2, nodes))
     # What a line finds beside its seam is the specimen's, and may be so on it too.
@@ -53,10 +52,10 @@ def _across_seams(logs: np.ndarray, seams: Seams, cells: Cells) -> np.ndarray:
         edge = seams.points[seams.axis, end, lines]
         along = seams.points[1 - seams.axis, end, lines].clip(0, 1)
         node = np.rint(along * cells.side).astype(int)
-        say = weight * (abs(edge - side) < _AT_EDGE)
+        inside = weight * (abs(edge - side) < _AT_EDGE)
         where: Any = seams.tiles[1 - side], seams.axis, side, node
         for total, values in zip(sums, (1, steps * (0.5 - side), chance), strict=True):
-            np.add.at(total, where, say * values)
+            np.add.at(total, where, inside * values)
     weight, total, chance = ndimage.gaussian_filter1d(sums, _ALONG, axis=-1)
     step, noise = np.array([total, chance]) / (weight + 1e-30)
     # Steps count as far as they stand out, both over all seams and here.

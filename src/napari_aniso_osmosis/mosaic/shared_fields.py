@@ -1,7 +1,6 @@
 """Bring what frames know of their light to a mosaic's tiles: known fields, and dust."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +9,11 @@ from ..evidence.slopes import Frames
 from ..shading.detail import fit_detail, without_bright_spots
 from ..shading.field import resized
 from ..shading.views import Views, judge_views
-from .fields import Fields, Fit, broad_part
-from .levelling import Levelling
-from .observed import Cells, sampled
-from .reduced import Reduced
+from .cells import cells_of
+from .levelling import Trial
+from .nodes import Fields
 from .tiles import Tiles
+from .unknowns import broad_part
 
 _MOST_NODES = 385  # along a side of a known field: detail against time
 _LARGEST_FRAME = 1.4  # of the pitch: a raw tile overlaps its neighbours, but less
@@ -53,31 +52,15 @@ def at_nodes(
     ]
 
 
-def with_dust(levelling: Levelling, planes: Sequence[Reduced]) -> Levelling:
-    """Add the dust that the tiles share to each channel's flat field."""
-    tiles, first = levelling.tiles, planes[0]
-    if len(tiles) < _DUST_TILES:
-        return levelling
-    cells = Cells(tiles, first.image.shape[1:], first.step, _DUST_CELLS)
-    dust = [
-        _dust(
-            fit, cells, np.mean([it.image[at] for it in planes], axis=0) - offset.level
-        )
-        for at, (fit, offset) in enumerate(
-            zip(levelling.fits, levelling.offsets, strict=True)
-        )
-    ]
-    if all(it is None for it in dust):
-        return levelling
-    dusty = Levelling.fitted(planes, tiles, levelling.offsets, None, dust)
-    return replace(dusty, pooled=levelling.pooled)
-
-
-def _dust(fit: Fit, cells: Cells, image: np.ndarray) -> np.ndarray | None:
-    """Return the log of the dust at the nodes of a tile, if there is any."""
+def dust_on(trial: Trial) -> np.ndarray | None:
+    """Return the log of the dust that the tiles share, at their nodes, if any."""
+    if len(trial.tiles) < _DUST_TILES or trial.tiles.lane_axis is not None:
+        return None
+    cells = cells_of(trial.planes[0], trial.tiles, _DUST_CELLS)
+    image = np.mean([it.image for it in trial.planes], axis=0) - trial.offset.level
     # Polynomials of a high degree have followed a part of the dust, and ring.
-    broad = broad_part(fit.fields.flat)
-    flat, dark = (sampled(it, cells.points) for it in (broad, fit.fields.dark))
+    flat, dark = trial.fit.fields
+    flat, dark = Fields(broad_part(flat), dark).at(cells.points)
     specimen = (cells.mean(image) - dark) / np.exp(flat)
     usual = float(abs(np.nan_to_num(specimen)).mean()) or 1
     noise = np.full(len(specimen), _ROUNDING, np.float32)

@@ -49,8 +49,8 @@ class Slopes:
 
 def pooled_logs(planes: Sequence[Reduced], axis: int) -> np.ndarray:
     """Average the logs of all planes and channels, and carry them over narrow gaps."""
-    total, count = np.zeros((2, *planes[0].strips[axis].shape[1:]), np.float32)
-    for strip in (channel for plane in planes for channel in plane.strips[axis]):
+    total, count = np.zeros((2, *planes[0].strips[axis].shape), np.float32)
+    for strip in (plane.strips[axis] for plane in planes):
         valid = np.isfinite(strip)
         sample = strip[::3, ::7][valid[::3, ::7]]
         if len(sample) and (span := np.ptp(ends := np.quantile(sample, [0.001, 0.9]))):

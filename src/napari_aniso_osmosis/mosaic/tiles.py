@@ -11,6 +11,8 @@ from ..compute.arrays import Array
 _WHOLE = 0.97  # a tile that shows this much of the pitch is not cut off
 # An outer tile shows its overlap too. Fields go on this far: more reaches, and guesses.
 _BEYOND = 0.25
+_SLIVER = 0.05  # of the pitch
+_LANE = 2.5  # its length over its width: no camera's frame is that long
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +119,19 @@ class Tiles:
         """A frame's usual height and width."""
         return np.median(np.diff(self.frames), axis=0)[:, 0]
 
+    @cached_property
+    def lane_axis(self) -> int | None:
+        """The only axis with seams, if the tiles are a line scanner's lanes."""
+        across = int(self.pitch.argmin())
+        starts, ends = self.boxes[:, 1 - across].T
+        is_long = self.pitch.max() > _LANE * self.pitch.min()
+        return across if is_long and starts.max() < ends.min() else None
+
+    @cached_property
+    def slivers(self) -> np.ndarray:
+        """Whether each tile shows only a thin strip of its frame."""
+        return (np.diff(self.boxes)[..., 0] < _SLIVER * self.pitch).any(axis=1)
+
     def within(
         self, tile: np.ndarray | int, axis: int, position: np.ndarray
     ) -> np.ndarray:
@@ -136,3 +151,9 @@ class Tiles:
             for c, p in zip(self.cuts, points, strict=True)
         )
         return (inside & (self.table[i, j] > 0)).any(axis=0)
+
+
+def agree(one: Tiles, other: Tiles) -> bool:
+    """Whether two sets of tiles are nearly the same."""
+    places = [np.linspace(0, cuts[-1] - 1, 200) for cuts in one.cuts]
+    return bool(np.mean(one.at(*places) == other.at(*places)) > _WHOLE)

@@ -101,7 +101,7 @@ class LevelMosaic(CorrectionPanel):
         def estimate(planes: Planes) -> Estimate:
             request.used |= {"field": known()} if known else {}
             mosaic = Mosaic(planes, request.used.get("field"))
-            if mosaic.levelling and mosaic.levelling.flatten:
+            if mosaic.has_fields:
                 maps[_FIELD] = mosaic.fields()
 
             def drawn(draw: Callable[[Planes], Array]) -> Any:
@@ -109,12 +109,12 @@ class LevelMosaic(CorrectionPanel):
                 pictures = [request.on_all_axes(draw(it)) for it in (planes, *smaller)]
                 return pictures if levels else pictures[0]
 
-            if mosaic.levelling and find:
+            if mosaic.tiles and find:
                 if prod(planes.layout.space) <= _EDITABLE:
                     maps[TILES] = np.array(request.on_all_axes(tile_labels(mosaic)))
                 else:
                     maps[TILES] = drawn(partial(tile_labels, mosaic))
-            if mosaic.levelling and flat:
+            if mosaic.tiles and flat:
                 maps[FLAT] = drawn(partial(flat_field, mosaic, request.channel))
             return with_advice(planes, mosaic.estimate())
 

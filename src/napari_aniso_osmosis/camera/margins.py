@@ -1,0 +1,59 @@
+"""Find what software drew around a picture: a canvas of one colour, or a data bar.
+
+A camera's pixels differ from their neighbours, and drawn ones do not. So in a noisy
+picture, a patch of one value that touches the border was not recorded.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+_NOISY = 0.3  # the largest share of equal neighbours in a recorded picture
+_SOLID = 7  # pixels along a patch: fewer take chance for a canvas
+_OF_BORDER = 0.05  # the least share of the border that a canvas covers
+_PAPER, _LETTER = 0.4, 13  # a data bar's least share of paper, and its thickest strokes
+_SAMPLED_ROWS = 64
+_NONE = np.array(False)
+
+
+def drawn_margins(values: np.ndarray) -> np.ndarray:
+    """Return those pixels of ``(channel, row, column)`` values. A volume has none."""
+    if values.ndim != 3 or min(values.shape[1:]) < 4 * _SOLID:
+        return _NONE
+    border = np.hstack([values[:, 0], values[:, -1], values[..., 0], values[..., -1]])
+    repeated = border[:, 1:][:, (border[:, 1:] == border[:, :-1]).all(axis=0)]
+    if repeated.shape[1] < _OF_BORDER * border.shape[1]:
+        return _NONE
+    colours, counts = np.unique(repeated, axis=1, return_counts=True)
+    drawn = np.zeros(values.shape[1:], bool)
+    for colour in colours.T[counts >= _OF_BORDER * border.shape[1]]:
+        drawn |= _patches((values == colour[:, None, None]).all(axis=0))
+    return drawn if drawn.any() and _is_noisy(values, ~drawn) else _NONE
+
+
+def _patches(plain: np.ndarray) -> np.ndarray:
+    """Return a colour's solid parts that reach the border, with a bar's letters."""
+    solid = ndimage.maximum_filter(ndimage.minimum_filter(plain, _SOLID), _SOLID)
+    labels = ndimage.label(solid)[0]
+    outer = np.zeros(labels.max() + 1, bool)
+    outer[np.r_[labels[0], labels[-1], labels[:, 0], labels[:, -1]]] = True
+    patches = solid & outer[labels]
+    for turn in range(4):
+        np.rot90(patches, turn)[: _bar_height(np.rot90(plain, turn))] = True
+    return patches
+
+
+def _bar_height(paper: np.ndarray) -> int:
+    """Return how many of the first rows are paper with thin strokes on it."""
+    share = paper[: len(paper) // 4].mean(axis=1)
+    rows = np.argmin(np.append(share > _PAPER, False))
+    whole = np.flatnonzero(share[:rows] > 0.99)
+    height = int(whole[-1]) + 1 if len(whole) else 0
+    thick = ndimage.minimum_filter(~paper[:height], _LETTER) if height else _NONE
+    return 0 if thick.any() else height
+
+
+def _is_noisy(values: np.ndarray, where: np.ndarray) -> bool:
+    rows = np.s_[:: max(len(where) // _SAMPLED_ROWS, 1)]
+    with np.errstate(invalid="ignore"):
+        equal = (np.diff(values[:, rows]) == 0).all(axis=0)[where[rows, 1:]]
+    return bool(equal.size) and equal.mean() < _NOISY

@@ -1,0 +1,120 @@
+"""Choose each channel's tiles, and as much of their correction as holds up."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..camera.offset import Offset
+from ..compute.threads import each
+from .grid import find_grids
+from .levelling import Levelling, Trial
+from .nodes import Fields
+from .reduced import Reduced
+from .shared_fields import dust_on
+from .tiles import Tiles, agree
+from .verdict import Verdict, judge
+
+_SAME_PITCH = 0.03  # as a share
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A trial, with its verdict."""
+
+    trial: Trial
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel's planes. `known` returns its known fields, for some tiles."""
+
+    planes: Sequence[Reduced]
+    offset: Offset
+    known: Callable[[Tiles], Fields | None]
+
+    def best(self, grids: Sequence[Tiles]) -> Judged | None:
+        """Return the trial of the first grid, or of one that holds up far better."""
+        trials = (Trial(self.planes, it, self.offset, self.known(it)) for it in grids)
+        best = None
+        for trial in map(Trial.best_anchored, trials):
+            verdict = judge(trial)
+            if best is None or verdict.is_far_better_than(best.verdict):
+                best = Judged(trial, verdict)
+        return best
+
+    def with_own_grid(
+        self, shared: Judged | None, pitch: Sequence[float] | None
+    ) -> Judged | None:
+        """Return the shared tiles, or better ones of its own, as a cycle may have."""
+        # Seams that lie elsewhere may pass for a band beside the shared ones.
+        if (
+            shared
+            and shared.verdict.has_seams_on_all_axes
+            and not shared.trial.overlaps
+        ):
+            return shared
+        grids = find_grids(self.planes, pitch)
+        grids = [it for it in grids if not (shared and agree(it, shared.trial.tiles))]
+        own = self.best(grids)
+        if not (own and own.verdict.is_mosaic):
+            return shared
+        is_better = not shared or own.verdict.seams.saved > shared.verdict.seams.saved
+        return own if is_better else shared
+
+    def levelling(self, judged: Judged) -> Levelling:
+        """Finish a trial, with its dust, and without fields that did harm."""
+        trial = judged.trial
+        if self.known(trial.tiles) is not None:  # The user has asked for them.
+            return trial.finished()
+        if judged.verdict.inside.harms:
+            return trial.finished(flatten=False)
+        dust = dust_on(trial)
+        return (trial if dust is None else trial.beside(dust)).finished()
+
+
+def better_pitch(
+    channels: Sequence[Channel], judged: Sequence[Judged | None]
+) -> list[float] | None:
+    """Return the pitch that the image shows, if that is far better than the given."""
+    pairs = [(it, own) for own, it in zip(channels, judged, strict=True) if it]
+    if not pairs:
+        return None
+    given, channel = max(pairs, key=lambda it: it[0].verdict.rank)
+    grids = [
+        it
+        for it in find_grids(channel.planes, None)
+        if not np.allclose(it.pitch, given.trial.tiles.pitch, rtol=_SAME_PITCH)
+    ]
+    found = channel.best(grids)
+    if found and found.verdict.is_far_better_than(given.verdict):
+        return found.trial.tiles.pitch.tolist()
+    return None
+
+
+def judge_channels(
+    channels: Sequence[Channel],
+    grids: Sequence[Tiles],
+    pitch: Sequence[float] | None,
+    *,
+    may_differ: bool,
+) -> list[Judged | None]:
+    """Try the shared grids on each channel, and its own if they `may_differ`."""
+    judged = each(lambda it: it.best(grids), channels)
+    if len(channels) == 1:
+        return judged
+    if len(grids) > 1:  # A faint channel takes the grid of the clearest.
+        clearest = max(filter(None, judged), key=lambda it: it.verdict.rank).trial.tiles
+        judged = [
+            it
+            if it and it.trial.tiles.table is clearest.table
+            else own.best([clearest])
+            for own, it in zip(channels, judged, strict=True)
+        ]
+    pairs = list(zip(channels, judged, strict=True))
+    return (
+        each(lambda it: it[0].with_own_grid(it[1], pitch), pairs)
+        if may_differ
+        else judged
+    )

@@ -1,0 +1,114 @@
+"""Place evenly spaced, pasted seams to the pixel, from all of them together.
+
+One faint seam could lie anywhere. But a stage moves in equal steps, so the first and
+the last seam fix all others, and their evidence adds up.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from .overlaps import REACH, shared_edges, sharp_part
+from .slopes import FAINT, scored
+
+_SURE = 6.0  # standard deviations of the other grids' scores
+_MOST_LINES = 0.55  # the share of the lines' best evidence that must lie on the grid
+_ALONE = 0.45  # the share of a pasted seam's slope that is gone two pixels off
+_MOST_STRETCH = 24  # pixels by which the comb may be off at its ends
+_DEEP = np.array([1, 2, 3, 4, 3, 2, 1]) / 4  # sums slopes to a step between four pixels
+_BESIDE = np.r_[[-0.5] * 4, _DEEP, [-0.5] * 4]  # the same, less the steady slope
+
+
+def regular_seams(
+    rows: np.ndarray, lines: np.ndarray, pitch: float
+) -> np.ndarray | None:
+    """Return the seams near `lines`, or None if they are not evenly spaced and sharp.
+
+    `rows` are the slopes before each pixel, pooled over each row of tiles.
+    """
+    if len(lines) < 2:
+        return None
+    reach, (sharp, deep) = round(REACH * pitch), _steps(rows)
+    # Stripes have slopes too, but not in one pixel alone.
+    spikes = rows - (np.roll(rows, 1, axis=1) + np.roll(rows, -1, axis=1)) / 2
+    energies = [_energy(it) for it in (sharp, spikes, deep)]
+    seams = _best_grid(np.sum(energies, axis=0), lines, reach)
+    if not any(_stands_out(it, seams, reach) for it in energies[:2]):
+        return None
+    if not _are_pasted(rows, seams):
+        return None
+    around = _around(np.nan_to_num(sharp), seams, reach)  # (row, line, offset)
+    edges = [np.flatnonzero(shared_edges(it)) - reach for it in around.swapaxes(0, 1)]
+    if np.median([len(it) for it in edges]) < 3:
+        return seams
+    # A band's edges are alike in all rows of tiles. Only the seam shows their gains.
+    own = _energy(sharp - np.median(np.nan_to_num(sharp), axis=0))
+    by_gains = _best_grid(own, seams, reach)
+    if len(rows) > 1 and _stands_out(own, by_gains, reach):
+        return by_gains
+    shared = np.flatnonzero(shared_edges(around.reshape(-1, 2 * reach + 1))) - reach
+    if len(lines) > 2:  # Their grid lies on the same edge of each band.
+        edges = [shared] * len(lines)
+    middles = [(it[0] + it[-1]) // 2 if len(it) > 2 else 0 for it in edges]
+    return (seams + middles).clip(1, rows.shape[1] - 1)
+
+
+def step_energy(rows: np.ndarray) -> np.ndarray:
+    """Return by how much steps near each pixel exceed the usual ones, in all rows."""
+    energy = ndimage.maximum_filter1d(sum(map(_energy, _steps(rows))), 3)
+    return energy - np.median(energy)
+
+
+def _steps(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the steps between single pixels, and between the means of four."""
+    known = np.where(np.isfinite(rows), 0, np.nan)
+    deep = ndimage.convolve1d(np.nan_to_num(rows), _BESIDE, mode="constant")
+    return sharp_part(rows) + known, deep + known
+
+
+def _are_pasted(rows: np.ndarray, seams: np.ndarray) -> bool:
+    """Whether the slopes end at once. At a blend's start, they go on to one side."""
+    before, _, on, _, after = np.nan_to_num(_around(rows, seams, 2)).transpose(2, 0, 1)
+    alone = on - on.clip(np.minimum(before, after), np.maximum(before, after))
+    return bool(abs(alone).sum() > _ALONE * abs(on).sum())
+
+
+def _energy(steps: np.ndarray) -> np.ndarray:
+    """Return the mean square of the rows' scores at each pixel."""
+    return np.mean(scored(steps, FAINT) ** 2, axis=0)
+
+
+def _around(values: np.ndarray, lines: np.ndarray, reach: int) -> np.ndarray:
+    """Return (..., line, offset) values on either side of some lines."""
+    places = lines[:, None] + np.arange(-reach, reach + 1)
+    return values[..., places.clip(0, values.shape[-1] - 1)]
+
+
+def _best_grid(energy: np.ndarray, lines: np.ndarray, reach: int) -> np.ndarray:
+    """Return the evenly spaced lines with the most energy, roughly and then finely."""
+    grid, ranks = (
+        np.linspace(lines[0], lines[-1], len(lines)),
+        np.linspace(-1, 1, len(lines)),
+    )
+    stretch, fine = min(_MOST_STRETCH, reach // 2), np.arange(-1.5, 1.6, 0.125)
+    rough = np.arange(-reach, reach + 1.0), np.arange(-stretch, stretch + 1.0)
+    for scores, (shifts, stretches) in (
+        (ndimage.maximum_filter1d(energy, 3) + energy, rough),
+        (energy, (fine, fine)),
+    ):
+        tried = (grid + shifts[:, None, None] + np.outer(stretches, ranks)).reshape(
+            -1, len(grid)
+        )
+        pixels = np.rint(tried).astype(int).clip(1, len(energy) - 1)
+        best = scores[pixels].sum(axis=1).argmax()
+        grid = tried[best]
+    return pixels[best]
+
+
+def _stands_out(energy: np.ndarray, seams: np.ndarray, reach: int) -> bool:
+    """Whether a grid has far more energy than shifted ones, and most of each line's."""
+    around = _around(energy, seams, reach)
+    shifted, usual = around.mean(axis=0), np.median(around)
+    spread = 1.48 * np.median(abs(shifted - np.median(shifted))) + 1e-9
+    excess = (around - usual) / (around.max(axis=1, keepdims=True) - usual + 1e-9)
+    is_sure = shifted[reach] - np.median(shifted) > _SURE * spread
+    return bool(is_sure and excess[:, reach].mean() > _MOST_LINES)
