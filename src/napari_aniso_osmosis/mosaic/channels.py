@@ -70,8 +70,9 @@ class Channel:
             return trial.finished()
         if judged.verdict.inside.harms:
             return trial.finished(flatten=False)
-        dust = dust_on(trial)
-        return (trial if dust is None else trial.beside(dust)).finished()
+        smooth = trial.finished()
+        dust = dust_on(trial, smooth.fit.fields)
+        return smooth if dust is None else trial.beside(dust).finished()
 
 
 def better_pitch(

@@ -62,7 +62,7 @@ class Observations:
         self._ends = np.hstack([view.ends for view in views])
         self._cell_points, self._shape = cells.points, (cells.side, cells.side)
         self._end_points = np.concatenate([it.seams.points for it in views], axis=-1)
-        self._at_ends = sampler(self._end_points, nodes)
+        self._at_ends = [sampler(it, nodes) for it in self._end_points.swapaxes(0, 1)]
         self._at_middles = sampler((np.indices(self._shape) + 0.5) / cells.side, nodes)
         self._held_cells = cells.held_back()
         self._held_lines = np.hstack([view.seams.held_back() for view in views])
@@ -93,8 +93,7 @@ class Observations:
             starts = range(0, len(steps), _STRETCH)
             sums = (np.add.reduceat(it, starts) for it in (weights * steps, weights))
             weights /= _redundancy(*sums).mean()
-        lines = sparse.eye_array(len(steps))
-        stepping = sparse.hstack([it * lines for it in shares]) @ self._at_ends
+        stepping = sum(a * b for a, b in zip(shares, self._at_ends, strict=True) if a)
         by_dark = (stepping @ unknowns.dark_terms) * dimness.mean(axis=0)[:, None]
         design = np.hstack([stepping @ flat_terms, by_dark, np.zeros((len(steps), 2))])
         normal, pull = self._inside(unknowns, fields, flat_terms, holding_back)

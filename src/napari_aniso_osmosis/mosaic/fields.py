@@ -24,6 +24,7 @@ from .unknowns import ROUND, TILT, Unknowns
 # Rounds of reweighting: before any variance is updated, until the check, and in all.
 _FIRST_ROUNDS, _TRIAL_ROUNDS, _ROUNDS = 2, 4, 7
 _UPDATES = 6  # of the variances, in a round: accuracy against time
+_MOST_DENSE = 300  # tiles, up to which a dense solve is the quicker
 _FIRST_VARIANCE, _FIRST_LEVEL_VARIANCE = 0.3, 0.05  # of one unknown, and of a level
 
 
@@ -121,8 +122,8 @@ class Fitting:
         """Set the unknowns. Return each one's posterior over its prior variance."""
         shared, shared_pull, of_levels, coupling, level_pull = equations
         priors = np.where(self._slivers, 1, self._level_prior)
-        factors = splu((of_levels + sparse.diags_array(1 / priors)).tocsc())
-        following, alone = factors.solve(coupling), factors.solve(level_pull)
+        solved = _solved(of_levels, 1 / priors, np.column_stack([coupling, level_pull]))
+        following, alone = solved[:, :-1], solved[:, -1]
         # In units of the prior's standard deviations, its matrix is the identity.
         scale = np.sqrt(self._priors[self._unknowns.group])
         complement = (shared - coupling.T @ following) * np.outer(scale, scale)
@@ -149,3 +150,12 @@ class Fitting:
             1 - self._variance[~self._slivers] / self._level_prior, 0
         ).sum()
         self._level_prior = float(np.clip(levels @ levels / (pinned + 1e-9), 1e-10, 1))
+
+
+def _solved(
+    matrix: sparse.csr_array, diagonal: np.ndarray, sides: np.ndarray
+) -> np.ndarray:
+    """Solve the levels' equations, with a `diagonal` added, for several right sides."""
+    if len(diagonal) <= _MOST_DENSE:
+        return np.linalg.solve(matrix.toarray() + np.diag(diagonal), sides)
+    return splu((matrix + sparse.diags_array(diagonal)).tocsc()).solve(sides)

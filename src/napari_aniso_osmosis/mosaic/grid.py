@@ -21,7 +21,7 @@ _SPIKE = 3  # pixels within which a pasted edge ends: more allow for blur, and b
 _NEAR = 9  # pixels about a comb's tooth that may hold its edge
 _ALIKE = 0.8  # what a change of pitch must leave of the tiles' differences
 _SAME_PITCH, _AT_ALL = 0.02, 0.4  # as shares, of a pitch and of a comb's score
-_LIKE_OTHERS = 0.25  # the share of their evidence that a line at the border needs
+_STANDS_OUT = 3  # times the steps of the specimen, for a line at the border
 _SHIFT, _SLIVER = 0.12, 0.15  # of the pitch: a stitcher's shifts, and a tile in doubt
 # The cost of the largest shift, and a factor that justifies one.
 _FAR, _BETTER = 0.3, 1.5
@@ -110,13 +110,10 @@ def _without_slivers(
     sharp = near > np.where(at_canvas, _SHARP, TOOTH if pasted else np.inf)
     inner = room > _SLIVER * (1 + at_canvas) * comb.pitch
     kept = inner | sharp
-    if inner.sum() > 2:  # A faint line counts if the others are hardly clearer.
+    if inner.sum() > 2:  # Its place is known, so a faint line needs less.
         energy = step_energy(np.array([slopes.pooled(*it) for it in pairwise(across)]))
         on_lines = ndimage.maximum_filter1d(energy, 3)[lines[1:-1]]
-        least = max(
-            _LIKE_OTHERS * np.median(on_lines[inner]), np.quantile(energy, 0.85)
-        )
-        kept |= (on_lines > least) & ~at_canvas
+        kept |= (on_lines > _STANDS_OUT * np.quantile(energy, 0.85)) & ~at_canvas
     return lines[np.r_[True, kept, True]]
 
 
@@ -136,9 +133,8 @@ def _edges(
         # A tile keeps an edge of its own only if the grid shows none there.
         places = (regular[:, None] + offsets).clip(1, slopes.length - 1)
         scores = steps[:, places].swapaxes(0, 1)  # (line, row, offset)
-        unlike_others = scores * (
-            np.quantile(scores, 0.25, axis=1, keepdims=True, method="lower") < TOOTH
-        )
+        others = np.quantile(scores, 0.25, axis=1, keepdims=True, method="lower")
+        unlike_others = scores * (others < scores / 2)  # All rows show a band's edge.
         best = unlike_others.max(axis=2)
         own = (best > _SHARP_IN_BLEND) & (scores[..., reach] < TOOTH)
         chosen = np.where(own, unlike_others.argmax(axis=2), reach)

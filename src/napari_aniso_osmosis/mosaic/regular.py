@@ -61,8 +61,8 @@ def step_energy(rows: np.ndarray) -> np.ndarray:
 def _steps(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the steps between single pixels, and between the means of four."""
     known = np.where(np.isfinite(rows), 0, np.nan)
-    deep = ndimage.convolve1d(np.nan_to_num(rows), _BESIDE, mode="constant")
-    return sharp_part(rows) + known, deep + known
+    deep = ndimage.convolve1d(rows, _BESIDE, mode="constant", cval=np.nan)
+    return sharp_part(rows) + known, deep
 
 
 def _are_pasted(rows: np.ndarray, seams: np.ndarray) -> bool:

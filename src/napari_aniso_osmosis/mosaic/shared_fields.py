@@ -52,15 +52,14 @@ def at_nodes(
     ]
 
 
-def dust_on(trial: Trial) -> np.ndarray | None:
+def dust_on(trial: Trial, smooth: Fields) -> np.ndarray | None:
     """Return the log of the dust that the tiles share, at their nodes, if any."""
     if len(trial.tiles) < _DUST_TILES or trial.tiles.lane_axis is not None:
         return None
     cells = cells_of(trial.planes[0], trial.tiles, _DUST_CELLS)
     image = np.mean([it.image for it in trial.planes], axis=0) - trial.offset.level
     # Polynomials of a high degree have followed a part of the dust, and ring.
-    flat, dark = trial.fit.fields
-    flat, dark = Fields(broad_part(flat), dark).at(cells.points)
+    flat, dark = Fields(broad_part(smooth.flat), smooth.dark).at(cells.points)
     specimen = (cells.mean(image) - dark) / np.exp(flat)
     usual = float(abs(np.nan_to_num(specimen)).mean()) or 1
     noise = np.full(len(specimen), _ROUNDING, np.float32)
