@@ -69,7 +69,7 @@ def test_the_grid_gives_back_a_smooth_light(angle, fan):
     y, x = np.indices((101, 90))
     light = np.exp(0.2 * np.sin(x / 25) * np.cos(y / 31)).astype("f4")
     bands = Bands.along(light.shape, angle).turned(0, fan)
-    back = np.exp(bands.spread(bands.cells(light).log)) - 0.02
+    back = np.exp(bands.spread(bands.cells(light).levels)) - 0.02
     assert np.ptp((back / light)[12:-12, 12:-12]) < 0.015
 
 

@@ -1,5 +1,6 @@
 """The public calls for the tiles and the stripes of a picture."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -93,11 +94,13 @@ def find_tiles(image: ArrayLike, **settings: Any) -> Array:
 @keywords(*_PLANES, "spacing", "dark_level", dark_level="auto")
 def remove_stripes(
     image: ArrayLike,
-    angle: float | None = None,
+    angle: float | Sequence[float] | None = None,
     *,
     strength: float = 1.0,
     mask: ArrayLike | None = None,
     polarity: str = "auto",
+    model: str = "auto",
+    lines: ArrayLike | None = None,
     **settings: Any,
 ) -> Array:
     """Remove the thin shadows of a light sheet, an ion beam or the vessels in a scan.
@@ -107,10 +110,11 @@ def remove_stripes(
     image : array
         NumPy, Dask or Zarr. The planes of a stack share the direction and the strength,
         and each channel has its own. Of a lazy image, the call reads a few planes.
-    angle : float, optional
+    angle : float or list of floats, optional
         Along the stripes, in degrees: 0 is horizontal, and it turns anticlockwise as
         napari shows the image. It is found, or else refined by up to 4 degrees, and
-        logged to ``napari_aniso_osmosis`` at the level INFO.
+        logged to ``napari_aniso_osmosis`` at the level INFO. Give several for several
+        sets of stripes, as of three light sheets.
     strength : float
         0 is off, and 1 is what the image calls for. More also takes shorter and
         fainter stripes, and more of the specimen with them.
@@ -118,12 +122,18 @@ def remove_stripes(
         Only its non-zero pixels change. It is broadcast over the stack.
     polarity : {"auto", "dark", "both"}
         Shadows only darken, so no pixel is dimmed. Curtains are bright as well.
+    model : {"auto", "multiplicative", "additive"}
+        Shadows scale the light, and a camera's line noise is added to it.
+    lines : (N, 2, 2) array, optional
+        The (row, column) start and end of lines along stripes that bend. They steer
+        the field of directions.
     {settings}
 
     Returns
     -------
     array
-        The image times a gain, after the offset, in the form that `remove_shadow` has.
+        The image times a gain after the offset, or less the stripes that were added,
+        in the form that `remove_shadow` has.
 
     Warns
     -----
@@ -137,6 +147,13 @@ def remove_stripes(
     >>> bool(remove_stripes(image).min() > 98)
     True
     """
-    own = {"angle": angle, "strength": strength, "polarity": polarity}
+    own = {"angle": angle, "strength": strength, "polarity": polarity, "model": model}
+    if lines is not None:
+        if (ends := np.array(lines, float)).shape[1:] != (2, 2):
+            raise ValueError(
+                f"lines has shape {ends.shape}. Give each line a start and an end, as "
+                "(row, column)."
+            )
+        settings["strokes"] = np.stack([ends[:, 0], ends[:, 1] - ends[:, 0]], axis=1)
     planes = Planes(image, Settings.of(Striping, **own, **settings), mask, "mask")
     return Run(planes, with_advice(planes, estimate_stripes(planes))).result()

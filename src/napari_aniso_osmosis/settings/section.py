@@ -118,6 +118,15 @@ def are_indices(values: Any) -> bool:
     return isinstance(values, tuple) and all(map(is_index, values))
 
 
+def _are_vectors(values: Any) -> bool:
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError):
+        return False
+    return values == () or (array.shape[1:-1] == (2,) and np.isfinite(array).all())
+
+
+VECTORS = Rule("a list of [start, projection] pairs", _are_vectors)
 SWITCH = one_of({True: "On", False: "Off"})
 
 

@@ -22,7 +22,12 @@ KINDS: dict[str, type[Section]] = {
     "stack": Fading,
 }
 _SINCE_FORMAT_2 = {"no_data": None, "fixed_shadow": False}  # with their defaults
-_SINCE_FORMAT_3 = "flat", "stack"
+# What the corrections of format 2 have gained since, with their defaults.
+_SINCE_FORMAT_3: dict[str, dict[str, Any]] = {
+    "shadow": {"same_in": "none"},
+    "mosaic": {},
+    "stripes": {"model": "auto", "strokes": None},
+}
 _FIRST_KINDS = "auto", "boundary", "regions"
 
 Kind = TypeVar("Kind", bound=Section)
@@ -68,9 +73,12 @@ class Settings(Generic[Kind]):
     def to_json(self) -> str:
         """Return the settings, in the oldest format that can hold them."""
         values = self.values()
-        if values.get("same_in") == "none":
-            del values["same_in"]
-        newest = self.correction in _SINCE_FORMAT_3 or "same_in" in values
+        for name, default in _SINCE_FORMAT_3.get(self.correction, {}).items():
+            if values[name] == default:
+                del values[name]
+        newest = self.correction not in _SINCE_FORMAT_3
+        newest |= not values.keys().isdisjoint(_SINCE_FORMAT_3.get(self.correction, ()))
+        newest |= isinstance(values.get("angle"), tuple)
         head: dict[str, Any] = {
             "format_version": 3 if newest else 2,
             "correction": self.correction,

@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .section import SWITCH, Rule, Section, are_indices, number, one_of, setting
+from .section import (
+    SWITCH,
+    VECTORS,
+    Rule,
+    Section,
+    are_indices,
+    number,
+    one_of,
+    setting,
+)
 
 _PAPER = {"coupling": 1.0, "robust": False, "reference": "mean"}
 PRESETS: dict[str, dict[str, Any]] = {
@@ -44,14 +53,6 @@ _REFERENCE = Rule(
     lambda value: value in ("largest", "mean") or are_indices(value),
     {"largest": "Largest region", "mean": "Image's mean"},
 )
-
-
-def _are_vectors(values: Any) -> bool:
-    try:
-        array = np.array(values, float)
-    except (TypeError, ValueError):
-        return False
-    return values == () or (array.shape[1:-1] == (2,) and np.isfinite(array).all())
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ class Shadow(Section):
         "disagree count less towards the gain.",
     )
     strokes: Sequence[Sequence[Sequence[float]]] | None = setting(
-        None, Rule("a list of [start, projection] pairs", _are_vectors), "Directions"
+        None, VECTORS, "Directions"
     )
 
     @property

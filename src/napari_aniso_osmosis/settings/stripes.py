@@ -1,22 +1,24 @@
 """The settings for stripes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .section import Section, number, one_of, setting
+from .section import VECTORS, Section, number, one_of, setting
 
 
 @dataclass(frozen=True)
 class Striping(Section):
     """What the user knows of the stripes, and wants done."""
 
-    angle: float | None = setting(
+    angle: float | Sequence[float] | None = setting(
         None,
-        number(-360, 360),
+        number(-360, 360, several=True),
         "Angle",
         "Along the stripes, in degrees: 0 is horizontal, and it turns anticlockwise.\n"
-        "It may be off by up to 4, as the image refines it.",
+        "It may be off by up to 4, as the image refines it.\n"
+        "Give several for several sets of stripes.",
         empty="found",
-        flag="DEGREES",
+        flag="DEGREES[,DEGREES...]",
     )
     strength: float = setting(
         1.0,
@@ -32,4 +34,17 @@ class Striping(Section):
         "Stripes are",
         "Shadows only darken, so no pixel is dimmed. Curtains are bright as well.",
         flag=True,
+    )
+    model: str = setting(
+        "auto",
+        one_of(
+            {"auto": "Found", "multiplicative": "A gain", "additive": "An addition"}
+        ),
+        "Stripes act as",
+        "Shadows scale the light, so they are divided out. A camera's or a scanner's\n"
+        "line noise is added to it, so it is subtracted.",
+        flag=True,
+    )
+    strokes: Sequence[Sequence[Sequence[float]]] | None = setting(
+        None, VECTORS, "Directions"
     )

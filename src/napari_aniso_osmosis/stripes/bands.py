@@ -17,14 +17,19 @@ from ..compute.threads import split
 ROWS = 8  # in a band: fewer follow a stripe's start more closely, and cost more
 _GAP = 48  # columns between the two sides: the widest difference, and two bands' slant
 _DARK = 0.02  # of the mean, added before the log so that noise in the dark stays quiet
-_DIM = 0.1  # of the mean: a cell this bright has half the say
+_DIM = 0.1  # of the mean: a cell this bright has half the weight
+_UNIT = 10  # times the usual difference across added stripes
 
 
 class Cells(NamedTuple):
-    """The log of each cell's mean, and its say, from 0 with no data up to 1."""
+    """Each cell's level, and its weight, from 0 with no data up to 1.
 
-    log: np.ndarray
-    say: np.ndarray
+    A level is the log of the cell's mean, or for added stripes that mean in `unit`s.
+    """
+
+    levels: np.ndarray
+    weights: np.ndarray
+    unit: float = 1
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,18 @@ class Bands:
         return float(-turn if self.lying else 90 + turn) % 180
 
     @property
+    def main(self) -> "Bands":
+        """The straight grid that is nearest to this one, which is itself."""
+        return self
+
+    def angles(self) -> tuple[float, float]:
+        """Return the middle of the stripes' angles, and their range, in degrees."""
+        half = self.fan * self.upright[1] / 2
+        return self.angle, float(
+            np.ptp(np.degrees(np.arctan([self.slope - half, self.slope + half])))
+        )
+
+    @property
     def upright(self) -> tuple[int, ...]:
         """The plane's rows and columns, with the stripes running down."""
         return self.space[::-1] if self.lying else self.space
@@ -65,16 +82,26 @@ class Bands:
         widest = int(width / (1 - abs(self.fan) * height / 2))
         return -(-height // ROWS), next_fast_len(widest + _GAP, real=True)
 
+    def stood_up(self, image: np.ndarray) -> np.ndarray:
+        """Return a plane with the stripes running down, or undo that."""
+        return _transposed(image) if self.lying else np.ascontiguousarray(image)
+
+    def slopes(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the columns by which stripes move with each row, once stood up."""
+        return self.slope + self.fan * (columns - self.upright[1] / 2) + 0 * rows
+
     def turned(self, slope: float, fan: float = 0) -> "Bands":
         """Return the grid with so much more slope and fan."""
         return replace(self, slope=self.slope + slope, fan=self.fan + fan)
 
-    def cells(self, light: np.ndarray) -> Cells:
+    def cells(self, light: np.ndarray, *, added: bool = False) -> Cells:
         """Pool a plane less its offset, which is NaN where there is no data."""
         total, count = np.zeros((2, *self.shape), np.float32)
-        image = _transposed(light) if self.lying else np.ascontiguousarray(light)
+        image = self.stood_up(light)
         cost = ROWS * total.shape[1]
         split(_pool, 0, len(total), image, self._rows(), total, count, cost=cost)
+        if added:
+            return _linear(total / np.maximum(count, 1), count / ROWS)
         np.maximum(total, 0, out=total)
         unit = float(total.sum(dtype=float)) / max(float(count.sum()), 1) or 1.0
         mean = total / (np.maximum(count, 1) * unit)
@@ -99,13 +126,21 @@ class Bands:
         """Interpolate the cells at the plane's pixels."""
         image = np.empty(self.upright, np.float32)
         split(_spread, 0, len(image), cells, self._rows(), image, cost=image.shape[1])
-        return _transposed(image) if self.lying else image
+        return self.stood_up(image)
 
     def _rows(self) -> np.ndarray:
         """Return where each row has the ring's column 0, and the step to the next."""
         height, width = self.upright
         y = np.arange(max(height, ROWS)) - (height - 1) / 2
         return np.stack([(self.slope - self.fan * width / 2) * y, 1 + self.fan * y], 1)
+
+
+def _linear(means: np.ndarray, weights: np.ndarray) -> Cells:
+    """Return cells in a unit that makes the stripes as large as shadows in the log."""
+    steps = (means[:, 4:] - means[:, :-4])[(weights[:, 4:] * weights[:, :-4]) > 0]
+    unit = _UNIT * float(np.median(abs(steps[::7]))) if steps.size else 0
+    unit = unit or float(abs(means).mean()) or 1
+    return Cells(means / np.float32(unit), weights, unit)
 
 
 def _transposed(image: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ def sharpness(lights: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         for light, y, x in product(lights, *corners)
     ]
     chosen = np.random.default_rng(0).permutation(len(tiles))[:_TILES]
-    power = np.sum(each(_power, [tiles[at] for at in chosen]), axis=0)
+    power = np.sum(each(power_of_detail, [tiles[at] for at in chosen]), axis=0)
     turn = np.radians(_ANGLES)[:, None]
     places = np.array([np.cos(turn), np.sin(turn)]) * _FREQUENCIES * _TILE
     logs = np.log(power + 1e-6 * power.mean() + 1e-30)
@@ -41,12 +41,11 @@ def sharpness(lights: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return _ANGLES, rays - ndimage.median_filter(rays, 2 * _ASIDE + 1, mode="wrap")
 
 
-def _power(tile: np.ndarray) -> np.ndarray:
+def power_of_detail(tile: np.ndarray, side: int = _TILE) -> np.ndarray:
     """Return the power of a tile's fine detail, with its contrast evened out."""
     if min(tile.shape) < 4:
-        return np.zeros((_TILE, _TILE // 2 + 1), np.float32)
-    tile = np.maximum(tile, 0, dtype=np.float32)
-    tile /= np.fmax.reduce(tile, axis=None) + np.float32(1e-30)
+        return np.zeros((side, side // 2 + 1), np.float32)
+    tile = tile / (np.fmax.reduce(abs(tile), axis=None) + np.float32(1e-30))
     down, across = np.diff(tile[:, 1:-1], axis=0), np.diff(tile[1:-1], axis=1)
     detail = np.diff(down, axis=0) + np.diff(across, axis=1)
     contrast = abs(down[1:]) + abs(across[:, 1:])
@@ -54,7 +53,7 @@ def _power(tile: np.ndarray) -> np.ndarray:
         part[~np.isfinite(part)] = 0
     detail /= blur(contrast, 3) + 0.1 * contrast.mean() + 1e-12
     detail *= np.outer(*(np.hanning(n + 2)[1:-1] ** 0.5 for n in detail.shape))
-    return abs(fft.rfft2(detail, (_TILE, _TILE))) ** 2
+    return abs(fft.rfft2(detail, (side, side))) ** 2
 
 
 def refined(bands: Bands, planes: Sequence[Cells]) -> Bands:
@@ -84,9 +83,9 @@ def refined(bands: Bands, planes: Sequence[Cells]) -> Bands:
 
 def _matches(bands: Bands, cells: Cells) -> np.ndarray:
     """Return how well the bands agree, for each block and each of the slopes."""
-    count, ring = cells.log.shape
-    say = np.minimum(np.roll(cells.say, 1, 1), np.roll(cells.say, -1, 1))
-    steps = say * (np.roll(cells.log, 1, 1) - np.roll(cells.log, -1, 1))
+    count, ring = cells.levels.shape
+    weights = np.minimum(np.roll(cells.weights, 1, 1), np.roll(cells.weights, -1, 1))
+    steps = weights * (np.roll(cells.levels, 1, 1) - np.roll(cells.levels, -1, 1))
     steps -= blur(steps, (0, 4))
     steps /= blur(abs(steps), (1, 6)) + 1e-3
     side = -(-bands.upright[1] // _BLOCKS)

@@ -9,16 +9,17 @@ import numpy as np
 
 from ..camera.brightness import all_dark
 from ..camera.findings import AllDark
-from ..compute.threads import all_cores, split
+from ..compute.threads import all_cores
 from ..errors import InputError, Message
 from ..evidence.choosing import sample_planes
-from ..evidence.reducing import is_blank
+from ..evidence.reducing import is_blank, lacks_its_zero
 from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Footprint, Relighting, Untouched
 from ..report import Report
-from .findings import DoubtfulStripes, FoundStripes, NoStripes
-from .separation import STEPS, Separation
-from .survey import Stripes, survey
+from .bad_lines import find_bad_lines, mended
+from .findings import Flaws, findings_of, stretched
+from .lifting import Lifting
+from .survey import Wishes, survey
 
 _SAMPLED, _SAMPLED_PIXELS = 5, 2**23  # planes, and their pixels: evidence against time
 _SHOWN_STEPS = 1, 2, 3, 5, 8, 13, 18, 26
@@ -27,7 +28,7 @@ _FOOTPRINT = Footprint(16, 24, 44, "Cut the plane into strips along the stripes.
 
 
 def estimate_stripes(planes: Planes) -> Estimate:
-    """Return the planes to correct, all with one direction and one strength."""
+    """Return the planes to correct, all with the same sets of stripes."""
     settings, space = planes.settings.kind, planes.layout.space
     if len(space) != 2:
         raise InputError("Stripes are removed plane by plane. Set {spatial_ndim} to 2.")
@@ -45,23 +46,23 @@ def estimate_stripes(planes: Planes) -> Estimate:
     _FOOTPRINT.require(whole, planes.layout.colours)
     pieces = [Piece(plane, whole) for plane in planes]
     with all_cores():
-        lights = _sample(planes, pieces)
-        if all_dark(it for channel in lights for it in channel):
+        blocks = _sample(planes, pieces)
+        channels = range(planes.layout.colours)
+        if all_dark(_light(it.values, it, at) for it in blocks for at in channels):
             return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
-        found = _survey(planes, lights)
-    companions = {} if planes.mask is None else {"mask": planes.mask}
+        flaws = [_flaws(planes, blocks, at) for at in channels]
     return Estimate(
-        pieces * any(found),
-        partial(_Lifted, found=found, strength=settings.strength),
+        pieces * any(it.found or it.bad_lines for it in flaws),
+        partial(_Lifted, flaws=flaws, strength=settings.strength),
         _FOOTPRINT,
-        companions,
-        Report([*_findings(planes, found)]),
+        {} if planes.mask is None else {"mask": planes.mask},
+        Report([*findings_of(flaws, planes.settings.axes.steps)]),
         shown_iterations=_SHOWN_STEPS,
     )
 
 
-def _sample(planes: Planes, pieces: list[Piece]) -> list[list[np.ndarray]]:
-    """Return each channel's light in a few of the planes."""
+def _sample(planes: Planes, pieces: list[Piece]) -> list[Block]:
+    """Return a few of the planes, with their offsets."""
     count = int(np.clip(_SAMPLED_PIXELS // prod(planes.layout.space), 1, _SAMPLED))
     count = max(count, 3)  # One plane may be unlike the rest.
 
@@ -72,54 +73,54 @@ def _sample(planes: Planes, pieces: list[Piece]) -> list[list[np.ndarray]]:
         pieces, count, read, lambda it: all(map(is_blank, it.values))
     )
     planes.find_offsets(list(sample), {})
-    blocks = [replace(block, offsets=planes.offsets) for block in sample.values()]
-    return [[_light(it, at) for it in blocks] for at in range(planes.layout.colours)]
+    return [replace(block, offsets=planes.offsets) for block in sample.values()]
 
 
-def _survey(planes: Planes, lights: list[list[np.ndarray]]) -> list[Stripes | None]:
-    settings = planes.settings.kind
-    angle = settings.angle
-    sure = angle is not None and (settings.strength > 1 or planes.mask is not None)
-    if angle is not None:
-        angle = _stretched(angle, *1 / planes.settings.axes.steps)
-    found = [survey(it, angle, sure=sure) for it in lights]
-    if settings.polarity == "auto":
-        return found
-    return [it and it._replace(dark=settings.polarity == "dark") for it in found]
+def _flaws(planes: Planes, blocks: list[Block], channel: int) -> Flaws:
+    """Find one channel's bad lines, and then its stripes."""
+    # A dead line counts as no data, so it is looked for in what was measured.
+    bad = find_bad_lines([_light(it.measured, it, channel) for it in blocks])
+    lights = [mended(_light(it.values, it, channel), bad) for it in blocks]
+    wishes, lacks_zero = _wishes(planes), False
+    if wishes.added is None and blocks[0].offsets[channel].level <= 0:
+        lacks_zero = any(map(lacks_its_zero, lights))
+    if lacks_zero:  # A gain has no level to start from, but an addition needs none.
+        found = survey(lights, replace(wishes, added=True))
+        found = [
+            it._replace(is_certain=it.is_certain and not it.stripes.dark)
+            for it in found
+        ]
+        return Flaws(found, bad)
+    return Flaws(survey(lights, wishes), bad)
 
 
-def _findings(planes: Planes, found: list[Stripes | None]) -> Iterator[Message]:
-    steps = planes.settings.axes.steps
-    for bands, dark, certain in filter(None, found):
-        half = bands.fan * bands.upright[1] / 2
-        spread = abs(
-            np.degrees(np.arctan(bands.slope + half) - np.arctan(bands.slope - half))
-        )
-        yield FoundStripes(
-            kind="dark" if dark else "dark and bright",
-            degrees=round(_stretched(bands.angle, *steps), 1) % 180,
-            fan=f", fanning out by {spread:.1f}°" * bool(half),
-        )
-        if not certain:
-            yield DoubtfulStripes()
-    clean = ", ".join(str(at) for at, it in enumerate(found) if it is None)
-    if not any(found):
-        yield NoStripes(where="", what="the image is")
-    elif clean:
-        yield NoStripes(where=f" in channel {clean}", what="that is")
-
-
-def _stretched(angle: float, down: float, across: float) -> float:
-    """Return the angle of a line once the axes are scaled so."""
-    turn = np.radians(angle)
-    return float(
-        np.degrees(np.arctan2(down * np.sin(turn), across * np.cos(turn))) % 180
+def _wishes(planes: Planes) -> Wishes:
+    settings, steps = planes.settings.kind, planes.settings.axes.steps
+    given = [] if settings.angle is None else np.ravel(settings.angle).tolist()
+    angles, lines = [stretched(it, *1 / steps) for it in given], None
+    if settings.strokes:
+        lines = np.array(settings.strokes, float)[..., -2:]
+        angles = angles or [_main_angle(lines[:, 1])]
+    return Wishes(
+        angles,
+        lines,
+        None if settings.polarity == "auto" else settings.polarity == "dark",
+        None if settings.model == "auto" else settings.model == "additive",
+        insist=bool(angles) and (settings.strength > 1 or planes.mask is not None),
     )
 
 
-def _light(block: Block, channel: int) -> np.ndarray:
+def _main_angle(steps: np.ndarray) -> float:
+    """Return the mean angle of some lines, whichever way each was drawn."""
+    doubled = np.sum((steps[:, 1] - 1j * steps[:, 0]) ** 2)
+    if not doubled:
+        raise ValueError("The lines give no direction. Draw them along the stripes.")
+    return float(np.angle(doubled, deg=True) / 2 % 180)
+
+
+def _light(values: np.ndarray, block: Block, channel: int) -> np.ndarray:
     with np.errstate(over="ignore"):
-        light = block.values[channel]
+        light = values[channel]
         if level := block.offsets[channel].level:
             light = light - level
         return np.require(light, np.float32, ["C", "W"])
@@ -128,54 +129,33 @@ def _light(block: Block, channel: int) -> np.ndarray:
 class _Lifted(Relighting):
     """The time counts the steps of the separation."""
 
-    def __init__(
-        self, block: Block, found: list[Stripes | None], strength: float
-    ) -> None:
+    def __init__(self, block: Block, flaws: list[Flaws], strength: float) -> None:
         self.report, self._block, self._share = Report(), block, min(strength, 1)
-        self._channels = {
-            at: (
-                it.bands,
-                Separation(
-                    it.bands.cells(_light(block, at)),
-                    it.bands.joined(),
-                    dark=it.dark,
-                    strength=max(strength, 1),
-                ),
-                it.dark,
-            )
-            for at, it in enumerate(found)
-            if it
-        }
+        self._values = block.values
+        if any(it.bad_lines for it in flaws):
+            pairs = zip(block.values, flaws, strict=True)
+            self._values = np.array([mended(own, it.bad_lines) for own, it in pairs])
+        self._channels = {}
+        for at, flaw in enumerate(flaws):
+            if sets := [it.stripes for it in flaw.found]:
+                light = _light(self._values, block, at)
+                self._channels[at] = light, Lifting(light, sets, max(strength, 1))
 
     @property
     def settled(self) -> bool:
-        return all(it.done == STEPS for _, it, _ in self._channels.values())
+        return all(lifting.is_finished for _, lifting in self._channels.values())
+
+    def kept_pixels(self, block: Block) -> np.ndarray:
+        kept = ~np.isfinite(self._values) | ~np.isfinite(block.measured)
+        mask = block.companions.get("mask")
+        return kept if mask is None else kept | (mask == 0)
 
     def frame(self, time: float) -> np.ndarray:
-        result = self._block.values.copy()
-        for at, (bands, separation, dark) in self._channels.items():
-            separation.advance(int(min(time, STEPS)))
-            log_gain = bands.spread(separation.light * np.float32(-self._share))
-            cost = log_gain.shape[1]
-            split(
-                self._lift, 0, len(log_gain), result[at], at, log_gain, dark, cost=cost
-            )
+        result = self._values.copy()
+        for at, (light, lifting) in self._channels.items():
+            lifting.advance(time)
+            with np.errstate(
+                invalid="ignore"
+            ):  # Where nothing was lost, no bit changes.
+                result[at] += lifting.change(light, self._share)
         return result
-
-    def _lift(
-        self,
-        first: int,
-        last: int,
-        values: np.ndarray,
-        channel: int,
-        log_gain: np.ndarray,
-        dark: bool,
-    ) -> None:
-        """Add the light that was lost, so that a gain of 1 changes no bit."""
-        rows, more = values[first:last], np.expm1(log_gain[first:last])
-        if dark:  # Interpolation overshoots.
-            np.maximum(more, 0, out=more)
-        if (mask := self._block.companions.get("mask")) is not None:
-            more *= mask[0, first:last] != 0
-        with np.errstate(invalid="ignore"):
-            rows += more * (rows - self._block.offsets[channel].level)

@@ -1,6 +1,24 @@
 """What was found of stripes."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
 from ..errors import Message, NothingFound, OsmosisWarning
+from .bad_lines import BadLine
+from .bent import BentBands
+from .lifting import Course
+from .survey import Found
+
+_VECTORS = 16  # along the longer side of a plane
+
+
+class Flaws(NamedTuple):
+    """What one channel has."""
+
+    found: list[Found]
+    bad_lines: list[BadLine]
 
 
 class NoStripes(NothingFound):
@@ -22,6 +40,81 @@ class DoubtfulStripes(OsmosisWarning):
 
 
 class FoundStripes(Message):
-    """What was removed."""
+    """What was removed. `vectors` are (N, 2, 2) starts and steps along them."""
 
-    text = "Removed {kind} stripes at {degrees:.1f}°{fan}."
+    vectors: np.ndarray
+    is_bent: bool
+    text = "Removed {kind} stripes at {degrees:.1f}°{course}.{check}"
+
+
+class MendedLines(Message):
+    """A detector's defects were filled in."""
+
+    text = "Filled in the bad {lines} from their neighbours. Do not measure there."
+
+
+def findings_of(flaws: list[Flaws], steps: np.ndarray) -> Iterator[Message]:
+    """Yield what to tell of all channels, whose pixels are `steps` apart."""
+    for found in (it for channel in flaws for it in channel.found):
+        yield _removed(found, steps)
+        if not found.is_certain:
+            yield DoubtfulStripes()
+    if bad := sorted({it for channel in flaws for it in channel.bad_lines}):
+        yield MendedLines(lines=_named(bad))
+    clean = [str(at) for at, it in enumerate(flaws) if not any(it)]
+    if len(clean) == len(flaws):
+        yield NoStripes(where="", what="the image is")
+    elif clean:
+        yield NoStripes(where=f" in channel {', '.join(clean)}", what="that is")
+
+
+def stretched(angle: float, down: float, across: float) -> float:
+    """Return the angle of a line once the axes are scaled so."""
+    turn = np.radians(angle)
+    return float(
+        np.degrees(np.arctan2(down * np.sin(turn), across * np.cos(turn))) % 180
+    )
+
+
+def _removed(found: Found, steps: np.ndarray) -> FoundStripes:
+    (course, dark, added), check = found.stripes, found.check
+    (angle, spread), is_bent = course.angles(), isinstance(course, BentBands)
+    how = "bending" if is_bent else "fanning out"
+    told = (
+        " On rows that the fit had not seen, the differences across them went from "
+        f"{check.before:.1%} to {check.after:.1%}."
+    )
+    return FoundStripes(
+        kind=("dark" if dark else "dark and bright") + ", added" * added,
+        degrees=round(stretched(angle, *steps), 1) % 180,
+        course=f", {how} by {spread:.1f}°" * bool(spread),
+        check=told * (check.sureness > 0),
+        vectors=_vectors(course),
+        is_bent=is_bent,
+    )
+
+
+def _vectors(course: Course) -> np.ndarray:
+    apart = max(course.main.space) / _VECTORS
+    places = (
+        np.arange(min(apart, length) / 2, length, apart)
+        for length in course.main.upright
+    )
+    rows, columns = (it.ravel() for it in np.meshgrid(*places))
+    slopes = course.slopes(rows, columns)
+    steps = 0.7 * apart * np.array([np.ones_like(slopes), slopes]) / np.hypot(1, slopes)
+    vectors = np.stack([(np.array([rows, columns]) - steps / 2).T, steps.T], axis=1)
+    return vectors[..., ::-1] if course.main.lying else vectors
+
+
+def _named(bad: list[BadLine]) -> str:
+    names = []
+    for axis, word in enumerate(("rows", "columns")):
+        places = [
+            it.first + at for it in bad if it.axis == axis for at in range(it.width)
+        ]
+        listed = ", ".join(map(str, places[:8])) + f" and {len(places) - 8} more" * (
+            len(places) > 8
+        )
+        names += [f"{word} {listed}"] * bool(places)
+    return " and ".join(names)

@@ -13,7 +13,7 @@ from ..compute.filters import blur
 from ..compute.threads import each
 from .admm import Admm
 from .bands import Cells
-from .differences import Differences
+from .differences import Differences, persistence
 
 PASSES, _STEPS = 3, 12  # of ADMM in each pass: more change the error by under 0.1%
 STEPS = PASSES * _STEPS
@@ -24,6 +24,11 @@ _STEADY, _SPARSE = 12.0, 0.15  # λ and μ: higher ones spare more of the specim
 _TEXTURED = 0.65  # the power of w in λ: at 1, coarse texture passes for stripes
 _FAINT = 0.016  # the depth of stripes at which λ and μ have yielded by half
 _YIELDED = 0.1, 0.02  # their least shares
+_THIN, _WIDEST_THIN = (
+    0.7,
+    11,
+)  # a likeness of ridges that marks thin stripes, and columns
+_DWARFS = 12  # a broad object's depth over the stripes' own: crowds of them reach 8
 _WIDEST, _EDGE = 71, 0.15  # a step this high, with no other within so many columns
 
 
@@ -34,11 +39,16 @@ class Separation:
         self, cells: Cells, joined: np.ndarray, *, dark: bool, strength: float
     ) -> None:
         steps = each(lambda lag: Differences.of(cells, lag), list(_LAGS))
-        weights = [_SMOOTH * 1.2 * it.say / (it.roughness + _SMOOTH) for it in steps]
+        weights = [
+            _SMOOTH * 1.2 * it.weights / (it.roughness + _SMOOTH) for it in steps
+        ]
         self._steady = joined * (blur(weights[0], (2, 0)) + 0.02) ** _TEXTURED
         self._steady *= _STEADY / strength
         self._sparse = _SPARSE / strength * (weights[0] + 0.01)
-        clear = _off_edges(steps[0], dark=dark)
+        profiles = steps[0].profiles(8, _SMOOTH)
+        clear = _off_edges(profiles, dark=dark)
+        broad = _broad_objects(profiles, _widest_stripe(steps[0]))
+        broad = broad.repeat(4, axis=0)[: len(joined)]
         for weight, (lag, share) in zip(weights, _LAGS.items(), strict=True):
             spanned = ndimage.minimum_filter1d(
                 clear, lag, mode="wrap", origin=-(lag // 2)
@@ -46,7 +56,10 @@ class Separation:
             weight *= share * spanned.repeat(4, axis=0)[: len(weight)]
         self._admm = Admm(
             list(_LAGS),
-            [it.values for it in steps],
+            [
+                it.values - np.roll(broad, -lag, 1) + broad
+                for it, lag in zip(steps, _LAGS, strict=True)
+            ],
             weights,
             [_SLACK * it.roughness for it in steps],
             (self._steady, self._sparse),
@@ -77,13 +90,48 @@ class Separation:
         return firm.repeat(4, axis=0)[: len(light)]
 
 
-def _off_edges(steps: Differences, *, dark: bool) -> np.ndarray:
+def _widest_stripe(steps: Differences) -> int:
+    """Return how many columns may belong to one stripe. A detector's are single."""
+    ridges = steps.values - np.roll(steps.values, 1, axis=1)
+    weights = steps.weights / (steps.roughness + _SMOOTH) ** 2
+    if persistence(ridges, weights) < _THIN:
+        return _WIDEST
+    # Ridges over three columns are no higher than over one, if that holds the stripe.
+    thin = np.median(ridges[:: len(ridges) // 32 + 1], axis=0)
+    wider = np.convolve(thin, [1, 2, 3, 2, 1], "same")
+    are_thin = np.quantile(abs(thin), 0.8) > _THIN * np.quantile(abs(wider), 0.8)
+    return _WIDEST_THIN if are_thin else _WIDEST
+
+
+def _broad_objects(profiles: np.ndarray, widest: int) -> np.ndarray:
+    """Return the levels of objects that run with the stripes, as in a sinogram.
+
+    Stripes that crowd together make broad dips too, but none much deeper than their own
+    fine structure. So a broad profile is the specimen's as far as it dwarfs that.
+    """
+    skip = widest // 16 + 1  # A few of the columns are enough for a broad filter.
+
+    def every_column(some: np.ndarray) -> np.ndarray:
+        return some.repeat(skip, axis=1)[:, : profiles.shape[1]]
+
+    some = ndimage.median_filter(
+        profiles[:, ::skip], (1, widest // skip | 1), mode="nearest"
+    )
+    broad = ndimage.uniform_filter1d(every_column(some), 2 * skip - 1, axis=1)
+    around = 3 * _WIDEST // skip
+    fine = ndimage.uniform_filter1d(abs(profiles - broad)[:, ::skip], around, axis=1)
+    depth = ndimage.morphological_gradient(some, (1, around))
+    share = 1 / (1 + np.minimum(_DWARFS * fine / (depth + 1e-6), 100) ** 6)
+    slopes = np.diff(broad, append=broad[:, -1:]) * every_column(share)
+    return np.cumsum(slopes, axis=1, dtype=np.float32) - slopes
+
+
+def _off_edges(profiles: np.ndarray, *, dark: bool) -> np.ndarray:
     """Return 1, but 0 where the specimen has an edge that runs with the stripes.
 
     A stripe has two sides, so it leaves no step once narrow dips are filled. Nor does
     a curtain, once narrow peaks are cut.
     """
-    profiles = steps.profiles(8, _SMOOTH)
     fillings = [ndimage.grey_closing, *[ndimage.grey_opening] * (not dark)]
     heights = [
         ndimage.morphological_gradient(fill(profiles, (1, _WIDEST)), (1, 5))

@@ -1,81 +1,205 @@
-"""Find what the planes of a stack share: the stripes' direction, and their polarity."""
+"""Find the sets of stripes that the planes of one channel share, and that hold up."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
+from ..evidence.checking import Check
+from .additive import are_added
 from .bands import Bands
+from .dark_lines import line_strength
 from .direction import refined, sharpness
-from .judge import evidence, has_bright_stripes
+from .field import bent_course
+from .lattice import is_lattice
+from .lifting import Lifting, Stripes
+from .polarity import has_bright_stripes
+from .trial import Trial
 
-# Of `evidence`. Clean micrographs stay under 1.15, and most photographs under 1.6.
-_SUGGESTED, _FEW, _MANY, _CERTAIN, _PLAINLY = 1.18, 1.22, 1.5, 1.6, 1.8
-_CROSSED = 1.15  # times the evidence at right angles, which a grid or a wall has too
-_SAME = 0.01  # slopes that differ by less have the same evidence
-_SHARP = 0.6  # of `sharpness`: clean micrographs stay under 0.4
 _PART, _PARTS = 1024, 6  # judged one by one: more find rare stripes, and false ones
+_MOST_SETS, _SAME_ANGLE = 4, 4  # of stripes, and degrees within which they are one
+_SAME_SLOPE = 0.01  # slopes that differ by less fare alike
+# Of `sharpness`. Clean micrographs stay under 0.4, and so do rows of round objects.
+_SHARP = 0.45
+# Of a trial's `efficiency`: the least for any stripes, and for sure ones.
+_HALF_RIGHT, _MOSTLY_RIGHT = 0.45, 0.65
+# A ripple makes no ray in the spectrum. Its check must be this sure, and save so much.
+_PLAINLY, _MUCH = 6.5, 0.05
+_FAINT = 0.012  # a saving that a specimen's own lines reach
+# Few stripes cannot make a check sure. They need this much of it, and a `line_strength`
+# that clean micrographs do not reach. Most photographs stay under the last.
+_LIKELY, _STRONG_LINES, _CERTAIN_LINES = 2.2, 1.22, 1.6
+_CROSSED = 1.15  # times the strength at right angles, which a grid or a wall has too
 
 
-class Stripes(NamedTuple):
-    """A channel's stripes, which are `dark` if none is bright."""
+@dataclass(frozen=True)
+class Wishes:
+    """What the user has said. If they `insist`, their angles need no evidence."""
 
-    bands: Bands
-    dark: bool
-    certain: bool
-
-
-def survey(
-    lights: Sequence[np.ndarray], angle: float | None, *, sure: bool
-) -> Stripes | None:
-    """Return the stripes in some planes of one channel, or None if it has none.
-
-    If the user is `sure` of their `angle`, they need no evidence.
-    """
-    candidates = _candidates(lights) if angle is None else [(angle, _SUGGESTED)]
-    for candidate, needed in candidates:
-        rough = Bands.along(lights[0].shape, candidate)
-        cells = [rough.cells(it) for it in lights]
-        grids = [refined(rough, cells)]
-        # Wide stripes have too little detail to refine their direction.
-        grids += [rough] * bool(abs(grids[0].slope - rough.slope) > _SAME)
-        found = [_evidence(lights, it.angle, needed) for it in grids]
-        if sure or max(found) >= needed:
-            bands = grids[np.argmax(found)]
-            certain = angle is not None or max(found) >= _CERTAIN
-            return Stripes(bands, not has_bright_stripes(bands, lights), certain)
-    return None
+    angles: Sequence[float]
+    lines: np.ndarray | None  # (line, 2, 2): starts and projections along stripes
+    dark: bool | None
+    added: bool | None
+    insist: bool
 
 
-def _evidence(lights: Sequence[np.ndarray], angle: float, needed: float) -> float:
-    """Return the most that any part has, or enough to leave no doubt."""
-    best = 0.0
-    for part in _parts(lights):
-        found = evidence(Bands.along(part.shape, angle), part)
-        if found >= needed:
-            found *= found > _CROSSED * evidence(
-                Bands.along(part.shape, angle + 90), part
-            )
-        if (best := max(best, found)) >= _PLAINLY:
+class Found(NamedTuple):
+    """A set of stripes, with its check."""
+
+    stripes: Stripes
+    check: Check
+    is_certain: bool
+
+
+class _Candidate(NamedTuple):
+    angle: float
+    is_sharp: bool
+    is_given: bool = False
+
+
+def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[Found]:
+    """Return the stripes in some planes of one channel, the clearest first."""
+    found: list[Found] = []
+    parts, taken_out = _parts(lights), 0
+    for candidate in _candidates(lights, wishes):
+        if len(found) == _MOST_SETS:
             break
+        is_worth_trying = candidate.is_sharp or candidate.is_given or not found
+        if not is_worth_trying or any(
+            _covers(it.stripes, candidate.angle) for it in found
+        ):
+            continue
+        for earlier in found[taken_out:]:  # Each set is judged without those before.
+            parts, taken_out = [_without(parts[0], earlier.stripes)], len(found)
+        if (more := _straight(lights, parts, candidate, wishes)) is None:
+            continue
+        if not found and len(wishes.angles) < 2:
+            more = _bent_if_better(lights, more, wishes)
+        found.append(more)
+    return found
+
+
+def _candidates(lights: Sequence[np.ndarray], wishes: Wishes) -> Iterator[_Candidate]:
+    """Yield the user's angles, or else the rays in the spectrum and then the axes."""
+    if wishes.angles:
+        yield from (_Candidate(it, True, is_given=True) for it in wishes.angles)
+        return
+    angles, sharp = sharpness(lights)
+    shift, step = int(sharp.argmin()), angles[1] - angles[0]  # The angles form a ring.
+    peaks = signal.find_peaks(
+        np.roll(sharp, -shift), _SHARP, distance=_SAME_ANGLE / step
+    )[0]
+    rays = sorted((peaks + shift) % len(sharp), key=lambda at: -sharp[at])
+    # Beams mostly follow an axis, where a few short shadows make no ray.
+    likeliest = [*rays[: _MOST_SETS + 1], sharp.argmax(), len(angles) // 2, 0]
+    for at in dict.fromkeys(map(int, likeliest)):
+        yield _Candidate(float(angles[at]), sharp[at] > _SHARP)
+
+
+def _straight(
+    lights: Sequence[np.ndarray],
+    parts: list[np.ndarray],
+    candidate: _Candidate,
+    wishes: Wishes,
+) -> Found | None:
+    """Return the straight stripes near an angle, if they hold up in any of the parts.
+
+    The part in which they do best is put first.
+    """
+    rough = Bands.along(lights[0].shape, candidate.angle)
+    fine = refined(rough, [rough.cells(it) for it in lights])
+    # Wide stripes have too little detail to refine their direction.
+    grids = [fine, *[rough] * bool(abs(fine.slope - rough.slope) > _SAME_SLOPE)]
+    best: Found | None = None
+    for at, part in enumerate(parts):
+        trials = [(it, trial) for it in grids for trial in _trials(it, part, wishes)]
+        bands, trial = max(trials, key=lambda it: it[1].check.saved)
+        certainty = True if wishes.insist else _certainty(trial, candidate)
+        if certainty is not None and (best is None or certainty):
+            stripes = trial.stripes._replace(course=bands)
+            best = Found(stripes, trial.check, certainty)
+            parts[0], parts[at] = part, parts[0]
+        if certainty:
+            break
+    if best and wishes.dark is None and len(parts) > 1:  # All planes say more.
+        course, _, added = best.stripes
+        bright = has_bright_stripes(course.main, lights, added=added)
+        best = best._replace(stripes=Stripes(course, not bright, added))
     return best
 
 
-def _candidates(lights: Sequence[np.ndarray]) -> Iterator[tuple[float, float]]:
-    """Yield the likeliest angles, and the evidence that each needs."""
-    angles, sharp = sharpness(lights)
-    quarter = len(angles) // 2
-    first = int(sharp.argmax())
-    second = int((first + 20 + np.roll(sharp, -first)[20:-20].argmax()) % len(sharp))
-    # Beams mostly follow an axis, where a few short shadows make no peak.
-    for at in dict.fromkeys(
-        [first, *[second] * bool(sharp[second] > _SHARP), quarter, 0]
+def _trials(bands: Bands, part: np.ndarray, wishes: Wishes) -> Iterator[Trial]:
+    """Yield the trial of the likelier model, and of a gain if that one fails."""
+    own = replace(bands, space=part.shape, fan=bands.fan * (bands.space == part.shape))
+    for added in (True, False) if wishes.added is None else (wishes.added,):
+        if added and wishes.added is None and not are_added(own, part):
+            continue
+        dark = wishes.dark
+        if dark is None:
+            dark = not has_bright_stripes(own, [part], added=added)
+        yield (trial := Trial(Stripes(own, dark, added), part))
+        if trial.check.helps:
+            return
+
+
+def _certainty(trial: Trial, candidate: _Candidate) -> bool | None:
+    """Return whether stripes are certain, or None if they do not hold up."""
+    check, efficiency, bands = trial.check, trial.efficiency, trial.stripes.course.main
+    if check.saved <= 0 or (not candidate.is_given and is_lattice(bands, trial.light)):
+        return None
+    is_plain = check.sureness > _PLAINLY and check.saved > _MUCH
+    if check.helps and efficiency > _HALF_RIGHT and (candidate.is_sharp or is_plain):
+        is_clear = efficiency > _MOSTLY_RIGHT or trial.stripes.added
+        return candidate.is_given or (is_clear and check.saved > _FAINT)
+    # Stripes that are too short for a ray are too short for the check as well.
+    is_likely = check.sureness > _LIKELY and efficiency > _MOSTLY_RIGHT
+    if (candidate.is_sharp or candidate.is_given) and not is_likely:
+        return None
+    strength = line_strength(bands, trial.light)
+    crossed = Bands.along(bands.space, bands.angle + 90)
+    if strength < _STRONG_LINES or strength < _CROSSED * line_strength(
+        crossed, trial.light
     ):
-        # What is built has lines at right angles too.
-        built = sharp[at - quarter] > max(_SHARP, sharp[at] / 1.5)
-        # Stripes that are enough for a peak also give more evidence.
-        needed = float(np.interp(sharp[at], (_SHARP / 2, _SHARP), (_FEW, _MANY)))
-        yield float(angles[at]), _PLAINLY if built else needed
+        return None
+    return is_likely and (candidate.is_given or strength > _CERTAIN_LINES)
+
+
+def _bent_if_better(
+    lights: Sequence[np.ndarray], found: Found, wishes: Wishes
+) -> Found:
+    """Follow the stripes where they bend, if that does better on unseen rows."""
+    light, bands = max(lights, key=_contrast), found.stripes.course.main
+    if (course := bent_course(bands, light, wishes.lines)) is None:
+        return found
+    bent = Trial(found.stripes._replace(course=course), light)
+    holds_up = bent.check.helps and bent.efficiency > _MOSTLY_RIGHT
+    if wishes.lines is None and not (
+        holds_up and bent.against(Trial(found.stripes, light)).helps
+    ):
+        return found
+    return Found(bent.stripes, bent.check, found.is_certain or holds_up)
+
+
+def _contrast(light: np.ndarray) -> float:
+    return float(np.nan_to_num(light[::8, ::8]).std())
+
+
+def _covers(stripes: Stripes, angle: float) -> bool:
+    """Whether some stripes run at an angle anywhere."""
+    middle, spread = stripes.course.angles()
+    return abs((angle - middle + 90) % 180 - 90) < _SAME_ANGLE + spread / 2
+
+
+def _without(part: np.ndarray, stripes: Stripes) -> np.ndarray:
+    """Return a part with a set of stripes taken out, or with their main direction."""
+    course = stripes.course
+    if course.main.space != part.shape:
+        course = replace(course.main, space=part.shape, fan=0)
+    lifting = Lifting(part, [stripes._replace(course=course)])
+    lifting.advance(np.inf)
+    return part + lifting.change(part)
 
 
 def _parts(lights: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -84,6 +208,5 @@ def _parts(lights: Sequence[np.ndarray]) -> list[np.ndarray]:
         counts = [-(-length // _PART) for length in light.shape]
         for strip in np.array_split(light, counts[0]):
             parts += np.array_split(strip, counts[1], axis=1)
-    return [
-        parts[at] for at in np.random.default_rng(0).permutation(len(parts))[:_PARTS]
-    ]
+    chosen = np.random.default_rng(0).permutation(len(parts))[:_PARTS]
+    return [np.ascontiguousarray(parts[at]) for at in chosen]

@@ -1,19 +1,24 @@
 """The "Remove stripes" widget."""
 
 import numpy as np
-from magicgui.widgets import PushButton
+from magicgui.widgets import CheckBox, PushButton
 from napari import Viewer
-from napari.layers import Layer, Shapes
+from napari.layers import Layer, Shapes, Vectors
 
 from ...corrections import with_advice
 from ...settings import Camera, Striping
 from ...stripes.estimate import estimate_stripes
+from ...stripes.findings import FoundStripes
 from ..layers.request import Request
 from ..layers.transforms import copy_transform, grid_shape, pixel_size
+from ..layers.visibility import keeping_selection
 from ..qt import docking
 from ..qt.controls import LayerPicker
 from .correction import CorrectionPanel
+from .outcome import Outcome
 from .panel import Work
+
+_DIRECTIONS = "stripe directions"
 
 
 class RemoveStripes(CorrectionPanel):
@@ -29,14 +34,20 @@ class RemoveStripes(CorrectionPanel):
     def __init__(self, napari_viewer: Viewer | None = None) -> None:
         super().__init__(napari_viewer)
         self.line = LayerPicker(
-            lambda: self.layers_of(Shapes),
-            lambda it: set(it.shape_type) <= {"line"} and it is not self.mask.value,
+            lambda: self.layers_of(Shapes, Vectors),
+            lambda it: _holds_lines(it) and it is not self.mask.value,
             nothing="None",
             name="line",
-            label="Line",
-            tooltip="A Shapes layer whose last line runs along a stripe.\n"
-            'It gives the angle while "Angle" is empty.',
+            label="Lines",
+            tooltip="Lines or paths along stripes. One gives their angle, and several\n"
+            'steer stripes that bend. They count while "Angle" is empty.',
         )
+        self.switches["add_directions"] = CheckBox(
+            name="add_directions",
+            text="Add a layer of directions",
+            tooltip="Vectors along the stripes. Stripes that bend always get them.",
+        )
+        self.outputs.adopt(self.kind, [_DIRECTIONS])
         self.draw_button = PushButton(
             text="Draw a line along a stripe",
             name="draw_line",
@@ -44,7 +55,9 @@ class RemoveStripes(CorrectionPanel):
         )
         controls = self.controls
         basic = docking.form(controls["strength"], controls["angle"])
-        switches = [self.switches[name] for name in ("new_layer", "add_gain")]
+        switches = [
+            self.switches[name] for name in ("new_layer", "add_gain", "add_directions")
+        ]
         self.lay_out(
             [basic, self.draw_button],
             [*switches, self.line, *controls.others(Striping, Camera)],
@@ -72,14 +85,43 @@ class RemoveStripes(CorrectionPanel):
             request.settings = request.settings.updated(spacing=size)
         self.line.reset_choices()  # Other shapes may have been drawn since.
         line = self.line.value
-        if (
-            line is not None
-            and line.nshapes
-            and not self.controls["angle"].value.strip()
-        ):
-            angle = _angle(request, request.strokes(line, self.line.label)[-1, 1, -2:])
+        if line is None or not len(line.data) or self.controls["angle"].value.strip():
+            return
+        strokes = request.strokes(line, self.line.label)[..., -2:]
+        if len(strokes) > 1:
+            request.settings = request.settings.updated(strokes=strokes)
+            request.notes.append(f'The lines of "{line.name}" steered the directions.')
+        else:
+            angle = _angle(request, strokes[0, 1])
             request.settings = request.settings.updated(angle=angle)
             request.notes.append(f"The line runs at {angle:.1f}°.")
+
+    def on_finished(self, outcome: Outcome) -> None:
+        """Show the directions, if the stripes bend or that was asked for."""
+        for request, report in outcome.parts:
+            found = [it for it in report.findings if isinstance(it, FoundStripes)]
+            if any_bent := any(it.is_bent for it in found):
+                outcome.notes.append("To mend the vectors, draw lines along stripes.")
+            is_open = self.outputs.get(request.image, _DIRECTIONS) is not None
+            if found and (any_bent or is_open or self.switches["add_directions"].value):
+                self._show_directions(request, np.vstack([it.vectors for it in found]))
+        super().on_finished(outcome)
+
+    def _show_directions(self, request: Request, in_plane: np.ndarray) -> None:
+        vectors = np.zeros((len(in_plane), 2, len(request.position)))
+        vectors[:, 0] = request.position  # This leaves them on the plane on display.
+        vectors[..., request.layout.spatial_axes] = in_plane
+        with keeping_selection(self.viewer.layers):
+            self.outputs.put(
+                request.image,
+                _DIRECTIONS,
+                "vectors",
+                vectors,
+                request.settings_of_each,
+                edge_color="yellow",
+                edge_width=max(max(request.layout.space) / 500, 0.6),
+                vector_style="line",
+            )
 
     def on_mask_changed(self) -> None:
         """Offer to draw only on an image."""
@@ -100,6 +142,10 @@ class RemoveStripes(CorrectionPanel):
         self.controls["angle"].value = ""
         self.line.reset_choices()
         self.line.value = layer
+
+
+def _holds_lines(layer: Layer) -> bool:
+    return isinstance(layer, Shapes) and set(layer.shape_type) <= {"line", "path"}
 
 
 def _angle(request: Request, step: np.ndarray) -> float:

@@ -1,0 +1,65 @@
+"""Tell stripes that are added from shadows, by how they follow the specimen's level.
+
+A cell's ridge r is its height over its neighbours across the stripes. If the cells
+before or after it on the stripe have the ridge p and the level m, and its own level is
+m (1 + u), then ``r = p (1 + power u)``. The power is 1 for a shadow, and 0 for a
+camera's line noise. The cells after it are the instrument for those before, so that
+their noise does not bias it (Reiersøl 1945).
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ..compute.filters import blur
+from ..evidence.checking import BEYOND_CHANCE
+from .differences import persistence
+from .lifting import Course
+
+_LAG, _ALONG = 3, 6  # columns to the neighbours, and bands that predict a ridge
+_BEFORE = np.r_[np.ones(_ALONG), np.zeros(_ALONG + 3)]  # It skips the nearest band.
+_WIDEST_SHADOW = 25  # columns
+_UNCHANGING = 0.75  # the `persistence` of line noise: shadows that start have half
+_BRIGHTEST = 8  # times the level of those bands: brighter cells would rule
+_APART = 16  # columns that count as one
+
+
+def are_added(course: Course, light: np.ndarray) -> bool:
+    """Whether the stripes are clearly no deeper where the specimen is brighter."""
+    levels, weights, _ = course.cells(light, added=True)
+    known = ndimage.minimum_filter1d(weights, 2 * _LAG + 1, axis=1) > 0.99
+    sides = (np.roll(levels, _LAG, axis=1) + np.roll(levels, -_LAG, axis=1)) / 2
+    # The specimen's level must not hold the shadows, so narrow dips are filled.
+    level = ndimage.grey_closing(blur(levels, (0, _LAG)), (1, _WIDEST_SHADOW))
+    ridges = (levels - sides) * known
+    change = blur(np.diff(ridges, axis=0, prepend=ridges[:1]) ** 2, (1, 4))
+    if not known.any():
+        return False
+    weights = known / (change + 0.3 * np.median(change[known]) + 1e-12)
+    before, after = (
+        ndimage.correlate1d(
+            [weights, weights * ridges, weights * level], it, 1, mode="constant"
+        )
+        for it in (_BEFORE, _BEFORE[::-1])
+    )
+    usable = known & (before[0] > 0) & (after[0] > 0) & (before[2] > 0)
+    predicted, instrument = (it[1] / (it[0] + 1e-30) for it in (before, after))
+    excess = (
+        np.divide(level * before[0], before[2], out=np.ones_like(level), where=usable)
+        - 1
+    )
+    pull = weights * usable * instrument * excess / (1 + (excess / _BRIGHTEST) ** 2)
+    starts = range(0, levels.shape[1], _APART)
+    shown, expected = (
+        np.add.reduceat((pull * it).sum(axis=0, dtype=float), starts)
+        for it in (ridges - predicted, predicted * excess)
+    )
+    if expected.sum() <= 0:
+        return False
+    power = shown.sum() / expected.sum()
+    error = np.linalg.norm(shown - power * expected) / expected.sum()
+    if -1 < power < 0.5 and power + BEYOND_CHANCE * error < 1:
+        return True
+    # Line noise neither starts nor fades. If it is a gain after all, subtracting it
+    # only leaves a little of it on bright objects. A wrong gain would add much.
+    could_be_noise = power < max(0.5, error)
+    return bool(could_be_noise and persistence(ridges, weights) > _UNCHANGING)

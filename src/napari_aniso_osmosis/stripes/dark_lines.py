@@ -1,0 +1,49 @@
+"""Measure the strongest dark lines along a grid, for stripes that are few or short."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..compute.filters import blur
+from ..compute.threads import each
+from .bands import Bands, Cells
+from .differences import Differences
+
+# How far off a line's sides are, their blur, and its weight: specimens have wide ones.
+_SIDES = (2, 0, 1), (5, 1, 1), (14, 3, 0.7)
+_LENGTHS = 3, 12  # of short and long lines, in fours of bands
+_FIBRES, _LINES = 2, 6  # the strongest lines, which may be fibres, and all that count
+_APART = 14  # columns between lines that count as two
+_ASKEW = 0.2  # the slope against which the specimen's own lines are measured
+_BY_CHANCE = 3.0  # the strength that noise gives a line
+_QUIET = 0.006  # in the log: steadier lines than this are no surer
+
+
+def line_strength(bands: Bands, light: np.ndarray) -> float:
+    """Return the strength of dark lines along the grid, over that of lines askew."""
+    grids = [bands.turned(it) for it in (0, -_ASKEW, _ASKEW)]
+    along, *askew = each(lambda grid: _strength(grid.cells(light)), grids)
+    return along / max(*askew, _BY_CHANCE)
+
+
+def _strength(cells: Cells) -> float:
+    """Return the strength of the darkest lines but two, in standard errors."""
+    best = np.zeros(cells.levels.shape[1])
+    starts = range(0, len(cells.levels), 4)
+    for lag, width, weight in _SIDES:
+        if width:
+            smooth = blur(cells.levels * cells.weights, (0, width))
+            log = smooth / (blur(cells.weights, (0, width)) + 1e-6)
+        steps = Differences.of(Cells(log, cells.weights) if width else cells, lag)
+        rise = steps.weights * np.clip(
+            steps.values / (steps.roughness + _QUIET), -2.5, 2.5
+        )
+        parts = np.add.reduceat([rise, steps.weights], starts, axis=1)
+        for length in _LENGTHS:
+            total, count = ndimage.convolve1d(parts, [1] * length, 1, mode="constant")
+            right = weight * total / np.sqrt(count + 1)
+            best = np.maximum(best, np.minimum(right, -np.roll(right, lag, 1)).max(0))
+    lines = []
+    for _ in range(np.clip(len(best) // 72, _FIBRES + 1, _LINES)):
+        lines.append(best.max())
+        best.put(best.argmax() + np.arange(-_APART, _APART + 1), 0, mode="wrap")
+    return float(np.mean(lines[_FIBRES:]))
