@@ -136,7 +136,7 @@ def _edges(
         others = np.quantile(scores, 0.25, axis=1, keepdims=True, method="lower")
         unlike_others = scores * (others < scores / 2)  # All rows show a band's edge.
         best = unlike_others.max(axis=2)
-        own = (best > _SHARP_IN_BLEND) & (scores[..., reach] < TOOTH)
+        own = (best > _SHARP_IN_BLEND) & (scores[..., reach] < np.fmax(TOOTH, best / 4))
         chosen = np.where(own, unlike_others.argmax(axis=2), reach)
         edges[1:-1] = np.take_along_axis(places, chosen, axis=1)
         return edges

@@ -23,8 +23,11 @@ _BRIGHTEST = 8  # times the level of those bands: brighter cells would rule
 _APART = 16  # columns that count as one
 
 
-def are_added(course: Course, light: np.ndarray) -> bool:
-    """Whether the stripes are clearly no deeper where the specimen is brighter."""
+def are_added(course: Course, light: np.ndarray, *, dark: bool) -> bool:
+    """Whether the stripes are clearly no deeper where the specimen is brighter.
+
+    Stripes that are all `dark` are likely shadows, and so need more evidence.
+    """
     levels, weights, _ = course.cells(light, added=True)
     known = ndimage.minimum_filter1d(weights, 2 * _LAG + 1, axis=1) > 0.99
     sides = (np.roll(levels, _LAG, axis=1) + np.roll(levels, -_LAG, axis=1)) / 2
@@ -57,9 +60,10 @@ def are_added(course: Course, light: np.ndarray) -> bool:
         return False
     power = shown.sum() / expected.sum()
     error = np.linalg.norm(shown - power * expected) / expected.sum()
-    if -1 < power < 0.5 and power + BEYOND_CHANCE * error < 1:
-        return True
+    is_no_gain = -1 < power < 0.5 and power + BEYOND_CHANCE * error < 1
     # Line noise neither starts nor fades. If it is a gain after all, subtracting it
     # only leaves a little of it on bright objects. A wrong gain would add much.
-    could_be_noise = power < max(0.5, error)
-    return bool(could_be_noise and persistence(ridges, weights) > _UNCHANGING)
+    is_unchanging = power < max(0.5, error) and (
+        persistence(ridges, weights) > _UNCHANGING
+    )
+    return bool((all if dark else any)([is_no_gain, is_unchanging]))

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ..compute.threads import each
+
 _STANDS_OUT = 6  # times the ridges of the lines around: no shadow is so sharp
 _NOT_A_GAIN = 3  # times the same, for what is left after a gain
 _AROUND, _STEADY = 21, 101  # lines that set the usual, and pixels that share a gain
-_MOST_PLACES = 256  # along a line, that are looked at
+_MOST_PLACES = 192  # along a line, that are looked at
 
 
 class BadLine(NamedTuple):
@@ -25,16 +27,20 @@ class BadLine(NamedTuple):
 
 def find_bad_lines(lights: Sequence[np.ndarray]) -> list[BadLine]:
     """Return the lines that are bad in most of some planes, less their offset."""
-    found = []
-    for axis in (0, 1):
-        step = max(lights[0].shape[1 - axis] * len(lights) // _MOST_PLACES, 1)
-        lines = np.hstack([np.moveaxis(it, axis, 0)[:, ::step] for it in lights])
-        taken = np.zeros(len(lines), bool)
-        for width in (1, 2):
-            for first in _bad(lines, width, max(_STEADY // step, 5)):
-                if not taken[first - 1 : first + width + 1].any():
-                    taken[first : first + width] = True
-                    found.append(BadLine(axis, first, width))
+    rows, columns = each(lambda axis: _bad_along(lights, axis), (0, 1))
+    return rows + columns
+
+
+def _bad_along(lights: Sequence[np.ndarray], axis: int) -> list[BadLine]:
+    step = max(lights[0].shape[1 - axis] * len(lights) // _MOST_PLACES, 1)
+    lines = np.hstack([np.moveaxis(it, axis, 0)[:, ::step] for it in lights])
+    lines = np.ascontiguousarray(lines)
+    found, taken = [], np.zeros(len(lines), bool)
+    for width in (1, 2):
+        for first in _bad(lines, width, max(_STEADY // step, 5)):
+            if not taken[first - 1 : first + width + 1].any():
+                taken[first : first + width] = True
+                found.append(BadLine(axis, first, width))
     return found
 
 
@@ -63,7 +69,8 @@ def _bad(lines: np.ndarray, width: int, steady: int) -> list[int]:
             neginf=0,
         )
         changes = np.nan_to_num(abs(own - (after + before) / 2), posinf=0)
-    sizes, usual = (np.quantile(abs(it), 0.6, axis=1) for it in (ridges, changes))
+    rank = int(0.6 * own.shape[1])  # A little above the median, as ridges are often 0.
+    sizes, usual = (np.sort(abs(it))[:, rank] for it in (ridges, changes))
     usual = ndimage.median_filter(usual, _AROUND, mode="mirror")
     found = []
     for at in np.flatnonzero(sizes > _STANDS_OUT * usual).tolist():

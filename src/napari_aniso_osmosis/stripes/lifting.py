@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compute.threads import split
 from .bands import Bands
 from .bent import BentBands
 from .separation import STEPS, Separation
@@ -62,9 +63,8 @@ class Lifting:
                     log_gain = lift if log_gain is None else log_gain + lift
         if log_gain is None:
             return np.zeros_like(light) if added is None else added
-        more = np.expm1(log_gain, out=log_gain)
-        with np.errstate(invalid="ignore"):
-            return more * light if added is None else added + more * (light + added)
+        split(_gain_to_change, 0, len(light), log_gain, light, added, cost=len(light.T))
+        return log_gain
 
     def _stepping(self) -> Iterator[None]:
         for at in self._turns:
@@ -79,3 +79,19 @@ class Lifting:
             for step in range(STEPS):
                 separation.advance(step + 1)
                 yield
+
+
+def _gain_to_change(
+    first: int,
+    last: int,
+    log_gain: np.ndarray,
+    light: np.ndarray,
+    added: np.ndarray | None,
+) -> None:
+    """Overwrite some rows of a log gain with what it and `added` add to the light."""
+    rows = slice(first, last)
+    change = np.expm1(log_gain[rows], out=log_gain[rows])
+    with np.errstate(invalid="ignore"):
+        change *= light[rows] if added is None else light[rows] + added[rows]
+    if added is not None:
+        change += added[rows]

@@ -57,7 +57,7 @@ class Separation:
         self._admm = Admm(
             list(_LAGS),
             [
-                it.values - np.roll(broad, -lag, 1) + broad
+                it.values - _round_the_ring(broad, lag)
                 for it, lag in zip(steps, _LAGS, strict=True)
             ],
             weights,
@@ -124,6 +124,12 @@ def _broad_objects(profiles: np.ndarray, widest: int) -> np.ndarray:
     share = 1 / (1 + np.minimum(_DWARFS * fine / (depth + 1e-6), 100) ** 6)
     slopes = np.diff(broad, append=broad[:, -1:]) * every_column(share)
     return np.cumsum(slopes, axis=1, dtype=np.float32) - slopes
+
+
+def _round_the_ring(levels: np.ndarray, lag: int) -> np.ndarray:
+    """Return differences over `lag` columns, with no step where the ring closes."""
+    beyond = levels[:, :lag] - levels[:, :1] + levels[:, -1:]
+    return np.hstack([levels[:, lag:], beyond]) - levels
 
 
 def _off_edges(profiles: np.ndarray, *, dark: bool) -> np.ndarray:

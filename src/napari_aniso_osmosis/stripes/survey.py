@@ -134,11 +134,11 @@ def _trials(bands: Bands, part: np.ndarray, wishes: Wishes) -> Iterator[Trial]:
     """Yield the trial of the likelier model, and of a gain if that one fails."""
     own = replace(bands, space=part.shape, fan=bands.fan * (bands.space == part.shape))
     for added in (True, False) if wishes.added is None else (wishes.added,):
-        if added and wishes.added is None and not are_added(own, part):
-            continue
         dark = wishes.dark
         if dark is None:
             dark = not has_bright_stripes(own, [part], added=added)
+        if added and wishes.added is None and not are_added(own, part, dark=dark):
+            continue
         yield (trial := Trial(Stripes(own, dark, added), part))
         if trial.check.helps:
             return
@@ -149,6 +149,8 @@ def _certainty(trial: Trial, candidate: _Candidate) -> bool | None:
     check, efficiency, bands = trial.check, trial.efficiency, trial.stripes.course.main
     if check.saved <= 0 or (not candidate.is_given and is_lattice(bands, trial.light)):
         return None
+    if trial.stripes.added and check.saved < _FAINT:
+        return None  # Line noise is in every pixel, so what saves so little is none.
     is_plain = check.sureness > _PLAINLY and check.saved > _MUCH
     if check.helps and efficiency > _HALF_RIGHT and (candidate.is_sharp or is_plain):
         is_clear = efficiency > _MOSTLY_RIGHT or trial.stripes.added
