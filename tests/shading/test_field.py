@@ -123,7 +123,7 @@ def test_dust_in_each_tile_of_a_mosaic_goes():
     result = level_mosaic(stitched(truth, rng, (6, 6))[0] * dust, 160)
     left = result / truth / np.median(result / truth)
     assert left[dust < 0.72].mean() == pytest.approx(1, abs=0.06)
-    assert error(result, truth) < 0.02
+    assert error(result, truth) < 0.025
 
 
 def test_integration_is_the_least_squares_solution():

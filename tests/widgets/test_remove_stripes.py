@@ -7,6 +7,7 @@ import pytest
 import tifffile
 from driving import PLUGIN, click, dock, drag, run, wait
 from helpers import mild_texture, rms
+from scipy import ndimage
 
 from benchmarks.mosaics import error, specimens
 from napari_aniso_osmosis import level_mosaic, remove_stripes
@@ -51,6 +52,20 @@ def test_line_gives_the_angle_as_it_is_shown(qtbot, viewer):
     assert viewer.layers[-1] is viewer.layers.selection.active is panel.line.value
     panel.controls["angle"].value = "74"
     assert stored_angle(run(qtbot, panel)) == 74
+
+
+def test_stripes_that_bend_get_vectors_on_the_image(qtbot, viewer):
+    truth = specimens()["retina"][:512, :512]
+    y, x = np.indices(truth.shape)
+    light = stripe_light(truth.shape, np.random.default_rng(0))
+    columns = 256 + (x - 256) / (1 + y / 1000)
+    image = truth * ndimage.map_coordinates(light, [y, columns], mode="nearest")
+    viewer.add_image(image, name="a", scale=(2, 2))
+    result = run(qtbot, dock(viewer, "Remove stripes"))
+    assert error(result.data, truth) < error(image, truth) / 2
+    vectors = viewer.layers["a stripe directions"]
+    assert tuple(vectors.scale) == (2, 2)
+    assert np.ptp(vectors.data[:, 1, 1] / vectors.data[:, 1, 0]) > 0.1
 
 
 def test_levelled_mosaic_goes_on_with_its_record(qtbot, viewer, tmp_path, monkeypatch):

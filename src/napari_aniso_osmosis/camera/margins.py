@@ -11,6 +11,7 @@ _NOISY = 0.3  # the largest share of equal neighbours in a recorded picture
 _SOLID = 7  # pixels along a patch: fewer take chance for a canvas
 _OF_BORDER = 0.05  # the least share of the border that a canvas covers
 _PAPER, _LETTER = 0.4, 13  # a data bar's least share of paper, and its thickest strokes
+_FRAYED = 0.2  # the largest share of the pixels around it that have its value too
 _SAMPLED_ROWS = 64
 _NONE = np.array(False)
 
@@ -39,7 +40,9 @@ def _patches(plain: np.ndarray) -> np.ndarray:
     patches = solid & outer[labels]
     for turn in range(4):
         np.rot90(patches, turn)[: _bar_height(np.rot90(plain, turn))] = True
-    return patches
+    # Where a noisy specimen is clipped, the patch frays out. A drawn one ends cleanly.
+    rim = ndimage.maximum_filter(patches, 3) & ~patches
+    return patches & (plain[rim].sum() <= _FRAYED * rim.sum())
 
 
 def _bar_height(paper: np.ndarray) -> int:

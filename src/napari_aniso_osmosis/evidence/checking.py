@@ -47,6 +47,11 @@ class Check(NamedTuple):
         """Whether they grow by more than chance."""
         return self.sureness < -BEYOND_CHANCE
 
+    def sentence(self, differences: str) -> str:
+        """Return the outcome as a sentence to append, or "" if it shows no help."""
+        change = f"went from {self.before:.1%} to {self.after:.1%}"
+        return f" {differences} {change}." if self.sureness > 0 else ""
+
 
 def check(
     before: np.ndarray, after: np.ndarray, groups: np.ndarray | None = None

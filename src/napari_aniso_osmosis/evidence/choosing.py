@@ -18,7 +18,7 @@ def evenly_spread(items: Sequence[Item], count: int) -> list[Item]:
 def _stretches(items: Sequence[Item], count: int) -> list[list[Item]]:
     """Cut items into `count` stretches at most. Each lists a few, its middle first."""
     count = min(count, len(items))
-    ends = [len(items) * at // count for at in range(count + 1)]
+    ends = [len(items) * at // max(count, 1) for at in range(count + 1)]
     found = []
     for start, stop in pairwise(ends):
         length = stop - start

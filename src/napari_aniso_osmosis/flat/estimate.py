@@ -20,6 +20,7 @@ from ..shading.views import Views
 from .findings import (
     EvenLight,
     FoundField,
+    HarmfulField,
     OneFrame,
     OneView,
     SpotsMayBeCells,
@@ -103,6 +104,9 @@ def _findings(
     fit: FittedFields, count: int, where: str, dust: str
 ) -> Iterator[Message]:
     reach = 2 * fit.uncertainty
+    if fit.check.harms:
+        yield HarmfulField(where=where)
+        return
     if fit.is_even:
         within = f", to within {reach:.0%}" * (0.005 < reach < 1)
         what = "that channel is" if where else "the image is"
@@ -116,6 +120,7 @@ def _findings(
         frames=f"{count} frame{'s' * (count > 1)}",
         dust=f". Dust or shadows cover {fit.shaded:.1%} of it" * (fit.shaded > 5e-4),
         dark=". It has a dark field" * fit.has_dark_field,
+        check=fit.check.sentence("The differences between far parts of a frame"),
     )
     doubt: dict[str, Any] = {"where": where, "reach": max(reach, 0.01)}
     if count == 1:

@@ -9,6 +9,15 @@ class EvenLight(NothingFound):
     text = "Found no uneven light{where}{within}, so {what} unchanged."
 
 
+class HarmfulField(OsmosisWarning):
+    """The estimate failed its check."""
+
+    text = (
+        "The estimated flat field{where} would have made the frames less even, so it "
+        "was not applied. Give more frames, or a measured reference."
+    )
+
+
 class OneFrame(OsmosisWarning):
     """The specimen's own broad pattern may be in the flat field."""
 
@@ -55,5 +64,5 @@ class FoundField(Message):
 
     text = (
         "The light{where} runs from {low:.0%} to {high:.0%} of its mean, give or take "
-        "{reach:.1%}, in {frames}{dust}{dark}."
+        "{reach:.1%}, in {frames}{dust}{dark}.{check}"
     )

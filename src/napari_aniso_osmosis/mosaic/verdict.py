@@ -34,15 +34,12 @@ class Verdict:
     inside: Check  # the slopes in quarters of the tiles
     across: list[Check]  # the differences from tile to tile, along each axis
     looks: Likeness
-    seam_count: float  # their length, in sides of the image
+    saved_along_seams: float  # `back.saved` times their length, in sides of the image
 
     @property
     def rank(self) -> tuple[bool, float]:
         """What to compare tiles by: the cost saved well back from seams, and inside."""
-        return (
-            self.is_mosaic,
-            self.back.saved * self.seam_count / 10 + self.inside.saved,
-        )
+        return self.is_mosaic, self.saved_along_seams / 10 + self.inside.saved
 
     def is_far_better_than(self, other: "Verdict") -> bool:
         """Whether these tiles are a mosaic, and worth giving up others for."""
@@ -90,7 +87,9 @@ def judge(trial: Trial) -> Verdict:
     richest = int(np.argmax([it.contrast() for it in trial.planes]))
     near, plane = trial.views[richest], trial.planes[richest]
     far = view(plane, trial.tiles, max(trial.blend, _BACK), trial.offset.level)
-    steps, axis = _held_steps(near, trial)
+    steps, axis, _ = _held_steps(near, trial)
+    far_steps, _, lines = _held_steps(far, trial)
+    length = len(near.seams.axis) * plane.band / plane.step / plane.image.size**0.5
     flat, dark = trial.fit.fields.at(trial.cells.points)
     raw, undarkened = _log(near.cells), _log(near.cells - dark)
     held = np.where(trial.cells.held_back(), [raw, undarkened - flat], np.nan)
@@ -98,11 +97,11 @@ def judge(trial: Trial) -> Verdict:
     return Verdict(
         check(*steps),
         [check(*steps[:, axis == it]) for it in np.unique(axis)],
-        check(*_held_steps(far, trial)[0]),
+        check(*far_steps),
         check(before, after, groups=np.arange(len(trial.tiles))[:, None]),
         _across_tiles(plane, trial),
         likeness(trial.fit, undarkened, near.seams, trial.tiles),
-        len(near.seams.axis) * plane.band / plane.step / plane.image.size**0.5,
+        length * check(*far_steps.repeat(lines, axis=1)).saved,
     )
 
 
@@ -110,8 +109,8 @@ def _is_explained(steps: Check) -> bool:
     return steps.helps and steps.after < _LEFT * steps.before
 
 
-def _held_steps(seen: View, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (before or after, part) steps that were held back, and their axes."""
+def _held_steps(seen: View, trial: Trial) -> tuple[np.ndarray, ...]:
+    """Return the held-back (before or after, part) steps, their axes and lines."""
     seams, fit = seen.seams, trial.fit
     flat, dark = fit.fields.at(seams.points)
     levels = fit.levels[seams.tiles].repeat(2, axis=0)
@@ -125,7 +124,7 @@ def _held_steps(seen: View, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
     total = np.bincount(seams.part, weights)
     sums = [np.bincount(seams.part, weights * it) for it in (before, after, seams.axis)]
     *steps, axis = np.array(sums)[:, total > 0] / total[total > 0]
-    return np.array(steps), np.rint(axis)
+    return np.array(steps), np.rint(axis), np.bincount(seams.part)[total > 0]
 
 
 def _across_tiles(plane: Reduced, trial: Trial) -> list[Check]:

@@ -6,8 +6,11 @@ import numpy as np
 
 from ..camera.offset import Offset
 from ..compute.cells import enlarged
+from ..evidence.checking import Check
+from ..evidence.reducing import cell_means
 from ..evidence.slopes import Frames
 from . import terms
+from .checking import check_field
 from .detail import FEWEST_FRAMES, fit_detail, peaks, without_bright_spots
 from .equations import SmoothProblem
 from .smooth import FLAT_DEGREE, SmoothFields
@@ -36,6 +39,8 @@ class FittedFields:
         The frames, less those that repeat the view of another.
     shaded : float
         The share of the frame that dust or a sharp shadow darkens.
+    check : Check
+        What the fields do to differences that their fit has not seen.
     """
 
     flat: np.ndarray
@@ -46,12 +51,13 @@ class FittedFields:
     shaded: float
     has_dark_field: bool
     is_even: bool
+    check: Check
 
     @classmethod
     def even(cls, shape: tuple[int, ...], offset: float) -> "FittedFields":
         """Return the fields of frames that show no light."""
         flat = np.ones(shape, np.float32)
-        return cls(flat, offset * flat, 0, Views.ONE, 0, 0, False, True)
+        return cls(flat, offset * flat, 0, Views.ONE, 0, 0, False, True, Check())
 
 
 def cell_side(shape: tuple[int, ...]) -> int:
@@ -108,6 +114,9 @@ def fit_fields(
     dark = unit * smooth.dark(pixels)
     if smooth.has_dark_field and free_offset:
         dark = _flattest(dark, flat, unit * offsets[1])
+    check = fit.check(flat, np.broadcast_to(dark / unit, shape))
+    if check.harms:
+        return replace(FittedFields.even(shape, offset.level), check=check)
     return FittedFields(
         flat,
         offset.level + dark,
@@ -117,6 +126,7 @@ def fit_fields(
         float(np.mean(fit.detail < -_VISIBLE)),
         smooth.has_dark_field,
         not (shows or fit.detail.any()),
+        check,
     )
 
 
@@ -182,6 +192,13 @@ class _Fit:
             self.detail, views = shadows, Views.RELATED
         undusted = smooth + np.maximum(shadows, 0)
         return Views.ONE if peaks(undusted).max() > _TALLEST else views
+
+    def check(self, flat: np.ndarray, dark: np.ndarray) -> Check:
+        """Check the finished fields, which have a value for each pixel."""
+        side = cell_side(flat.shape)
+        fine = (cell_means(it, side, side) for it in (flat, dark))
+        flat, dark = (cell_means(it, self._binning, self._binning) for it in fine)
+        return check_field(self.coarse, flat, dark)
 
     def _fit_smooth(self, views: Views, degree: int) -> None:
         smooth = self.support.flat_field(self.smooth.without_dark(), degree)

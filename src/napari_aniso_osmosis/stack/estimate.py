@@ -17,16 +17,23 @@ from ..compute.chunks import evaluated
 from ..compute.filters import bounding_box
 from ..compute.threads import all_cores
 from ..errors import InputError, Message, coordinates
+from ..evidence.checking import Check, check
 from ..evidence.choosing import evenly_spread
 from ..evidence.reducing import cell_means, is_blank, pixel_noise
 from ..image.layout import Layout, Plane
 from ..image.planes import Block, Piece, Planes, Window
 from ..light import Estimate, Footprint, Scaling, Untouched
 from ..report import Gain, Report
-from .findings import AlreadyLevel, BlankPlanes, FoundGains, UncertainGains
+from .findings import (
+    AlreadyLevel,
+    BlankPlanes,
+    FoundGains,
+    HarmfulGains,
+    UncertainGains,
+)
 from .offset import fading_evidence
 from .ratios import View
-from .series import light_of
+from .series import held_back_ratios, light_of
 
 _CELLS = 64**2  # of a plane: more follow smaller parts, and take longer
 _NOISE_PLANES, _PATCHES = 12, 3000  # for the offset, and of each: accuracy against time
@@ -47,6 +54,13 @@ class _Look(NamedTuple):
     patches: np.ndarray | None
 
 
+class _Fit(NamedTuple):
+    """The gains of one series of planes, and the evidence to check them on."""
+
+    gains: list[Gain]
+    held_back: np.ndarray
+
+
 def estimate_stack(planes: Planes) -> Estimate:
     """Return the planes to level. All of them are read for this."""
     along, layout = stack_axis(planes.layout, planes.settings.kind.axis), planes.layout
@@ -56,12 +70,12 @@ def estimate_stack(planes: Planes) -> Estimate:
         every = [_series(looks, along, at) for at in range(layout.colours)]
         if planes.settings.camera.dark_level == "auto":
             planes.offsets = [_offset(looks, it, at) for at, it in enumerate(every)]
-        gains = [
-            gain
+        fits = [
+            _fit(planes, looks, series, at, offset.level)
             for at, offset in enumerate(planes.offsets)
             for series in every[at]
-            for gain in _gains(planes, looks, series, at, offset.level)
         ]
+    gains = [gain for fit in fits for gain in fit.gains]
     lights = (
         it.view.cells - offset.level
         for channels in looks.values()
@@ -71,10 +85,13 @@ def estimate_stack(planes: Planes) -> Estimate:
         return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
     if all(abs(np.log(it.gain)) < _LEVEL for it in gains):
         return Estimate([], Untouched, _FOOTPRINT, report=Report([AlreadyLevel()]))
+    outcome = check(*np.vstack([fit.held_back for fit in fits]).T)
+    if outcome.harms:
+        return Estimate([], Untouched, _FOOTPRINT, report=Report([HarmfulGains()]))
     factors = np.ones((*layout.stack, layout.colours))
     for gain in gains:
         factors[*gain.plane, gain.channel] = gain.gain
-    report = Report([*_findings(gains, list(looks))], gains)
+    report = Report([*_findings(gains, list(looks), outcome)], gains)
     return replace(_estimate(planes, factors), report=report)
 
 
@@ -175,29 +192,40 @@ def _offset(
     return find_offset(noise, fading_evidence([looks[it][at].view for it in longest]))
 
 
-def _gains(
+def _fit(
     planes: Planes,
     looks: dict[Plane, list[_Look]],
     series: list[Plane],
     at: int,
     offset: float,
-) -> Iterator[Gain]:
+) -> _Fit:
     views = {plane: looks[plane][at].view for plane in series}
     lit = [
         plane for plane, it in views.items() if (it.cells > offset + 5 * it.noise).any()
     ]
-    logs, errors = light_of([views[plane] for plane in lit], offset)
+    lit_views, gains = [views[plane] for plane in lit], []
+    logs, errors = light_of(lit_views, offset)
     middle = tuple(length // 2 for length in planes.layout.space)
     for plane, log, error in zip(lit, logs, errors, strict=True):
         gain, low, high = np.exp(np.array([0, -2, 2]) * error - log).tolist()
         pixels = looks[plane][at].pixels
         row = plane, at, middle, pixels, plane == lit[0], gain, low, high, offset
-        yield Gain(*row, whole_plane=True)
+        gains.append(Gain(*row, whole_plane=True))
+    return _Fit(gains, held_back_ratios(lit_views, offset, logs))
 
 
-def _findings(gains: list[Gain], every: list[Plane]) -> Iterator[Message]:
+def _findings(
+    gains: list[Gain], every: list[Plane], outcome: Check
+) -> Iterator[Message]:
     levelled, factors = {it.plane for it in gains}, [it.gain for it in gains]
-    yield FoundGains(count=len(levelled), low=min(factors), high=max(factors))
+    yield FoundGains(
+        count=len(levelled),
+        low=min(factors),
+        high=max(factors),
+        check=outcome.sentence(
+            "The differences between planes that the fit had not compared"
+        ),
+    )
     if blank := [it for it in every if it not in levelled]:
         names = (coordinates(it) if len(it) > 1 else str(it[0]) for it in blank)
         more = f" and {len(blank) - _LISTED} more" * (len(blank) > _LISTED)

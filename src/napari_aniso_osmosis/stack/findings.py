@@ -24,10 +24,19 @@ class UncertainGains(OsmosisWarning):
     )
 
 
+class HarmfulGains(OsmosisWarning):
+    """The gains failed their check."""
+
+    text = (
+        "The gains would have made the planes less alike, so the image is unchanged. "
+        "Check {axis}, or give a mask of a part that is steady."
+    )
+
+
 class FoundGains(Message):
     """What was levelled."""
 
     text = (
         "Levelled {count} planes to the first, with gains from {low:.2f} to "
-        "{high:.2f}. A true change of the whole specimen is levelled too."
+        "{high:.2f}.{check} A true change of the whole specimen is levelled too."
     )

@@ -10,9 +10,11 @@ from scipy.sparse.linalg import splu
 
 from ..compute.progress import tell_progress
 from ..compute.threads import each
+from ..evidence.choosing import evenly_spread
 from .ratios import Ratio, View, overlap
 
 _APART = 1, 4, 16, 64  # planes: near pairs follow flicker, far ones hold the slow fade
+_HELD_BACK, _HELD_PAIRS = (2, 7, 23), 16  # other distances, and pairs, for the check
 _CAUTION = 2  # times the variance: the errors of a specimen that changes are not random
 _ROUNDS = 5  # of reweighting
 _AT_ONCE = 128  # planes whose pairs are compared, and whose smoothed copies are kept
@@ -37,6 +39,21 @@ def light_of(views: Sequence[View], offset: float) -> Light:
     measured = errors < 0.9
     chance = _CAUTION * np.sum(errors[measured] ** 2) / (logs @ logs + 1e-30)
     return Light(logs * max(1 - chance, 0), errors)
+
+
+def held_back_ratios(
+    views: Sequence[View], offset: float, logs: np.ndarray
+) -> np.ndarray:
+    """Return (pair, 2) log ratios that the fit did not use, before and after it."""
+    pairs = [(at, at + it) for it in _HELD_BACK for at in range(len(views) - it)]
+    pairs = evenly_spread(pairs, _HELD_PAIRS)
+    found = each(lambda it: overlap(views[it[0]], views[it[1]], offset), pairs)
+    rows = [
+        (both[1].log, both[1].log - logs[later] + logs[earlier])
+        for (earlier, later), both in zip(pairs, found, strict=True)
+        if both
+    ]
+    return np.reshape(rows, (-1, 2))
 
 
 def _ratios(

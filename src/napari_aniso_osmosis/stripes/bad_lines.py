@@ -13,6 +13,7 @@ from ..compute.threads import each
 
 _STANDS_OUT = 6  # times the ridges of the lines around: no shadow is so sharp
 _NOT_A_GAIN = 3  # times the same, for what is left after a gain
+_DEAD = 0.05  # a gain that leaves nothing to restore
 _AROUND, _STEADY = 21, 101  # lines that set the usual, and pixels that share a gain
 _MOST_PLACES = 192  # along a line, that are looked at
 
@@ -82,6 +83,6 @@ def _bad(lines: np.ndarray, width: int, steady: int) -> list[int]:
             own[at, known] / expected[known], steady, mode="nearest"
         )
         left = np.quantile(abs(own[at, known] - gain * expected[known]), 0.8)
-        if left > _NOT_A_GAIN * usual[at] > 0 or np.median(gain) <= 0:
+        if left > _NOT_A_GAIN * usual[at] > 0 or np.median(gain) < _DEAD:
             found.append(at + 1)
     return found

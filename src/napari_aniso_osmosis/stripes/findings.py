@@ -80,15 +80,12 @@ def _removed(found: Found, steps: np.ndarray) -> FoundStripes:
     (course, dark, added), check = found.stripes, found.check
     (angle, spread), is_bent = course.angles(), isinstance(course, BentBands)
     how = "bending" if is_bent else "fanning out"
-    told = (
-        " On rows that the fit had not seen, the differences across them went from "
-        f"{check.before:.1%} to {check.after:.1%}."
-    )
+    unseen = "On rows that the fit had not seen, the differences across them"
     return FoundStripes(
         kind=("dark" if dark else "dark and bright") + ", added" * added,
         degrees=round(stretched(angle, *steps), 1) % 180,
         course=f", {how} by {spread:.1f}°" * bool(spread),
-        check=told * (check.sureness > 0),
+        check=check.sentence(unseen),
         vectors=_vectors(course),
         is_bent=is_bent,
     )

@@ -63,7 +63,8 @@ def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[Found]:
     """Return the stripes in some planes of one channel, the clearest first."""
     found: list[Found] = []
     parts, taken_out = _parts(lights), 0
-    for candidate in _candidates(lights, wishes):
+    candidates = list(_candidates(lights, wishes))
+    for candidate in candidates:
         if len(found) == _MOST_SETS:
             break
         is_worth_trying = candidate.is_sharp or candidate.is_given or not found
@@ -78,6 +79,8 @@ def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[Found]:
         if not found and len(wishes.angles) < 2:
             more = _bent_if_better(lights, more, wishes)
         found.append(more)
+    if not found and len(wishes.angles) < 2 and candidates[0].is_sharp:
+        return _bent_only(lights, candidates[0], wishes)
     return found
 
 
@@ -151,7 +154,7 @@ def _certainty(trial: Trial, candidate: _Candidate) -> bool | None:
         return None
     if trial.stripes.added and check.saved < _FAINT:
         return None  # Line noise is in every pixel, so what saves so little is none.
-    is_plain = check.sureness > _PLAINLY and check.saved > _MUCH
+    is_plain = _is_plain(check)
     if check.helps and efficiency > _HALF_RIGHT and (candidate.is_sharp or is_plain):
         is_clear = efficiency > _MOSTLY_RIGHT or trial.stripes.added
         return candidate.is_given or (is_clear and check.saved > _FAINT)
@@ -182,6 +185,26 @@ def _bent_if_better(
     ):
         return found
     return Found(bent.stripes, bent.check, found.is_certain or holds_up)
+
+
+def _bent_only(
+    lights: Sequence[np.ndarray], candidate: _Candidate, wishes: Wishes
+) -> list[Found]:
+    """Return stripes that bend so much that no straight ones hold up, if any."""
+    light = max(lights, key=_contrast)
+    bands = Bands.along(light.shape, candidate.angle)
+    if (course := bent_course(bands, light, wishes.lines)) is None:
+        return []
+    trial = Trial(Stripes(course, wishes.dark is not False, bool(wishes.added)), light)
+    is_steered = wishes.lines is not None
+    holds_up = trial.check.helps and trial.efficiency > _MOSTLY_RIGHT
+    if holds_up and (is_steered or _is_plain(trial.check)):
+        return [Found(trial.stripes, trial.check, is_steered)]
+    return []
+
+
+def _is_plain(check: Check) -> bool:
+    return check.sureness > _PLAINLY and check.saved > _MUCH
 
 
 def _contrast(light: np.ndarray) -> float:

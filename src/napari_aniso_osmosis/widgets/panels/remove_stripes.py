@@ -19,6 +19,7 @@ from .outcome import Outcome
 from .panel import Work
 
 _DIRECTIONS = "stripe directions"
+_WIDEST_TURN = np.radians(55)
 
 
 class RemoveStripes(CorrectionPanel):
@@ -88,6 +89,9 @@ class RemoveStripes(CorrectionPanel):
         if line is None or not len(line.data) or self.controls["angle"].value.strip():
             return
         strokes = request.strokes(line, self.line.label)[..., -2:]
+        # A line far off the last one's direction was a first try.
+        turns = np.arctan2(*strokes[:, 1].T) - np.arctan2(*strokes[-1, 1])
+        strokes = strokes[abs(np.cos(turns)) > np.cos(_WIDEST_TURN)]
         if len(strokes) > 1:
             request.settings = request.settings.updated(strokes=strokes)
             request.notes.append(f'The lines of "{line.name}" steered the directions.')
