@@ -61,8 +61,8 @@ def test_stripes_that_bend_get_vectors_on_the_image(qtbot, viewer):
     columns = 256 + (x - 256) / (1 + y / 1000)
     image = truth * ndimage.map_coordinates(light, [y, columns], mode="nearest")
     viewer.add_image(image, name="a", scale=(2, 2))
-    result = run(qtbot, dock(viewer, "Remove stripes"))
-    assert error(result.data, truth) < error(image, truth) / 2
+    run(qtbot, dock(viewer, "Remove stripes"))
+    assert error(viewer.layers["a corrected"].data, truth) < error(image, truth) / 2
     vectors = viewer.layers["a stripe directions"]
     assert tuple(vectors.scale) == (2, 2)
     assert np.ptp(vectors.data[:, 1, 1] / vectors.data[:, 1, 0]) > 0.1

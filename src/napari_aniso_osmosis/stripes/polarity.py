@@ -19,7 +19,7 @@ def has_bright_stripes(
     bands: Bands, lights: Sequence[np.ndarray], *, added: bool
 ) -> bool:
     """Whether lines rise above their surroundings as often as they dip, and far."""
-    relief, even = _relief(bands, lights)
+    relief, even = _relief(bands, lights, added=added)
     bright = even.clip(0)
     if added:  # Noise is no shadow unless it looks like one.
         return bool(bright.sum() > _BRIGHT_SHARE * abs(even).sum())
@@ -33,10 +33,12 @@ def has_bright_stripes(
     return bool(relief.clip(0).mean() > _ALONG * np.hstack(askew).clip(0).mean())
 
 
-def _relief(bands: Bands, lights: Sequence[np.ndarray]) -> np.ndarray:
-    """Return the lines' heights in the log, and over those that are usual nearby."""
+def _relief(
+    bands: Bands, lights: Sequence[np.ndarray], *, added: bool = False
+) -> np.ndarray:
+    """Return the lines' heights, and those over those that are usual nearby."""
     lines = []
-    for cells in map(bands.cells, lights):
+    for cells in (bands.cells(light, added=added) for light in lights):
         profiles = Differences.of(cells, 1).profiles(7, 0.01)[::3]
         relief = profiles - [ndimage.median_filter(it, 41) for it in profiles]
         even = relief / np.sqrt(blur(relief**2, (0, 36)) + 1e-4)
