@@ -12,6 +12,7 @@ from .pictures import find_tiles, level_mosaic, remove_stripes
 from .shadows import (
     estimate_orientation,
     evolve,
+    find_shadow,
     measure_shadows,
     osmosis_energy,
     osmosis_operator,
@@ -20,7 +21,7 @@ from .shadows import (
 )
 
 __all__ = [
-    "estimate_flat_field", "estimate_orientation", "evolve", "find_tiles",
+    "estimate_flat_field", "estimate_orientation", "evolve", "find_shadow", "find_tiles",
     "flatten_field", "level_mosaic", "level_stack", "load_flat_field",
     "measure_shadows", "osmosis_energy", "osmosis_operator", "outline",
     "remove_shadow", "remove_stripes", "repeat_steps", "save_flat_field",

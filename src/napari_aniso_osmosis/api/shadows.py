@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..compute.arrays import Array, as_array
+from ..compute.arrays import Array, as_array, is_lazy
 from ..compute.threads import all_cores
+from ..edges.regions import find_shadows
 from ..hard.directions import direction_field
 from ..hard.estimate import estimate_shadows
 from ..hard.osmosis import Osmosis
@@ -173,6 +174,58 @@ def evolve(
             yield time, run.picture(lasting=True)
 
     return frames(run.follow(run.estimate.pieces, times))
+
+
+@keywords("channel_axis", "alpha", "spatial_axes", Camera, dark_level="auto")
+def find_shadow(
+    image: ArrayLike,
+    points: ArrayLike,
+    *,
+    lit: ArrayLike | None = None,
+    **settings: Any,
+) -> Array:
+    """Find the shadow under each of some points.
+
+    Parameters
+    ----------
+    image : array
+        NumPy, Dask or Zarr. A lazy one is read only around the points. RGB and RGBA
+        need no `channel_axis`. The planes of a stack are taken to share their shadows.
+    points : (N, 2) array
+        A row and a column in each shadow, best near its middle.
+    lit : (N, 2) array, optional
+        Points that are in the light, and must stay out of the regions.
+    {settings}
+
+    Returns
+    -------
+    (row, column) array of bool
+        The filled regions, for `remove_shadow` with ``mask_kind="regions"``. It is lazy
+        for a lazy image.
+
+    Warns
+    -----
+    OsmosisWarning
+        If a point lies in no shadow, or an outline is uncertain. Also if a shadow has
+        no edge: its region is then a generous area, for ``mask_kind="soft"``.
+
+    Examples
+    --------
+    >>> image = np.full((128, 128), 100.0)
+    >>> image[:, 80:] = 40
+    >>> int(find_shadow(image, [(60, 100)])[60].argmax())
+    80
+    """
+    pixels = as_array(image, "image")
+    is_coloured = pixels.ndim == 3 and pixels.shape[-1] in (3, 4)
+    if is_coloured and settings["channel_axis"] is None:
+        settings["channel_axis"] = -1
+    planes = Planes(pixels, _shadow(settings))
+    found = find_shadows(
+        planes, np.asarray(points), np.asarray([] if lit is None else lit)
+    )
+    found.report.announce()
+    return found.mask(lazy=is_lazy(planes.image))
 
 
 @keywords(Axes, Camera, *_DIRECTIONS, method="structure_tensor")

@@ -54,6 +54,11 @@ class Window:
         corner = np.array(self.corner)
         return np.array([corner > 0, corner + self.shape < self.space])
 
+    def holds(self, point: Any) -> bool:
+        """Whether a pixel of the plane lies in the window."""
+        inside = np.subtract(point, self.corner)
+        return bool(((inside >= 0) & (inside < self.shape)).all())
+
     def positions(self, full: tuple[int, ...]) -> list[np.ndarray]:
         """Return its pixels' coordinates in the finest level, of the shape `full`."""
         step = max(round(full[0] / self.space[0]), 1)

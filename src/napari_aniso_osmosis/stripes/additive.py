@@ -60,7 +60,7 @@ def are_added(course: Course, light: np.ndarray, *, dark: bool) -> bool:
         return False
     power = shown.sum() / expected.sum()
     error = np.linalg.norm(shown - power * expected) / expected.sum()
-    is_no_gain = -1 < power < 0.5 and power + BEYOND_CHANCE * error < 1
+    is_no_gain = -1 < power < 0.5 and power + (BEYOND_CHANCE if dark else 1) * error < 1
     # Line noise neither starts nor fades. If it is a gain after all, subtracting it
     # only leaves a little of it on bright objects. A wrong gain would add much.
     is_unchanging = power < max(0.5, error) and (
