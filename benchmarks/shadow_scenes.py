@@ -132,3 +132,17 @@ def under_the_sky(folder: Path, first_seed: int = 0) -> Iterator[Scene]:
         blur, exposure = rng.uniform(1, 4), np.arctanh(0.9 * (truth / 255) ** 2.2)
         toned = (np.tanh(shade(exposure, region, light, blur)) / 0.9) ** (1 / 2.2)
         yield Scene(name, np.rint(255 * toned).astype(np.uint8), region, truth, blur)
+
+
+def stroke(scene: Scene, stray: float, seed: int = 0) -> np.ndarray:
+    """Return a band over the penumbra, which strays by so many pixels (RMS)."""
+    rng, region = np.random.default_rng(seed), scene.region
+    inwards, outwards = (ndimage.distance_transform_edt(it) for it in (region, ~region))
+    distance = np.where(region, 0.5 - inwards, outwards - 0.5)
+    wobble = ndimage.gaussian_filter(rng.normal(size=region.shape), 18)
+    wobble *= stray / np.sqrt(np.mean(wobble[abs(distance) < 1] ** 2))
+    painted = distance < wobble
+    inwards, outwards = (
+        ndimage.distance_transform_edt(it) for it in (painted, ~painted)
+    )
+    return inwards + outwards - 0.5 < 2 + 2 * scene.blur

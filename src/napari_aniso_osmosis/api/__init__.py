@@ -21,8 +21,21 @@ from .shadows import (
 )
 
 __all__ = [
-    "estimate_flat_field", "estimate_orientation", "evolve", "find_shadow", "find_tiles",
-    "flatten_field", "level_mosaic", "level_stack", "load_flat_field",
-    "measure_shadows", "osmosis_energy", "osmosis_operator", "outline",
-    "remove_shadow", "remove_stripes", "repeat_steps", "save_flat_field",
-]  # fmt: skip
+    "estimate_flat_field",
+    "estimate_orientation",
+    "evolve",
+    "find_shadow",
+    "find_tiles",
+    "flatten_field",
+    "level_mosaic",
+    "level_stack",
+    "load_flat_field",
+    "measure_shadows",
+    "osmosis_energy",
+    "osmosis_operator",
+    "outline",
+    "remove_shadow",
+    "remove_stripes",
+    "repeat_steps",
+    "save_flat_field",
+]

@@ -17,7 +17,7 @@ from .views import View
 _CELLS = 256**2  # of a view: detail against time
 _FIRST_READ, _MOST_READ = 1024, 4096  # pixels along a side, unless a shadow goes on
 _ZOOM = 3  # from one view to the next, where the wider one shows no shadow
-_QUALITY, _SURE = 0.13, 0.35  # the least for any shadow, and for one with no warning
+_QUALITY, _SURE = 0.16, 0.3  # the least for any shadow, and for one with no warning
 _CROSSED = 0.8  # the `crossing` of an edge that is no object's, however many are alike
 _MOSTLY_SOFT = 1.7  # a shadow's depth over its step
 
@@ -167,4 +167,6 @@ class Finder:
                     view.steps.reversed(), view.node(lit), shaded, [found.step[0]]
                 )
                 region &= ~(hole.region | view.marked(lit[None]))
-        return Patch(view.window, view.pixels(region))
+        return Patch(
+            view.window, view.traced(region, self.read(view.window), found.step)
+        )

@@ -42,5 +42,5 @@ class MissedEdge(OsmosisWarning):
 
     text = (
         "The boundary misses the shadow's edge near {place}, so the gain may be wrong. "
-        "Paint over the edge there."
+        "Paint over the edge there. With {snap}, small strays are mended for you."
     )

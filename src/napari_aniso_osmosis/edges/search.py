@@ -33,7 +33,8 @@ _BODY = 0.45  # of its depth: a thinner part of a region may be something else
 _HOLE = 0.75  # of the outline's agreement and clarity, which a hole's must have
 _SMALLEST_HOLE = 0.01  # of a region: smaller ones are mostly bright objects
 _LARGEST = 0.85  # of the nodes: more is the background of a few bright objects
-_DEEPEST = 1.5  # steps by which the inside of a hard shadow may be darker
+_USUAL_MISFIT = 1.3  # of a shadow's edge. That of an object is mostly above 1.5
+_DEEPEST = 1.7  # steps by which the inside of a hard shadow may be darker
 _SHORTEST = 25  # nodes round a region: fewer are hardly longer than one line
 
 
@@ -61,6 +62,12 @@ class Candidate:
         """The mean flux along its outline, from 0 to 1."""
         return float(np.hypot(*self.costs.flux)[self.edge.nodes].mean())
 
+    @property
+    def enough(self) -> float:
+        """The flux of the clearer parts of its outline."""
+        strength = np.hypot(*self.costs.flux)[self.edge.nodes]
+        return _CLEAR * float(np.median(strength)) + 0.02 if strength.size else 1
+
     @cached_property
     def depth(self) -> float:
         """The step of the log between its margin and its surroundings."""
@@ -69,7 +76,9 @@ class Candidate:
         sides = [self.steps.levels[near & it] for it in (self.region, ~self.region)]
         if not all(map(len, sides)):
             return float(self.step[0])
-        return float(np.median(sides[1]) - np.median(sides[0]))
+        # Where bright objects cover half of it, the median is not steady.
+        inner, outer = (np.quantile(it, [0.25, 0.5]) for it in sides)
+        return float(min(outer - inner, key=lambda it: abs(it - self.step[0])))
 
     @cached_property
     def quality(self) -> float:
@@ -80,12 +89,15 @@ class Candidate:
         steps_deep = max(self.depth / self.step[0], 1e-3)
         marks = (
             min(length_of(smooth) / self.length, 1) ** 3,  # It is smooth.
-            min(steps_deep + 0.3, 1),  # It is no thin line,
+            min(steps_deep + 0.3, 1) ** 1.5,  # It is no thin line,
             min(_DEEPEST / steps_deep, 1) ** 2,  # nor a part of a long slope.
             np.exp(0.3 * self.edge.crossing),  # Structures run across it.
             self.clarity**0.8,
         )
-        return self.edge.agreement(self.step) * float(np.prod(marks))
+        quality = self.edge.agreement(self.step) * float(np.prod(marks))
+        # A faint edge must also be steady. A clear one may vary, as in photographs.
+        steadiness = _USUAL_MISFIT / max(self.edge.misfit(self.step), 1.05)
+        return quality * steadiness ** np.interp(quality, [0.3, 0.42], [2.5, 0.5])
 
     @property
     def merit(self) -> float:
@@ -163,7 +175,7 @@ def completed(found: Candidate, inside: np.ndarray, lit: np.ndarray) -> Candidat
     The region's body stays in, and the light beside its clear edges stays out.
     """
     region, strength = found.region, np.hypot(*found.costs.flux)
-    enough = _CLEAR * float(np.median(strength[found.edge.nodes])) + 0.02
+    enough = found.enough
     depth = ndimage.distance_transform_edt(region)
     radius = _BODY * depth.max()
     body = ndimage.distance_transform_edt(depth < radius) < radius - 2

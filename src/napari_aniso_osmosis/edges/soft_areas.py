@@ -6,12 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 from ..compute.filters import blur
+from .outlines import length_of
 
 _OBJECTS = 5  # nodes: a median over so many leaves out small objects
 _SHALLOWEST = 0.12  # in the log
 _STANDS_OUT = 5  # times the spread of the light outside
 _ROOM = 1.1  # beyond half its depth, in radii of the shadow
 _SMALL, _ALIKE, _SEVERAL = 0.08, 0.1, 3  # of the nodes, of a region, and such parts
+_RAGGED = 2  # times the outline of a disc: more is the ground between bright objects
 _SMALLEST, _LARGEST = 60, 0.85  # the nodes of its deeper half, and the area's share
 
 
@@ -37,7 +39,7 @@ def has_lookalikes(levels: np.ndarray, region: np.ndarray, depth: float) -> bool
     parts = ndimage.label(levels < np.median(levels[region]) + depth / 3)[0]
     sizes = np.bincount(parts.ravel())
     sizes[0] = sizes[parts[region]] = 0
-    return np.count_nonzero(sizes > _ALIKE * region.sum()) >= _SEVERAL
+    return bool(np.count_nonzero(sizes > _ALIKE * region.sum()) >= _SEVERAL)
 
 
 def soft_area(levels: np.ndarray, centre: tuple[int, ...]) -> SoftArea | None:
@@ -69,6 +71,11 @@ def soft_area(levels: np.ndarray, centre: tuple[int, ...]) -> SoftArea | None:
         return None
     spread = lit - np.quantile(smooth[~area & known], 0.1)
     if half.sum() < _SMALLEST or depth < _STANDS_OUT * spread / 1.28:
+        return None
+    if (
+        length_of(ndimage.binary_fill_holes(half))
+        > _RAGGED * (4 * np.pi * half.sum()) ** 0.5
+    ):
         return None
     return None if has_lookalikes(smooth, half, depth) else SoftArea(area, float(depth))
 

@@ -152,6 +152,11 @@ class Edge:
             step = np.average(self.sizes, axis=1, weights=weights)
         return step
 
+    def misfit(self, step: np.ndarray) -> float:
+        """Return the standard errors within which most of the edge has a step."""
+        errors = np.sqrt(self.variances[0] + (_AGREES / 3 * step[0]) ** 2)
+        return float(np.quantile(abs(self.sizes[0] - step[0]) / errors, 0.8))
+
     def agreement(self, step: np.ndarray) -> float:
         """Return the share of the edge that has a step, weighted by its precision."""
         if not self.sizes.size:

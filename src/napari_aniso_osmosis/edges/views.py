@@ -9,7 +9,9 @@ from ..compute.cells import enlarged
 from ..compute.filters import blur, grow
 from ..image.planes import Window
 from .steps import Steps, log_cells
+from .tracing import outlines_of, traced
 
+_FINER = 2  # times the cells, along each axis, on which an edge is traced
 _SMOOTHING = 0.8  # nodes over which an outline's stairs are rounded off
 
 
@@ -47,6 +49,27 @@ class View:
         """Whether some nodes reach an end of the window that lies inside the plane."""
         ends = np.argwhere(self.window.inner_ends)
         return any(region.take(-end, axis).any() for end, axis in ends)
+
+    def traced(
+        self, region: np.ndarray, light: np.ndarray, step: np.ndarray
+    ) -> np.ndarray:
+        """Return the window's pixels in a region of nodes, with its edge retraced."""
+        side = -(-self.side // _FINER)
+        rough = self.pixels(region)[side // 2 :: side, side // 2 :: side]
+        if not (outlines := outlines_of(rough, 3)):
+            return self.pixels(region)
+        reach = 3 * self.side // side
+        fine = traced(log_cells(light, side), outlines, [reach, 2], step).region(
+            rough, reach + 4
+        )
+        if side == 1:
+            return fine
+        return (
+            enlarged(
+                blur(np.pad(fine, 2, "edge"), 0.6)[2:-2, 2:-2], side, self.window.shape
+            )
+            > 0.5
+        )
 
     def pixels(self, region: np.ndarray) -> np.ndarray:
         """Return the window's pixels in a region of nodes, with a smooth outline."""

@@ -11,6 +11,7 @@ from ..camera.offset import Offset, find_offset
 from ..errors import Message, coordinates
 from ..report import Gain
 from . import findings
+from .boundary.snap import Stroke
 from .judge_band import judge_band
 from .judge_tiles import judge_tiles
 from .osmosis import Osmosis
@@ -65,11 +66,27 @@ def judge_gains(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> None:
         causes = [findings.NothingChanged()]
     doubts = _doubts(osmosis, rows, major)
     unknown = [it for it in doubts if isinstance(it, findings.UnknownGain)]
-    report.findings += unknown or causes or doubts
+    report.findings += (
+        unknown or _missed_edge(osmosis, causes or doubts) or causes or doubts
+    )
     report.findings += _dimmed(osmosis, relit, mean)
     empty = np.flatnonzero((sizes == 0) & (regions.sizes >= _SPECK))[1:]
     if len(empty) and not len(relit):
         report.findings.append(findings.UnknownGain(place=osmosis.point(empty[0])))
+
+
+def _missed_edge(osmosis: Osmosis, symptoms: list[Message]) -> list[Message]:
+    """Return where the stroke misses the edge, if that may be the symptoms' cause."""
+    blamed = (
+        findings.UncertainGain
+        | findings.ThinBoundary
+        | findings.SoftEdge
+        | OffsetIgnored
+    )
+    if osmosis.settings.snap or not any(isinstance(it, blamed) for it in symptoms):
+        return []
+    images = [channel.positive for channel in osmosis.channels]
+    return Stroke(osmosis.regions, images, osmosis.window).missed()
 
 
 def _applied(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> np.ndarray:

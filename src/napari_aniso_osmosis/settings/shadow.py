@@ -70,6 +70,22 @@ class Shadow(Section):
         "Without it, they are filled in from both sides.",
         flag=True,
     )
+    snap: bool = setting(
+        False,
+        SWITCH,
+        "Snap to the shadow's edge",
+        "Move a stroke that strays onto the real edge nearby, and fit its width to\n"
+        "the penumbra. A stroke that follows the edge is used as it is.",
+        flag=True,
+    )
+    tone: str = setting(
+        "linear",
+        one_of({"linear": "Linear, to measure", "fitted": "Fitted, to look at"}),
+        "Tone",
+        "Linear gives each region one gain, as measurements need. Fitted also undoes\n"
+        "a photograph's tone curve, and lets the gain vary. Do not measure on that.",
+        flag=True,
+    )
     mask_kind: str = setting(
         "auto",
         one_of(_MASK_KINDS),

@@ -20,6 +20,7 @@ from .filled import filled_pixels
 from .flecks import lit_flecks
 from .gaps import close_gaps, open_strokes
 from .outline import outline_labels
+from .snap import Stroke
 
 _BYTES_PER_PIXEL = {2: 900, 3: 1800}  # what the band's stencils add, by dimension
 _FLECK_ROUNDS = 3  # each raises the gains, and shows more: thoroughness against time
@@ -33,7 +34,7 @@ def prepare_band(
     window: Window,
     report: Report,
 ) -> Regions:
-    """Outline filled regions, and close small gaps."""
+    """Outline filled regions, close small gaps, and snap to the edge."""
     images, painted = [channel.positive for channel in channels], mask != 0
     tiled = painted.all()
     if no_data is not None:
@@ -72,6 +73,9 @@ def prepare_band(
     )
     if filled is None or strokes.any():
         regions = _closed(regions, images, window, report)
+    if settings.snap and not tiled:
+        regions, findings = Stroke(regions, images, window).snapped(settings.width)
+        report.findings += findings
     return regions
 
 
