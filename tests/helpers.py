@@ -52,3 +52,10 @@ def direct_steady_state(operator, image, held=None):
 
 def rms(error):
     return float(np.sqrt(np.mean(np.square(error))))
+
+
+def assert_same_parameters(name, before, now):
+    """Compare parameters with a release's. Only a wrong default has changed."""
+    if name in ("remove_shadow", "evolve", "measure_shadows"):
+        before = before | {"dark_level": "keyword None"}  # The preset decides.
+    assert before.items() <= now.items()

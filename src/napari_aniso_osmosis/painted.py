@@ -1,11 +1,18 @@
 """Choose the kind of a painted shadow."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from .compute.arrays import is_lazy
+from .edges.findings import FoundSoftArea
+from .edges.regions import find_shadows
 from .errors import InputError
 from .hard.estimate import estimate_shadows
 from .image.planes import Planes
 from .light import Estimate
+from .report import Report
 from .soft.estimate import estimate_soft
 
 
@@ -17,6 +24,10 @@ def estimate_painted(
     tell_energy: bool = False,
 ) -> Estimate:
     """Return the estimate of the kind that the settings name."""
+    if planes.mask is None and planes.settings.kind.clicks:
+        report = _mask_from_clicks(planes)
+        estimate = estimate_painted(planes, orientation=orientation, guide=guide)
+        return replace(estimate, report=Report.joined([report, estimate.report]))
     if not planes.settings.kind.is_soft:
         return estimate_shadows(
             planes, orientation=orientation, guide=guide, tell_energy=tell_energy
@@ -27,3 +38,19 @@ def estimate_painted(
             "change {mask_kind}."
         )
     return estimate_soft(planes)
+
+
+def _mask_from_clicks(planes: Planes) -> Report:
+    """Give the planes the regions under their clicks as a mask, with its meaning."""
+    shadow = planes.settings.kind
+    found = find_shadows(planes, np.array(shadow.clicks), np.array(shadow.lit or []))
+    if not found.patches:
+        raise ValueError(str(found.report.findings[0]))
+    planes.mask = planes.companion(found.mask(lazy=is_lazy(planes.image)), "mask")
+    planes.settings = planes.settings.updated(
+        mask_kind="soft" if found.is_soft else "regions"
+    )
+    told = found.report.findings
+    return Report(
+        [it for it in told if not (found.is_soft and isinstance(it, FoundSoftArea))]
+    )

@@ -19,7 +19,8 @@ LEVELS = [
     {"cli"}, {"widgets"}, {"__init__"}, {"api"}, {"files", "samples"},
     {"corrections"}, {"painted", "placed"},
     {"run", "hard", "soft", "mosaic", "stripes", "flat", "stack"}, {"shading"},
-    {"light"}, {"model"}, {"orientation"}, {"image", "solvers", "evidence"}, {"camera"},
+    {"light", "edges"}, {"model"}, {"orientation"},
+    {"image", "solvers", "evidence"}, {"camera"},
     {"compute", "settings", "report"}, {"errors", "simulation"},
 ]  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate(LEVELS) for name in names}

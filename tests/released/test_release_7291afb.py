@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import script
+from helpers import assert_same_parameters
 from npe2 import PluginManifest
 
 from napari_aniso_osmosis.cli import main
@@ -26,7 +27,7 @@ def test_calls_give_the_same_results():
 def test_parameters_keep_their_places_and_defaults():
     now = script.signatures()
     for name, before in json.loads((HERE / "signatures.json").read_text()).items():
-        assert before.items() <= now[name].items()
+        assert_same_parameters(name, before, now[name])
 
 
 @pytest.mark.parametrize("name", ["result.tif", "result.png", "result.zarr"])

@@ -85,6 +85,4 @@ def start(qtbot, panel):
 
 
 def expected(image=IMAGE, band=BAND, **options):
-    return remove_shadow(
-        image, band, **{"keep_texture": True, "dark_level": "auto", **options}
-    )
+    return remove_shadow(image, band, **{"keep_texture": True, "snap": True, **options})

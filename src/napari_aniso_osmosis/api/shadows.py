@@ -22,12 +22,13 @@ from ..run.run import Run
 from ..run.timeline import checked_times
 from ..settings import Axes, Camera, Settings, Shadow, TimeSteps
 from ..settings.keywords import keywords
+from ..settings.shadow import usual_dark_level
 
 _DIRECTIONS = "method", "sigma", "rho", "scales"
 _MODEL = "preset", "epsilon", "coupling", "spatial_ndim", "spacing", *_DIRECTIONS
 
 
-@keywords(Shadow, Axes, Camera)
+@keywords(Shadow, Axes, Camera, dark_level=None)
 def remove_shadow(
     image: ArrayLike,
     boundary: ArrayLike | None,
@@ -37,6 +38,9 @@ def remove_shadow(
     **settings: Any,
 ) -> Array:
     """Relight the shadows that `boundary` outlines: the steady state of osmosis.
+
+    Unless `dark_level` gives the camera's offset, it is found. The paper's presets, and
+    a `guide`, take it to be 0.
 
     Parameters
     ----------
@@ -96,7 +100,7 @@ def remove_shadow(
     return Run(planes, estimate).result()
 
 
-@keywords(Shadow, Axes, Camera, dark_level="auto")
+@keywords(Shadow, Axes, Camera, dark_level=None)
 def measure_shadows(
     image: ArrayLike,
     boundary: ArrayLike,
@@ -106,9 +110,8 @@ def measure_shadows(
 ) -> dict[str, np.ndarray]:
     """Return the gains that `remove_shadow` applies, each with a 95% interval.
 
-    The parameters and the warnings are those of `remove_shadow`, but the camera's
-    offset is found unless `dark_level` gives it. A lazy image is read where it has
-    shadows.
+    The parameters and the warnings are those of `remove_shadow`. A lazy image is read
+    where it has shadows.
 
     Returns
     -------
@@ -130,7 +133,7 @@ def measure_shadows(
     return Run(planes, estimate_painted(planes, orientation=orientation)).measure()
 
 
-@keywords(TimeSteps, Shadow, Axes, Camera)
+@keywords(TimeSteps, Shadow, Axes, Camera, dark_level=None)
 def evolve(
     image: ArrayLike,
     boundary: ArrayLike | None,
@@ -361,6 +364,9 @@ def outline(
 
 
 def _shadow(values: dict[str, Any], guide: Any = None) -> Settings[Shadow]:
+    if values.get("dark_level", 0) is None:
+        usual_offset = 0 if guide is not None else usual_dark_level(values["preset"])
+        values = values | {"dark_level": usual_offset}
     if guide is not None:
         # The general model has no band to weaken and no lit region to hold.
         usual = {"coupling": 1.0, "reference": "mean"}

@@ -1,6 +1,6 @@
 """The commands that correct each file on its own, and the list of all."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ..light import Estimate
 from ..mosaic.estimate import Mosaic
 from ..painted import estimate_painted
 from ..settings import Fading, Settings, Shadow, Striping, Tiling
+from ..settings.shadow import usual_dark_level
 from ..stack.estimate import estimate_stack
 from ..stripes.estimate import estimate_stripes
 from .command import Command
@@ -21,14 +22,25 @@ from .flatten import FlattenField
 _EACH = "; or a folder with one for each image, under its name"
 
 
+def _point(text: str) -> tuple[int, int]:
+    try:
+        row, column = map(int, text.split(","))
+    except ValueError:
+        raise ArgumentTypeError(
+            f"give a row and a column, as in 120,85, not {text!r}"
+        ) from None
+    return row, column
+
+
 class Remove(Command):
     """``aniso-osmosis remove``."""
 
-    help, kind, dark_level = "remove painted shadows from files and folders", Shadow, 0
+    help, kind = "remove shadows from files and folders", Shadow
 
     def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
         super().__init__(options, saved)
         self.mask = options.boundary or options.regions or options.soft
+        self.dark_level = usual_dark_level(options.preset)
         self._guide = None
         if guide := getattr(options, "guide", None):  # Only a record gives one.
             self._guide, self.inputs = formats.read(guide).data, (guide,)
@@ -38,7 +50,15 @@ class Remove(Command):
             or (options.mask_kind or (saved and saved.kind.mask_kind)) == "soft"
         ):
             self.most_paint = 0.85  # Soft areas are generous.
-        if not options.boundary:
+        if self.mask and saved and saved.kind.clicks:
+            self.flags |= {"clicks": None, "lit": None}
+        if options.lit_points and not options.click:
+            raise ValueError(
+                "--lit marks what a click must leave out. Give --click too."
+            )
+        if options.click:
+            self.flags |= {"clicks": options.click, "lit": options.lit_points}
+        elif options.regions or options.soft:
             self.flags["mask_kind"] = "regions" if options.regions else "soft"
         elif saved and saved.kind.mask_kind == "regions" and not options.mask_kind:
             self.flags["mask_kind"] = "auto"  # This mask may be of the other kind.
@@ -50,6 +70,18 @@ class Remove(Command):
         add("--boundary", type=Path, metavar="FILE", help=f"a mask of the edges{_EACH}")
         add("--regions", type=Path, metavar="FILE", help=f"filled shadows{_EACH}")
         add("--soft", type=Path, metavar="FILE", help=f"soft shadows' areas{_EACH}")
+        point: dict[str, Any] = {
+            "type": _point,
+            "action": "append",
+            "metavar": "ROW,COLUMN",
+        }
+        add("--click", **point, help="a pixel in a shadow, which is then found")
+        parser.add_argument(
+            "--lit",
+            **point,
+            dest="lit_points",
+            help="with --click: a pixel in the light",
+        )
 
     def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
         """Return the light of one file."""

@@ -1,6 +1,9 @@
 """What a click or a stroke has led to."""
 
+import numpy as np
+
 from ..errors import Message, OsmosisWarning
+from ..image.planes import Window
 
 
 class NoShadow(OsmosisWarning):
@@ -33,6 +36,10 @@ class FoundSoftArea(OsmosisWarning):
 
 class Snapped(Message):
     """The band that was used is not the one that was painted."""
+
+    plane: tuple[int, ...] = ()
+    window: Window
+    band: np.ndarray  # over the window
 
     text = "Moved the boundary onto the shadow's edge, by up to {pixels:.0f} pixels."
 

@@ -34,6 +34,16 @@ class FoundShadows:
         soft = sum(isinstance(it, FoundSoftArea) for it in self.report.findings)
         return 0 < soft == len(self.patches)
 
+    def together(self) -> tuple[Window, np.ndarray]:
+        """Return the window that holds all patches, and their pixels in it."""
+        corners = np.array([it.window.corner for it in self.patches])
+        ends = corners + [it.window.shape for it in self.patches]
+        first, shape = corners.min(axis=0), ends.max(axis=0) - corners.min(axis=0)
+        pixels = np.zeros(shape, bool)
+        for patch, corner in zip(self.patches, corners - first, strict=True):
+            pixels[replace(patch.window, corner=corner).box] |= patch.pixels
+        return Window(tuple(first.tolist()), pixels.shape, self.space), pixels
+
     def mask(self, *, lazy: bool = False) -> Array:
         """Return where the plane is in shadow."""
         if not lazy:

@@ -43,8 +43,8 @@ def steps_in(record: str | bytes, folder: Path | None) -> list[Step]:
                 f'"guide", not {names!r}. Mend it, or save the result again.'
             )
         uses = {k: folder / v if folder and v else None for k, v in names.items()}
-        if isinstance(settings.kind, Shadow):  # Older records do not say so.
-            uses.setdefault("mask", None)
+        if isinstance(settings.kind, Shadow) and not settings.kind.clicks:
+            uses.setdefault("mask", None)  # Older records do not say so.
         steps.append(Step(settings, uses))
     return steps
 

@@ -135,6 +135,10 @@ def _check_settings(settings: Settings[Shadow], planes: Planes, guided: bool) ->
             setting="method",
             value="structure_tensor",
         )
+    if len(layout.space) == 3 and (shadow.snap or shadow.tone == "fitted"):
+        raise InputError(
+            "{snap} and a fitted {tone} work within planes, and not in a volume."
+        )
     axes = len(layout.space), len(layout.other_axes)
     if shadow.strokes and len(shadow.strokes[0][0]) not in axes:
         raise ValueError(

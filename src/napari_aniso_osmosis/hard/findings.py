@@ -19,6 +19,14 @@ class LitFlecks(Message):
     text = "Filled in flecks of light in the shadows."
 
 
+class FittedTone(Message):
+    """The result is no pure gain."""
+
+    text = (
+        "The tone was fitted, so this result is for looking at, and not for measuring."
+    )
+
+
 class NeedsPaint(OsmosisWarning):
     """The remedy is to paint more."""
 

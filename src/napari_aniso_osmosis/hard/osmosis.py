@@ -8,6 +8,7 @@ import numpy as np
 from ..camera.channel import Channel
 from ..compute.filters import grow
 from ..compute.threads import each
+from ..edges.findings import Snapped
 from ..errors import InputError
 from ..image.planes import Block
 from ..model.equation import Equation
@@ -85,9 +86,13 @@ class Osmosis:
             return Regions(np.arange(mask.size).reshape(mask.shape) == 0)
         if self.guides or self._literal:
             return Regions(mask != 0)
-        return prepare_band(
+        regions = prepare_band(
             mask, self.no_data, self.channels, settings, self.window, self.report
         )
+        for finding in self.report.findings:
+            if isinstance(finding, Snapped):
+                finding.plane = self.block.piece.plane
+        return regions
 
     @property
     def was_filled(self) -> bool:

@@ -5,11 +5,25 @@ import numpy as np
 from ..camera.brightness import log_brightness
 from ..compute.arrays import Array, is_lazy
 from ..compute.threads import all_cores
+from ..edges.regions import FoundShadows
 from ..image.canvas import Canvas
-from ..image.planes import Planes
+from ..image.layout import Plane
+from ..image.planes import Piece, Planes
 from .boundary.outline import outline_labels
 from .estimate import estimate_shadows
 from .osmosis import Osmosis
+
+
+def paint_for(planes: Planes, found: FoundShadows, plane: Plane) -> np.ndarray:
+    """Return the (N, 2) pixels of a band round found shadows, or of soft areas."""
+    if not found.patches:
+        return np.zeros((0, 2), int)
+    window, region = found.together()
+    if not found.is_soft:
+        light = np.nan_to_num(planes.read(Piece(plane, window), {}).values)
+        light = (light - min(light.min(), 0)) / (abs(light).mean() + 1e-30)
+        region = outline_labels(region, log_brightness(list(light)), None)
+    return np.argwhere(region) + window.corner
 
 
 def outlines(planes: Planes, *, measure: bool) -> Array:

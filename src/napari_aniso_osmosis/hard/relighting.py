@@ -17,11 +17,12 @@ from ..model.operator import energy
 from ..model.texture import restore_texture
 from ..settings import Settings, Shadow
 from ..solvers.krylov import BASIS_SIZE
-from .findings import LitFlecks
+from .findings import FittedTone, LitFlecks
 from .judge_band import judge_width
 from .judge_gains import judge_gains, prepare_judgement
 from .osmosis import Osmosis
 from .pooling import Shared
+from .tone import fit_tone
 
 # Pixels over which texture keeps the band's level: less smooths noise away.
 _LEVEL = 4.0
@@ -93,6 +94,12 @@ class ShadowRelighting(Relighting):
             lambda at: channels[at].relight(gains[at], pixels), range(len(gains))
         )
         frame = relit[0][None] if len(relit) == 1 else np.array(relit)
+        if steady and osmosis.settings.tone == "fitted":
+            darks = np.reshape([it.dark for it in channels], (-1, 1, 1))
+            frame = frame + fit_tone(
+                frame - darks.astype(frame.dtype), regions, osmosis.reference
+            )
+            self.report.findings.append(FittedTone())
         if self._tell_energy and (
             time == np.inf or not self._time.ends_at_steady_state
         ):

@@ -13,7 +13,7 @@ from .shadow import Shadow
 
 Call = TypeVar("Call", bound=Callable[..., Any])
 
-_FROM_THE_VIEWER = "plane", "strokes"
+_NO_KEYWORDS = "plane", "strokes", "clicks", "lit"  # of the viewer and the command
 
 
 def keywords(*chosen: type[Section] | str, **defaults: Any) -> Callable[[Call], Call]:
@@ -32,7 +32,7 @@ def keywords(*chosen: type[Section] | str, **defaults: Any) -> Callable[[Call], 
         )
         for each in chosen
         for it in ([known[each]] if isinstance(each, str) else fields(each))
-        if it.name not in _FROM_THE_VIEWER
+        if it.name not in _NO_KEYWORDS
     ]
 
     entries = "\n    ".join(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -118,15 +119,18 @@ def are_indices(values: Any) -> bool:
     return isinstance(values, tuple) and all(map(is_index, values))
 
 
-def _are_vectors(values: Any) -> bool:
+def _are_pairs(values: Any, ndim: int) -> bool:
     try:
         array = np.array(values, float)
     except (TypeError, ValueError):
         return False
-    return values == () or (array.shape[1:-1] == (2,) and np.isfinite(array).all())
+    return values == () or (
+        array.ndim == ndim and array.shape[1] == 2 and np.isfinite(array).all()
+    )
 
 
-VECTORS = Rule("a list of [start, projection] pairs", _are_vectors)
+VECTORS = Rule("a list of [start, projection] pairs", partial(_are_pairs, ndim=3))
+POINTS = Rule("a list of [row, column] pairs", partial(_are_pairs, ndim=2))
 SWITCH = one_of({True: "On", False: "Off"})
 
 

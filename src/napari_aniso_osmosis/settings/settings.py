@@ -24,7 +24,13 @@ KINDS: dict[str, type[Section]] = {
 _SINCE_FORMAT_2 = {"no_data": None, "fixed_shadow": False}  # with their defaults
 # What the corrections of format 2 have gained since, with their defaults.
 _SINCE_FORMAT_3: dict[str, dict[str, Any]] = {
-    "shadow": {"same_in": "none", "snap": False, "tone": "linear"},
+    "shadow": {
+        "same_in": "none",
+        "snap": False,
+        "tone": "linear",
+        "clicks": None,
+        "lit": None,
+    },
     "mosaic": {},
     "stripes": {"model": "auto", "strokes": None},
 }

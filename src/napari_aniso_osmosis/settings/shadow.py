@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .section import (
+    POINTS,
     SWITCH,
     VECTORS,
     Rule,
@@ -55,11 +56,17 @@ _REFERENCE = Rule(
 )
 
 
+def usual_dark_level(preset: str | None) -> float | str:
+    """Return the camera's offset where none is given. The paper has none."""
+    return "auto" if preset in (None, "default") else 0
+
+
 @dataclass(frozen=True)
 class Shadow(Section):
     """The mask's meaning and the model. The preset fills in those that are None.
 
     `strokes` are vectors, each a start and a projection over the stack and space.
+    `clicks` are points in shadows, which stand in for a mask, and `lit` ones are not.
     """
 
     keep_texture: bool = setting(
@@ -183,6 +190,8 @@ class Shadow(Section):
     strokes: Sequence[Sequence[Sequence[float]]] | None = setting(
         None, VECTORS, "Directions"
     )
+    clicks: Sequence[Sequence[float]] | None = setting(None, POINTS, "Clicks")
+    lit: Sequence[Sequence[float]] | None = setting(None, POINTS, "Lit points")
 
     @property
     def is_soft(self) -> bool:

@@ -14,6 +14,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from ..compute.threads import checkpoint
+from .background import Background
 
 _ROUNDS = 5  # accuracy against time
 _NEARBY = 1.0  # cells over which roughness is judged: fewer single out edges, and noise
@@ -85,12 +86,13 @@ def find_shade(logs: np.ndarray, inside: np.ndarray) -> list[Shade]:
     shade, prior = _fitted(grid, shared, light, inside, flanks=False)
     left = _left(shared - shade.logs, inside)
     # What is left deep in a shadow may be more of it, between sharp flanks.
-    odd = left > _LEFT_OVER * np.median(left)
+    odd = left * np.sign(shade.logs[inside]) > _LEFT_OVER * np.median(abs(left))
     if odd.any() and np.median(abs(shade.logs[inside][odd])) > _IN_SHADOW:
         other, looser = _fitted(
             grid, shared, _flanked(grid, shared, inside), inside, flanks=True
         )
-        if _left(shared - other.logs, inside).mean() < _SHRUNK * left.mean():
+        still_left = abs(_left(shared - other.logs, inside))
+        if still_left.mean() < _SHRUNK * abs(left).mean():
             shade, prior = other, looser
     if lit.sum() == 1:
         return [shade if it else Shade(light, 0) for it in lit]
@@ -98,7 +100,7 @@ def find_shade(logs: np.ndarray, inside: np.ndarray) -> list[Shade]:
     for _ in range(_ROUNDS // 2 + 1):
         checkpoint()
         shades = [
-            _solve(grid, *_evidence(channel - own.logs, own.logs), prior, inside)
+            _refit(grid, channel, own.logs, prior, inside)
             for channel, own in zip(logs, shades, strict=True)
         ]
     return shades
@@ -115,9 +117,22 @@ def _fitted(
     for _ in range(_ROUNDS):
         checkpoint()
         prior = _prior(grid, light, inside, flanks)
-        shade = _solve(grid, *_evidence(logs - light, light), prior, inside)
+        shade = _refit(grid, logs, light, prior, inside)
         light = shade.logs
     return shade, prior
+
+
+def _refit(
+    grid: Differences,
+    logs: np.ndarray,
+    light: np.ndarray,
+    prior: sparse.csr_array,
+    inside: np.ndarray,
+) -> Shade:
+    """Return a better light, from evidence that is weighted by an earlier one."""
+    background = Background.of(logs, inside)
+    levels = background.evidence(logs, light) if background else None
+    return _solve(grid, *_evidence(logs - light, light), prior, inside, levels)
 
 
 def _flanked(grid: Differences, logs: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -150,9 +165,9 @@ def _flanked(grid: Differences, logs: np.ndarray, inside: np.ndarray) -> np.ndar
 
 
 def _left(specimen: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """Return how far broad parts of the area are from the usual brightness."""
+    """Return how far broad parts of the area are above the usual brightness."""
     deviation = np.nan_to_num(specimen - np.nanmedian(specimen)).mean(axis=0)
-    return abs(ndimage.median_filter(deviation, 3)[inside])
+    return ndimage.median_filter(deviation, 3)[inside]
 
 
 def _evidence(specimen: np.ndarray, light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -231,11 +246,14 @@ def _solve(
     pull: np.ndarray,
     prior: sparse.csr_array,
     inside: np.ndarray,
+    levels: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Shade:
+    """Solve the normal equations of the slopes, the prior, and any `levels`."""
+    level_weights, level_pulls = (it[inside] for it in levels or (0.0 * inside,) * 2)
     slopes = sparse.vstack(grid.first, format="csr")
     matrix = prior + slopes.T @ (sparse.diags_array(weight.ravel()) @ slopes)
-    matrix = matrix + 1e-9 * sparse.eye_array(matrix.shape[0])
+    matrix = matrix + sparse.diags_array(level_weights + 1e-9)
     factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
     logs, mean = np.zeros(inside.shape), np.full(matrix.shape[0], 1 / matrix.shape[0])
-    logs[inside] = factors.solve(slopes.T @ pull.ravel())
+    logs[inside] = factors.solve(slopes.T @ pull.ravel() + level_pulls)
     return Shade(logs, float(np.sqrt(abs(mean @ factors.solve(mean)))))

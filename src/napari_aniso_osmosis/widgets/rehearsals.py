@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..edges.regions import find_shadows
 from ..flat.flatten import estimate_flattening
 from ..image.planes import Planes
 from ..light import Estimate
@@ -28,10 +29,11 @@ def shadow() -> None:
     image = shade(_specimen(), distance < 0, 0.4, 1)
     for mask_kind, mask in ("auto", abs(distance) < 3), ("soft", distance < 9):
         settings = Settings.of(
-            Shadow, mask_kind=mask_kind, keep_texture=True, dark_level="auto"
+            Shadow, mask_kind=mask_kind, keep_texture=True, snap=True, dark_level="auto"
         )
         _correct(Planes(image, settings, mask), estimate_painted)
     planes = Planes(image, Settings.of(Shadow), abs(distance) < 3)
+    find_shadows(planes, np.array([(48, 48)]), np.zeros((0, 2)))
     run = Run(planes, estimate_painted(planes))
     deque(run.follow(run.estimate.pieces, [4.0]), maxlen=0)
 

@@ -60,8 +60,9 @@ class Stroke:
         )
         if (is_on_edge and fits) or not band.any():
             return self.regions, self._missed(edge)
-        note = Snapped(pixels=max(moved * self._side, 1))
-        return Regions(band | self._idle_paint()), [note, *self._missed(edge)]
+        band |= self._idle_paint()
+        note = Snapped(pixels=max(moved * self._side, 1), window=self.window, band=band)
+        return Regions(band), [note, *self._missed(edge)]
 
     def missed(self) -> list[Message]:
         """Say where the band, as it was painted, lies off the edge."""

@@ -8,7 +8,17 @@ from napari.layers import Image, Labels, Layer, Shapes
 from ...settings import Section
 from ...settings.settings import KINDS
 from .mask_images import looks_like_a_mask, may_be_a_mask
-from .outputs import DARK, DRAFT, FLAT, GAIN, RESULT, TILES, corrections_of, role_of
+from .outputs import (
+    BAND_USED,
+    DARK,
+    DRAFT,
+    FLAT,
+    GAIN,
+    RESULT,
+    TILES,
+    corrections_of,
+    role_of,
+)
 from .transforms import grid_shape, to_world
 
 
@@ -66,6 +76,8 @@ def masks(layers: Sequence[Layer], image: Image | None) -> list[Layer]:
     """Return the layers that can be an image's mask, with any picture of its size."""
 
     def can_be(layer: Layer) -> bool:
+        if role_of(layer) == BAND_USED:
+            return False
         if not may_be_a_mask(layer) or layer is image:
             return isinstance(layer, Labels | Shapes)
         fits = image is not None and grid_shape(layer)[-2:] == grid_shape(image)[-2:]
@@ -81,5 +93,9 @@ def is_drawn(layers: Sequence[Layer], layer: Layer) -> bool:
 
 def marks_shadows(layers: Sequence[Layer], layer: Layer) -> bool:
     """Prefer Labels to other masks, but never take a mosaic's tiles."""
-    painted = [it for it in layers if isinstance(it, Labels) and role_of(it) != TILES]
+    painted = [
+        it
+        for it in layers
+        if isinstance(it, Labels) and role_of(it) not in (TILES, BAND_USED)
+    ]
     return layer in painted or not (painted or role_of(layer))

@@ -73,6 +73,16 @@ def uncover(mask: Layer | None, viewer: Viewer) -> None:
             mask.opacity = min(mask.opacity, _FAINT)
 
 
+def lies_on(mask: Layer | None, image: Image) -> bool:
+    """Whether a layer is Labels that can be painted on, with the image's pixels."""
+    return (
+        isinstance(mask, Labels)
+        and not (mask.multiscale or hasattr(mask.data, "dask"))
+        and tuple(mask.level_shapes[0]) == grid_shape(image)
+        and np.allclose(in_units_of(image, mask), to_world(image))
+    )
+
+
 def seems_left_behind(mask: Labels, image: Image) -> bool:
     """Whether a mask fits the image pixel for pixel, yet lies elsewhere."""
     return tuple(mask.level_shapes[0]) == grid_shape(image) and not np.allclose(

@@ -17,7 +17,7 @@ from .transforms import copy_transform
 # The settings are under PACKAGE, as JSON. This key says what the layer is.
 ROLE = f"{PACKAGE}:role"
 RESULT, GAIN, FLAT, TILES = "corrected", "gain", "flat field", "tiles"
-DARK = "dark field"
+DARK, BAND_USED = "dark field", "boundary used"
 DRAFT = "time steps"  # of a run whose earlier result stays until this one is finished
 _LOOK = (
     "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",

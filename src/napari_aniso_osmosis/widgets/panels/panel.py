@@ -43,6 +43,7 @@ class Panel(Container):
     mask_label = "Boundary"
     mask_tooltip = "A Labels layer painted over the shadow's edge, or filled regions."
     add_text = "Add a boundary layer"
+    first_step = ""  # what to do with no mask, if not to add one
     scopes = tuple(SCOPES.values())
     no_mask: str | None = None  # the entry for running with none, if that can be done
     instruction = "Paint over the shadow's edge, all the way round. Then press Run."
@@ -166,13 +167,20 @@ class Panel(Container):
         raise NotImplementedError
 
     def request(
-        self, images: Sequence[Image] = (), *, masked: bool = True, **extra: Any
+        self,
+        images: Sequence[Image] = (),
+        *,
+        masked: bool = True,
+        needs_mask: bool = True,
+        **extra: Any,
     ) -> Request:
         """Read the job from the controls and the viewer, by default for the image."""
         image = self.image.value
         images = list(images or [image])
         image = image if image in images else images[0]
-        if image is None or (self.mask.value is None and not self.no_mask):
+        if image is None or (
+            needs_mask and self.mask.value is None and not self.no_mask
+        ):
             raise ValueError(self._next_step())
         if any(it.metadata.get(FINISHED) is False for it in images):
             raise ValueError(
@@ -199,7 +207,7 @@ class Panel(Container):
         self.mask.settle()
         if isinstance(self.mask.value, Image):  # It is opaque, and would hide the rest.
             self.mask.value.visible = False
-        self.start((self._once_warm(items), on_item), "Preparing", *inputs)
+        self.start((self.once_warm(items), on_item), "Preparing", *inputs)
 
     def start(self, work: Work, doing: str, *layers: Layer) -> None:
         """Hand work to a thread. It ends early if any of `layers` is deleted."""
@@ -295,7 +303,7 @@ class Panel(Container):
         if self.image.value is None:
             return "Open an image, or a sample from File > Open Sample."
         if self.mask.value is None and not self.no_mask:
-            return f'Press "{self.add_text}". {self.instruction}'
+            return self.first_step or f'Press "{self.add_text}". {self.instruction}'
         if not self.no_mask and has_paint(self.mask.value):
             return f'"{self.mask.value.name}" holds paint. Press Run, or paint more.'
         return self.instruction
@@ -313,7 +321,8 @@ class Panel(Container):
         if docking.is_alive(self.native):
             self.on_layers_changed()
 
-    def _once_warm(self, items: Iterator[Any]) -> Iterator[Any]:
+    def once_warm(self, items: Iterator[Any]) -> Iterator[Any]:
+        """Yield a job's items, after the kernels have been compiled."""
         self._warm_up.wait()
         yield from items
 

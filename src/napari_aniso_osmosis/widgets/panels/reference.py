@@ -16,6 +16,7 @@ from ..layers.request import Request
 from ..layers.transforms import from_viewer
 from ..qt import docking
 from ..qt.controls import Menu
+from ..qt.mouse import on_click
 
 _USUAL = [(text, it) for it, text in SETTINGS["reference"].rule.named.items()]
 _PICK = "Pick a region to keep"
@@ -47,6 +48,7 @@ class ReferenceChoice:
         self.buttons = docking.row(self.other, self.pick, visible=False)
         self.other.clicked.connect(self._choose_next)
         self.pick.clicked.connect(self._toggle_picking)
+        self._clicked = on_click(self._picked)
         self._next: Point = ()
         self._request: Request | None = None
         self._tool: tuple[Layer, str] | None = None
@@ -100,15 +102,7 @@ class ReferenceChoice:
         self._viewer.mouse_drag_callbacks.append(self._clicked)
         self.pick.text = "Now click in the image…"
 
-    def _clicked(self, _: Viewer, event: Any) -> Any:
-        position, moves = event.position, 0
-        yield
-        # Only on release, or the brush would get the rest of this click.
-        while event.type == "mouse_move":
-            moves += 1
-            yield
-        if moves > 3:  # That was panning.
-            return
+    def _picked(self, position: Any, _: Any) -> None:
         self.stop_picking()
         if (request := self._request) is not None:
             pixel = np.rint(from_viewer(self._viewer, position, request.image)).astype(

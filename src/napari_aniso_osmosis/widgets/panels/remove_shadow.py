@@ -2,26 +2,32 @@
 
 from typing import Any
 
-from magicgui.widgets import CheckBox
+import numpy as np
+from magicgui.widgets import CheckBox, Widget
 from napari import Viewer
-from napari.layers import Image, Labels, Shapes, Vectors
+from napari.layers import Image, Labels, Points, Shapes, Vectors
 
+from ...edges.findings import FoundSoftArea, MissedEdge, Snapped
 from ...errors import Message
 from ...hard.findings import NeedsPaint, SoftShadow
 from ...painted import estimate_painted
 from ...report import Report
+from ...samples import paint_look
 from ...settings import PRESETS, Camera, Shadow, TimeSteps
 from ..layers.masks import uncover
-from ..layers.outputs import source_of
+from ..layers.outputs import BAND_USED, source_of
 from ..layers.request import Request
 from ..layers.transforms import full_resolution
+from ..layers.visibility import keeping_selection
 from ..qt import docking
 from ..qt.controls import LayerPicker
 from ..qt.repainting import RepaintWatcher
+from .clicking import Clicking
 from .correction import CorrectionPanel
 from .outcome import Outcome
 from .panel import Work
 from .reference import ReferenceChoice
+from .setting_controls import LABELS
 
 _TAKEN_AS_SOFT = (
     'The shadow has no edge, so it was treated as soft. "Painted as" overrules that.'
@@ -31,7 +37,11 @@ _TAKEN_AS_SOFT = (
 class RemoveShadow(CorrectionPanel):
     """Relights the shadows that a boundary outlines, and streams the time steps."""
 
-    purpose = "Lifts a shadow that you paint, hard or soft."
+    purpose = "Lifts a shadow that you click on or paint, hard or soft."
+    first_step = (
+        'Press "Click on a shadow", and click in one. Or press "Add a boundary layer", '
+        "and paint over its edge."
+    )
     instruction = (
         "Paint all the way round the shadow's edge, or over all of a shadow that has "
         "none. Then press Run."
@@ -65,8 +75,11 @@ class RemoveShadow(CorrectionPanel):
         # The mask's meaning for the next run, once a run has found the shadow soft.
         self._soft: str | None = None
         self._repaints = RepaintWatcher(self.native, self.restart)
+        self.clicking = Clicking(self, self._run_outlined)
+        self._of_clicks: list[Message] = []  # what to tell with the next run
         basic = [
-            docking.form(controls["mask_kind"], controls["same_in"]),
+            docking.form(controls["mask_kind"], controls["same_in"], controls["tone"]),
+            controls["snap"],
             controls["keep_texture"],
         ]
         others = controls.others(Camera, Shadow, TimeSteps)
@@ -83,7 +96,33 @@ class RemoveShadow(CorrectionPanel):
         controls["preset"].changed.connect(self._apply_preset)
         switches["auto_run"].changed.connect(self.on_mask_changed)
         self.scope.changed.connect(self.reference.reset)
+        self.outputs.adopt(self.kind, [BAND_USED])
         self._apply_preset()
+
+    def input_rows(self) -> list[Widget]:
+        """Offer a click before the brush."""
+        layers, brush = super().input_rows()
+        return [self.clicking.button, layers, self.clicking.points_row, brush]
+
+    def run(self) -> None:
+        """Start the job, after outlining the shadows under any new points."""
+        try:
+            is_outlining = self.task is None and self.clicking.outline_points()
+        except Exception as error:
+            self.fail(error)
+            return
+        if not is_outlining:
+            super().run()
+
+    def on_ended(self) -> None:
+        """Correct what a click has outlined."""
+        super().on_ended()
+        self.clicking.follow_up()
+
+    def _run_outlined(self, findings: list[Message], is_soft: bool) -> None:
+        self._of_clicks = [it for it in findings if not isinstance(it, FoundSoftArea)]
+        self._soft = "soft" if is_soft else None
+        super().run()
 
     def prepare(self) -> Work:
         """Return the run's updates, and the function that shows each."""
@@ -95,8 +134,15 @@ class RemoveShadow(CorrectionPanel):
         extra |= {"mask_kind": soft} if soft else {}
         guide = None if self.guide.value is None else full_resolution(self.guide.value)
         extra |= {} if guide is None else {"reference": "mean"}
-        requests = self.requests(**extra)
+        if self.scope.value == "volume":
+            extra["snap"] = False
+        requests, findings, self._of_clicks = (
+            self.requests(**extra),
+            self._of_clicks,
+            [],
+        )
         for request in requests:
+            request.notes += [it.worded(LABELS) for it in findings]
             request.notes += [_TAKEN_AS_SOFT] * bool(soft)
             request.used |= {} if guide is None else {"guide": guide}
             self._add_directions(request)
@@ -143,18 +189,57 @@ class RemoveShadow(CorrectionPanel):
 
     def on_finished(self, outcome: Outcome) -> None:
         """Offer the regions, and show paint that needs mending."""
+        self._suggest_tone(outcome.parts[0][0], outcome)
         super().on_finished(outcome)
         for request, own in outcome.parts:
             if self.image.value in request.images:
+                self._show_band(request, own)
                 self.reference.offer(request, own)
         report = outcome.report
         mask = self.mask.value
-        needs_paint = any(isinstance(it, NeedsPaint) for it in report.findings)
+        needs_paint = any(
+            isinstance(it, NeedsPaint | MissedEdge) for it in report.findings
+        )
         # Showing a layer that is visible would make napari put the brush down.
         if needs_paint and isinstance(mask, Labels | Shapes) and not mask.visible:
             mask.visible = True
         if not needs_paint:
             uncover(mask, self.viewer)
+
+    def _show_band(self, request: Request, report: Report) -> None:
+        """Show the band that was used on the plane on display, if it was moved."""
+        moved = [
+            it
+            for it in report.findings
+            if isinstance(it, Snapped) and it.plane == request.shown
+        ]
+        if not (moved or self.outputs.get(request.image, BAND_USED) is not None):
+            return
+        band = np.zeros(request.layout.space, np.uint8)
+        for finding in moved:
+            band[finding.window.box] |= finding.band
+        with keeping_selection(self.viewer.layers):
+            self.outputs.put(
+                request.image,
+                BAND_USED,
+                "labels",
+                request.on_all_axes(band),
+                request.settings_of_each,
+                **paint_look(),
+            )
+        uncover(self.outputs.get(request.image, BAND_USED), self.viewer)
+
+    def _suggest_tone(self, request: Request, outcome: Outcome) -> None:
+        image, shadow = request.image, request.settings.kind
+        if (
+            image.rgb
+            and image.dtype == np.uint8
+            and shadow.tone == "linear"
+            and not shadow.is_soft
+        ):
+            outcome.notes.append(
+                'For a photograph, set "Tone" to "Fitted, to look at".'
+            )
 
     def fail(self, error: Exception, remark: str = "") -> None:
         """Show an error, and drop a picked region that caused it."""
@@ -181,6 +266,8 @@ class RemoveShadow(CorrectionPanel):
         self._directions_row.visible = bool(lines) or self.directions.value is not None
         several = self.selection.switch.value and len(self.selection.layers()) > 1
         has_more = image is not None and (image.ndim > 2 or image.rgb)
+        self.clicking.points_row.visible = bool(self.layers_of(Points))
+        self.clicking.button.enabled = image is not None
         self.controls["same_in"].enabled = several or has_more
 
     def on_mask_changed(self) -> None:
@@ -193,12 +280,14 @@ class RemoveShadow(CorrectionPanel):
         """Stop running after strokes, too."""
         self.switches["auto_run"].value = False
         self.reference.stop_picking()
+        self.clicking.stop()
         super().on_closed()
 
     def _apply_preset(self) -> None:
         name = self.controls["preset"].value
         preset = PRESETS[name]
         self.controls["keep_texture"].value = name == "default"
+        self.controls["snap"].value = name == "default"
         for key in ("reference", "method", "robust"):
             self.controls[key].value = preset[key]
         for key in ("epsilon", "coupling"):

@@ -1,0 +1,60 @@
+"""Take the even background of a fluorescence image as evidence for the light.
+
+Slopes tell the light only along paths that avoid the objects, and add up their noise on
+the way. But between bright objects, the specimen has one level everywhere. So each calm
+cell says how much light it lacks, wherever it lies.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+_CALM = 0.25  # the quantile of the cells' roughness that stands for the background's
+_ONE_SIDED = 3  # times as far above the background as below it, for its objects
+_LEAST_SPREAD = 0.01  # in the log
+_ALIKE = 30  # cells that count as one
+_DARKER = 0.05  # objects only add light, so a darker cell loses its say this slowly
+
+
+@dataclass(frozen=True)
+class Background:
+    """The log level of the calm cells in full light, and their spread."""
+
+    level: float
+    spread: float
+
+    @classmethod
+    def of(cls, logs: np.ndarray, inside: np.ndarray) -> "Background | None":
+        """Measure (plane, *cells) logs outside an area, if they show bright objects."""
+        lit = np.isfinite(logs) & ~inside
+        if lit.sum() < _ALIKE:
+            return None
+        weights = _calmness(logs)[lit]
+        low, level, high = np.quantile(
+            logs[lit], [0.2, 0.5, 0.8], weights=weights, method="inverted_cdf"
+        )
+        darkest, brightest = np.quantile(logs[lit], 0.02), np.nanquantile(logs, 0.98)
+        if brightest - level < _ONE_SIDED * (level - darkest + _LEAST_SPREAD):
+            return None
+        return cls(level, (high - low) / 1.7 + _LEAST_SPREAD)
+
+    def evidence(
+        self, logs: np.ndarray, light: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cell's weight and weighted light, given an earlier `light`."""
+        excess = np.nan_to_num(logs - light - self.level)
+        variance = self.spread**2 + np.where(excess > 0, 1, _DARKER) * excess**2
+        weights = _calmness(logs - light) / (_ALIKE * variance)
+        return weights.sum(axis=0), (weights * (excess + light)).sum(axis=0)
+
+
+def _calmness(logs: np.ndarray) -> np.ndarray:
+    """Return about 1 for the calmest cells, and 0 near objects or without data."""
+    known = np.isfinite(logs)
+    if not known.any():
+        return np.zeros(logs.shape)
+    size = (1, *[3] * (logs.ndim - 1))
+    roughness = ndimage.morphological_gradient(np.nan_to_num(logs), size)
+    usual = 1.5 * np.quantile(roughness[known], _CALM) + 1e-4
+    return known / (1 + (roughness / usual) ** 4)
