@@ -14,6 +14,7 @@ from napari_aniso_osmosis.simulation import soft_light
 
 from .mosaics import specimens
 from .scores import print_table
+from .shadow_scenes import micrographs
 
 Scene = tuple[np.ndarray, np.ndarray, np.ndarray]  # the image, the area and the truth
 
@@ -37,6 +38,23 @@ def bleached(seed: int) -> Scene:
     light = 1 - rng.uniform(0.4, 0.6) * np.exp(-0.5 * (distance / width) ** 2)
     image = ndimage.gaussian_filter(rng.poisson(400 * light).astype(float), 2)
     return image, distance < 3.5 * width, np.full(image.shape, 400.0)
+
+
+def sparse(seed: int) -> Scene:
+    """Return bright objects of 1000 counts on 30 or 200, under a soft oval."""
+    rng, side = np.random.default_rng(seed), 640
+    draws = rng.random((side, side))
+    if seed % 3 == 0:  # puncta
+        objects = 100 * ndimage.gaussian_filter(1.0 * (draws < 4e-4), 4)
+    elif seed % 3 == 1:  # textured nuclei
+        discs = ndimage.distance_transform_edt(draws > 1.5e-4) < 14
+        texture = ndimage.gaussian_filter(rng.normal(size=discs.shape), 3)
+        objects = ndimage.gaussian_filter(1.0 * discs, 1.5) * np.exp(2 * texture)
+    else:  # blurred cells
+        objects = 510 * ndimage.gaussian_filter(1.0 * (draws < 1.2e-4), 9)
+    light, area = soft_light(objects.shape, rng)
+    image = rng.poisson(((30, 200)[seed % 2] + 1000 * objects) * light).astype(float)
+    return image, area, image / light
 
 
 def error(result: np.ndarray, area: np.ndarray, truth: np.ndarray) -> float:
@@ -76,7 +94,15 @@ def row(name: str, scenes: list[Scene]) -> list[str]:
         *(min(mean(it, size) for size in (5, 10, 20, 40, 80)) for it in (_blur, _ball)),
         mean(lambda image, area: remove_shadow(image, area, mask_kind="soft")),
     ]
-    return [name, *(f"{it:.1%}" for it in found)]
+    silent = sum(_is_silently_wrong(*scene) for scene in scenes)
+    return [name, *(f"{it:.1%}" for it in found), f"{silent} of {len(scenes)}"]
+
+
+def _is_silently_wrong(image: np.ndarray, area: np.ndarray, truth: np.ndarray) -> bool:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OsmosisWarning)
+        result = remove_shadow(image, area, mask_kind="soft")
+    return error(result, area, truth) > 0.15 and not caught
 
 
 def moving(truth: np.ndarray, seed: int) -> float:
@@ -98,7 +124,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="of real cases")
     warnings.simplefilter("ignore", OsmosisWarning)
-    images = list(specimens(parser.parse_args().folder).values())
+    folder = parser.parse_args().folder
+    images = list(specimens(folder).values())
+    unseen = [400 * it for it in micrographs(folder, held_out=True).values()]
     rows = (
         row("Ovals", list(ovals(images * 2, 100))),
         row(
@@ -106,7 +134,10 @@ if __name__ == "__main__":
             list(ovals(images * 2, 200, sloppy=True)),
         ),
         row("A bleached spot", [bleached(seed) for seed in range(100, 106)]),
+        row("Sparse fluorescence", [sparse(seed) for seed in range(400, 412)]),
+        row("Ovals, on specimens kept out of view", list(ovals(unseen * 2, 500))),
     )
-    print_table(["Shadows", "Input", "Gaussian blur", "Rolling ball", "Ours"], rows)
+    rivals = ["Input", "Gaussian blur", "Rolling ball"]
+    print_table(["Shadows", *rivals, "Ours", "Over 15% with no warning"], rows)
     errors = [moving(image, seed) for seed, image in enumerate(images, 300)]
     print(f"\nA fixed shadow over 20 planes: {np.mean(errors):.1%}")

@@ -6,6 +6,7 @@ import pytest
 from helpers import assert_relit, inside, mild_texture, scene
 
 from napari_aniso_osmosis import OsmosisWarning, measure_shadows, outline, remove_shadow
+from napari_aniso_osmosis.camera.no_data import without_no_data
 from napari_aniso_osmosis.simulation import blob, shade
 
 IMAGE, BAND, TRUTH = scene((128, 128))
@@ -116,3 +117,10 @@ def test_reference_must_have_data():
         remove_shadow(
             np.where(inside(BAND.shape, 2), np.nan, IMAGE), BAND, reference=(64, 64)
         )
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+def test_the_background_of_a_line_drawing_is_no_canvas(turns):
+    drawing = np.full((128, 128), 100.0)
+    drawing[:, 10::16] = 70
+    assert np.isfinite(without_no_data(np.rot90(drawing, turns)[None], None)).all()

@@ -27,10 +27,10 @@ def test_offset_is_found_and_objects_are_relit(offset, seed):
     assert abs(it.error(remove_shadow(it.image, it.boundary, dark_level="auto"))) < 0.1
 
 
-def test_default_keeps_zero_and_says_what_it_would_change():
+def test_an_offset_of_zero_says_what_finding_it_would_change():
     it = shot(400)
     with pytest.warns(OsmosisWarning, match="Set dark_level to 'auto'") as caught:
-        result = remove_shadow(it.image, it.boundary)
+        result = remove_shadow(it.image, it.boundary, dark_level=0)
     (warning,) = caught
     assert float(warning.message.found) == pytest.approx(400, abs=4)
     assert it.error(result) < -0.3

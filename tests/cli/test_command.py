@@ -367,7 +367,7 @@ def test_table_lists_the_gains_of_a_batch(capsys):
     assert json.loads(formats.read(Path("out/é.tif")).settings)["format_version"] == 2
     assert remove(line + "2") == 1
     assert "gains.csv exists" in capsys.readouterr().err
-    assert remove("=1+1.npy --boundary masks -o plain.tif") == 0
+    assert remove("=1+1.npy --boundary masks --dark-level 0 -o plain.tif") == 0
     assert "Set --dark-level to 'auto'" in capsys.readouterr().out
 
 

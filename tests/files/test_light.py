@@ -31,6 +31,7 @@ RAMP = np.arange(256)
         (np.float32(GREY), {"cf": 0, "c0": -32768, "c1": 1}, GREY),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The gain at")
 def test_imagej_calibration(stored, keys, light, either_way):
     tifffile.imwrite("a.tif", stored, imagej=True, metadata=keys)
     assert remove("a.tif -o out.tif") == 0

@@ -187,7 +187,9 @@ def test_position_that_was_copied_alone_or_renamed_is_read(capsys):
 
 @pytest.mark.parametrize("command", ["mosaic --pitch 24", "stripes"])
 def test_other_commands_take_the_same_way(command):
-    striped = np.uint16(FRAMES * np.random.default_rng(0).uniform(0.6, 1, 72))
+    gains = np.random.default_rng(0).uniform(0.6, 1, (3, 72))
+    tiles = gains[:, :3].repeat(24, axis=0).repeat(24, axis=1)[:64]
+    striped = np.uint16(FRAMES * (gains[0] if command == "stripes" else tiles))
     with tifffile.TiffWriter("a.ome.tif") as file:
         file.write(striped[0])
         file.write(striped, metadata={"Name": "right"})

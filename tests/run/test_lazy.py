@@ -35,7 +35,7 @@ def test_nothing_is_read_until_asked_and_then_only_that_plane():
         return block
 
     source = da.from_array(STACK, (1, 1, 64, 72)).map_blocks(load, meta=STACK[:0])
-    result = remove_shadow(source, BAND)
+    result = remove_shadow(source, BAND, dark_level=0)  # Finding it reads a sample.
     assert not read
     assert_relit(result[0, 0].compute(), TRUTH)
     assert set(read) == {(0, 0)}

@@ -6,7 +6,7 @@ import pytest
 from helpers import mild_texture
 from scipy import ndimage
 
-from benchmarks.soft import bleached, error
+from benchmarks.soft import bleached, error, sparse
 from napari_aniso_osmosis import OsmosisWarning, evolve, measure_shadows, remove_shadow
 from napari_aniso_osmosis.simulation import blob, shade
 
@@ -104,7 +104,7 @@ def test_offset_is_found_or_warned_of():
     image = np.random.default_rng(0).poisson(3 * IMAGE) + 1000
     assert error(soft(image, dark_level="auto") - 1000, AREA & CELLS, 3 * TRUTH) < 0.15
     with pytest.warns(OsmosisWarning, match="camera offset"):
-        soft(image)
+        soft(image, dark_level=0)
 
 
 def test_volume():
@@ -160,3 +160,10 @@ def test_a_mask_of_the_wrong_kind_gets_the_remedy(image, mask, kind, message):
 def test_band_on_a_soft_edge_can_be_used():
     result = remove_shadow(IMAGE, abs(DISTANCE) < 3, mask_kind="soft_edge")
     assert error(result, AREA, TRUTH) < 0.04
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sparse_bright_objects_are_relit_with_their_background(seed):
+    image, area, truth = sparse(seed)
+    result = remove_shadow(image, area, mask_kind="soft", dark_level=0)
+    assert error(result, area, truth) < 0.06

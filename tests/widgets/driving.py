@@ -9,7 +9,7 @@ from qtpy.QtTest import QTest
 
 from napari_aniso_osmosis import remove_shadow
 from napari_aniso_osmosis.widgets.layers import saving
-from napari_aniso_osmosis.widgets.layers.outputs import role_of
+from napari_aniso_osmosis.widgets.layers.outputs import BAND_USED, role_of
 
 IMAGE, BAND, TRUTH = scene((96, 104))
 PLUGIN = "napari-aniso-osmosis"
@@ -57,7 +57,8 @@ def run(qtbot, panel):
     wait(qtbot, panel)
     assert panel.status.value.startswith("Done"), panel.status.value
     image, own = panel.image.value, panel.outputs.get
-    return [it for it in panel.viewer.layers if it is own(image, role_of(it))][-1]
+    layers = [it for it in panel.viewer.layers if role_of(it) != BAND_USED]
+    return [it for it in layers if it is own(image, role_of(it))][-1]
 
 
 def finish(qtbot, panel):

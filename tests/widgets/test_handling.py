@@ -61,7 +61,7 @@ def test_mask_under_the_image_comes_to_the_top(qtbot, viewer, panel):
 @pytest.mark.parametrize("name", PANELS)
 def test_no_control_moves(qtbot, viewer, name):
     panel = dock(viewer, name)
-    qtbot.wait(50)
+    qtbot.wait(300)  # The style is applied late.
     first = places(panel)
 
     def assert_still():

@@ -130,7 +130,7 @@ def test_volume_takes_the_voxel_size_from_the_layer(qtbot, viewer, placed):
     viewer.add_labels(band, **placed)
     panel = dock(viewer)
     panel.scope.value = "volume"
-    goal = expected(image, band, spatial_ndim=3, spacing=(4, 1, 1))
+    goal = expected(image, band, spatial_ndim=3, spacing=(4, 1, 1), snap=False)
     np.testing.assert_array_equal(run(qtbot, panel).data, goal)
 
 

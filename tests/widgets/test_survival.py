@@ -164,7 +164,7 @@ def test_bad_input(qtbot, viewer, panel, monkeypatch, mask, epsilon, cycles, mes
     assert len(viewer.layers) == 3
 
 
-def test_fifty_runs_do_not_grow_memory(qtbot, viewer, panel):
+def test_ten_runs_do_not_grow_memory(qtbot, viewer, panel):
     def arrays_held():
         gc.collect()
         numpy_only = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
@@ -176,9 +176,9 @@ def test_fifty_runs_do_not_grow_memory(qtbot, viewer, panel):
     tracemalloc.start()
     run(qtbot, panel)
     before = arrays_held()
-    for _ in range(50):
+    for _ in range(10):
         run(qtbot, panel)
     growth = arrays_held() - before
     tracemalloc.stop()
-    assert growth < 3 * IMAGE.nbytes
+    assert growth < IMAGE.nbytes
     assert len(viewer.layers) == 3

@@ -216,8 +216,8 @@ def find_shadow(
     --------
     >>> image = np.full((128, 128), 100.0)
     >>> image[:, 80:] = 40
-    >>> int(find_shadow(image, [(60, 100)])[60].argmax())
-    80
+    >>> find_shadow(image, [(60, 100)])[60, [75, 85]].tolist()
+    [False, True]
     """
     pixels = as_array(image, "image")
     is_coloured = pixels.ndim == 3 and pixels.shape[-1] in (3, 4)

@@ -56,7 +56,14 @@ def _bar_height(paper: np.ndarray) -> int:
 
 
 def _is_noisy(values: np.ndarray, where: np.ndarray) -> bool:
-    rows = np.s_[:: max(len(where) // _SAMPLED_ROWS, 1)]
-    with np.errstate(invalid="ignore"):
-        equal = (np.diff(values[:, rows]) == 0).all(axis=0)[where[rows, 1:]]
-    return bool(equal.size) and equal.mean() < _NOISY
+    """Whether few of some pixels are equal to their neighbours among them."""
+    equal_pairs = all_pairs = 0
+    for plane, chosen in (values, where), (values.transpose(0, 2, 1), where.T):
+        rows = np.s_[:: max(len(chosen) // _SAMPLED_ROWS, 1)]
+        pairs = chosen[rows, 1:] & chosen[rows, :-1]
+        equal = (plane[:, rows, 1:] == plane[:, rows, :-1]).all(axis=0)
+        equal_pairs, all_pairs = (
+            equal_pairs + equal[pairs].sum(),
+            all_pairs + pairs.sum(),
+        )
+    return bool(equal_pairs < _NOISY * all_pairs)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compute.cells import cell_side
+from ..compute.filters import grow
 from ..errors import Message
 from ..image.planes import Window
 from .findings import DoubtfulShadow, FoundSoftArea, NoShadow
@@ -19,6 +20,8 @@ _FIRST_READ, _MOST_READ = 1024, 4096  # pixels along a side, unless a shadow goe
 _ZOOM = 3  # from one view to the next, where the wider one shows no shadow
 _QUALITY, _SURE = 0.16, 0.3  # the least for any shadow, and for one with no warning
 _CROSSED = 0.8  # the `crossing` of an edge that is no object's, however many are alike
+_NEAR = 6  # nodes round a click, whose light stands for it
+_NEARLY = 0.75  # of the step, by which a lit place is brighter than the shadow
 _MOSTLY_SOFT = 1.7  # a shadow's depth over its step
 
 Read = Callable[[Window], np.ndarray]
@@ -39,6 +42,20 @@ class Patch(NamedTuple):
 class _Shadow(NamedTuple):
     view: View
     found: Candidate
+
+
+def _looks_lit(found: Candidate, node: tuple[int, ...]) -> bool:
+    """Whether the light round a node is like that outside a shadow that holds it."""
+    near = np.zeros_like(found.region)
+    near[node] = True
+    levels = found.steps.levels
+    known = np.isfinite(levels)
+    own, inner = levels[grow(near, _NEAR) & known], levels[found.region & known]
+    if not (own.size and inner.size):
+        return False
+    # The darker quarter of each, as bright objects may cover half of either.
+    brighter = np.quantile(own, 0.25) - np.quantile(inner, 0.25)
+    return bool(brighter > _NEARLY * found.step[0])
 
 
 @dataclass
@@ -95,6 +112,8 @@ class Finder:
     def _search(self, view: View, point: np.ndarray) -> _Shadow | None:
         found = best_around(view.steps, view.node(point), view.marked(self.lit))
         if found.quality < _QUALITY:
+            return None
+        if found.quality < _SURE and _looks_lit(found, view.node(point)):
             return None
         is_object = found.edge.crossing < _CROSSED and has_lookalikes(
             broad_levels(view.steps.levels), found.region, found.step[0]

@@ -20,8 +20,8 @@ from ..compute.filters import blur, grow
 from ..compute.jit import kernel
 from ..compute.threads import each
 
-_BLURS = 0.7, 1.1, 1.7, 2.6, 4.0  # of a penumbra, in pixels
-_BEYOND = 10  # pixels of a profile past the last place: half of the widest step
+_BLURS = 0.7, 1.1, 1.7, 2.6, 4.0, 6.0  # of a penumbra, in pixels
+_BEYOND = 14  # pixels of a profile past the last place: half of the widest step
 _CALMEST = 0.003  # slope
 _AROUND = 3, 3  # pixels along and across that share a roughness
 _CONVINCING = 4  # log odds beyond which a place gains little more
@@ -61,6 +61,11 @@ class Trace(NamedTuple):
     odds: np.ndarray
     step: np.ndarray  # out of the region, for each component
     blur: float
+
+    @property
+    def is_soft(self) -> bool:
+        """Whether the edge is as blurred as any that was tried, or more."""
+        return self.blur == _BLURS[-1]
 
     @property
     def points(self) -> np.ndarray:

@@ -92,7 +92,8 @@ def find_shade(logs: np.ndarray, inside: np.ndarray) -> list[Shade]:
             grid, shared, _flanked(grid, shared, inside), inside, flanks=True
         )
         still_left = abs(_left(shared - other.logs, inside))
-        if still_left.mean() < _SHRUNK * abs(left).mean():
+        deepens = np.sum((other.logs - shade.logs) * shade.logs) > 0
+        if deepens and still_left.mean() < _SHRUNK * abs(left).mean():
             shade, prior = other, looser
     if lit.sum() == 1:
         return [shade if it else Shade(light, 0) for it in lit]

@@ -32,7 +32,7 @@ def judge_gains(
 ) -> None:
     """Add to the report, for each area with its channels' light and its dead core."""
     plane, window = block.piece
-    rows, changed = [], 0.0
+    rows, changed, two_sided = [], 0.0, []
     for area, shades, core in parts:
         depth = np.where(
             area.sums(area.pixels) > 0,
@@ -59,6 +59,10 @@ def judge_gains(
                     offset.level,
                 )
                 rows.append((row, sums))
+                # A shadow only darkens, and a glare only brightens. A light that does
+                # both has followed the specimen.
+                if min(shade.logs.max(), -shade.logs.min()) > _TOLERATED:
+                    two_sided.append(row)
                 changed = max(
                     changed, np.sqrt(np.sum(shade.logs**2) / max(area.inside.sum(), 1))
                 )
@@ -76,6 +80,7 @@ def judge_gains(
         block, parts, {row.channel for row, _ in rows}
     )
     wide = [it for it, _ in rows if it.gain_high > it.gain_low * np.exp(2 * _TOLERATED)]
+    wide += two_sided
     if ignored := _ignored_offset(block, rows) if camera.assumes_no_offset else []:
         report.findings += ignored
     elif changed < _SOME_CHANGE:

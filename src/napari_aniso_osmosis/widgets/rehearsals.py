@@ -63,6 +63,9 @@ def stripes() -> None:
         image = _specimen() * stripe_light(_SHAPE, np.random.default_rng(0), angle)
         settings = Settings.of(Striping, dark_level="auto")
         _correct(Planes(image, settings), estimate_stripes)
+    along_a_bend = [[[20, 30], [30, 2]], [[50, 60], [30, 6]]]
+    settings = settings.updated(strokes=along_a_bend)
+    _correct(Planes(image.T, settings), estimate_stripes)
 
 
 def flat() -> None:

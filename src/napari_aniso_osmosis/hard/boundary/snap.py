@@ -42,6 +42,7 @@ class Stroke:
             return self.regions, []
         own, painted = self._under_paint(edge), self.regions.band
         is_on_edge = own.odds.mean() > _AS_GOOD * edge.odds.mean()
+        missed = self._missed(edge) and self._missed(own if is_on_edge else edge)
         edge, rough = own if is_on_edge else edge, self._cells(self._inside)
         moved = ndimage.distance_transform_edt(~self._cells(painted))
         moved = ndimage.map_coordinates(
@@ -59,26 +60,32 @@ class Stroke:
             < _FITTING_WIDTH[1] * band.sum()
         )
         if (is_on_edge and fits) or not band.any():
-            return self.regions, self._missed(edge)
+            return self.regions, missed
         band |= self._idle_paint()
         note = Snapped(pixels=max(moved * self._side, 1), window=self.window, band=band)
-        return Regions(band), [note, *self._missed(edge)]
+        return Regions(band), [note, *missed]
 
     def missed(self) -> list[Message]:
         """Say where the band, as it was painted, lies off the edge."""
-        return self._missed(self._under_paint(self._edge)) if self._edge else []
+        if not self._edge:
+            return []
+        return self._missed(self._under_paint(self._edge, 0), is_held=True)
 
-    def _missed(self, trace: Trace) -> list[Message]:
+    def _missed(self, trace: Trace, *, is_held: bool = False) -> list[Message]:
         """Name the stretch that most clearly has no step, if any does."""
-        odds = ndimage.uniform_filter1d(trace.odds, _STRETCH, mode="nearest")
-        if odds.min() > _NO_STEP:
+        # An outline that is held to the paint cannot dodge an object on the edge, so it
+        # needs twice the evidence.
+        stretch = _STRETCH * (1 + is_held)
+        odds = ndimage.uniform_filter1d(trace.odds, stretch, mode="nearest")
+        if odds.min() > _NO_STEP * (1 + is_held):
             return []
         point = np.rint((trace.points[odds.argmin()] + 0.5) * self._side).astype(int)
         return [MissedEdge(place=self.window.place(point))]
 
-    def _under_paint(self, edge: Trace) -> Trace:
+    def _under_paint(self, edge: Trace, margin: int = 2) -> Trace:
+        """Return the best edge that lies some cells within the paint."""
         assert self._inside is not None
-        reach = max(int(self.regions.half_width / self._side) - 2, 1)
+        reach = max(int(self.regions.half_width / self._side) - margin, 1)
         outlines = outlines_of(self._cells(self._inside), 2)
         return traced(self._logs, outlines, [reach], edge.step, edge.blur)
 
@@ -114,7 +121,7 @@ class Stroke:
         if not (outlines := outlines_of(self._cells(self._inside), _ROUGH)):
             return None
         edge = traced(self._logs, outlines, _REACHES)
-        return edge if edge.odds.mean() > _AN_EDGE else None
+        return edge if edge.odds.mean() > _AN_EDGE and not edge.is_soft else None
 
     @cached_property
     def _side(self) -> int:

@@ -34,7 +34,13 @@ class _Clicks(NamedTuple):
     shaded: np.ndarray
     lit: np.ndarray
     painted: Pixels
-    newest: Pixels  # those that the last click added
+    added: Pixels  # by the last click
+    erased: Pixels
+
+    def is_undone(self, layer: Labels) -> bool:
+        """Whether most of what the last click changed has been changed back."""
+        kept = [_values(layer, self.added), ~_values(layer, self.erased)]
+        return bool(np.concatenate(kept).mean() <= 0.5)
 
 
 class Clicking:
@@ -143,10 +149,7 @@ class Clicking:
         if layer is None or layer is not self._layer:
             return None
         for clicks in reversed(self._history):
-            if (
-                clicks.plane == request.shown
-                and _values(layer, clicks.newest).mean() > 0.5
-            ):
+            if clicks.plane == request.shown and not clicks.is_undone(layer):
                 return clicks
         return None
 
@@ -159,7 +162,7 @@ class Clicking:
         def show(item: tuple[FoundShadows, np.ndarray]) -> None:
             found, pixels = item
             has_changed = len(pixels) and self._paint(request, shaded, lit, pixels)
-            text = found.report.summary(LABELS) or "That is outlined already."
+            text = found.report.summary(LABELS) or "That click changed nothing."
             self._panel.conclude(text, warning=not has_changed)
             if has_changed:
                 self._outlined = found.report.findings, found.is_soft
@@ -176,15 +179,22 @@ class Clicking:
         index = np.tile(request.position, (len(pixels), 1))
         index[:, request.layout.spatial_axes] = pixels
         painted = tuple(index.T)
-        is_new = _values(layer, painted) == 0
-        if not is_new.any():
+        added = tuple(index[~_values(layer, painted)].T)
+        erased = tuple(index[:0].T)
+        if last:
+            before, now = (
+                np.ravel_multi_index(it, layer.data.shape)
+                for it in (last.painted, painted)
+            )
+            erased = np.unravel_index(np.setdiff1d(before, now), layer.data.shape)
+        if not (len(added[0]) or len(erased[0])):
             return False
         with layer.block_history():
-            if last:
-                layer.data_setitem(last.painted, 0, refresh=False)
-            layer.data_setitem(painted, 1)
+            for pixels_to_set, label in (erased, 0), (added, 1):
+                if len(pixels_to_set[0]):
+                    layer.data_setitem(pixels_to_set, label)
         self._history.append(
-            _Clicks(request.shown, shaded, lit, painted, tuple(index[is_new].T))
+            _Clicks(request.shown, shaded, lit, painted, added, erased)
         )
         select(self._panel.viewer.layers, [layer])  # Ctrl+Z goes to the active layer.
         return True

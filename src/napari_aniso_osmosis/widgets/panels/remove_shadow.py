@@ -37,7 +37,7 @@ _TAKEN_AS_SOFT = (
 class RemoveShadow(CorrectionPanel):
     """Relights the shadows that a boundary outlines, and streams the time steps."""
 
-    purpose = "Lifts a shadow that you click on or paint, hard or soft."
+    purpose = "Lifts a shadow that you click on or paint."
     first_step = (
         'Press "Click on a shadow", and click in one. Or press "Add a boundary layer", '
         "and paint over its edge."
