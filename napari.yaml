@@ -78,7 +78,7 @@ contributions:
   readers:
     # Only formats that napari's own reader lacks, or it would ask which to use.
     - command: napari-aniso-osmosis.get_reader
-      filename_patterns: ["*.czi", "*.nd2", "*.lif", "*.dv", "*.r3d"]
+      filename_patterns: ["*.czi", "*.nd2", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.mrcs"]
   writers:
     - command: napari-aniso-osmosis.write_images
       display_name: TIFF, with a result's scale and record

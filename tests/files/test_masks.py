@@ -238,6 +238,17 @@ def feature(kind, coordinates, role="annotation", **more):
     return {"type": "Feature", "geometry": geometry, "properties": {"objectType": role}}
 
 
+@pytest.mark.parametrize(
+    "mark",
+    [{"properties": {"object_type": "detection"}}, {"id": "PathDetectionObject"}],
+)
+def test_older_qupath_detections_are_left_out(mark):
+    cell = feature("Polygon", [square(120, 50, 9)]) | {"properties": {}} | mark
+    shadow = feature("Polygon", [square(10, 20, 40)])
+    Path("m.geojson").write_text(json.dumps([shadow, cell]))
+    assert np.count_nonzero(read("m.geojson").data) == 40 * 40
+
+
 @pytest.mark.parametrize("name", ["m.geojson", "m.json", "m.geojson.gz", "m.zip"])
 def test_qupath_annotations(name):
     features = [

@@ -25,7 +25,7 @@ from filing import either_way as either_way
 from filing import folder as folder
 
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.files import formats, vendors
 
 FRAMES = STACK.reshape(-1, 64, 72)[:5]
 OME = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
@@ -282,7 +282,8 @@ def test_some_wells_of_a_plate():
 
 
 def test_folder_names_what_it_skips(monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "bioio", None)
+    for module in ("zeiss", "nikon"):  # Their imports fail, as with no extra.
+        monkeypatch.setitem(sys.modules, f"{vendors.__name__}.{module}", None)
     Path("in/more").mkdir(parents=True)
     for name in ("a.czi", "b.nd2", "c.bmp"):
         Path("in", name).write_bytes(b"content")

@@ -69,7 +69,7 @@ def test_the_offset_is_found_by_default_and_the_table_has_the_applied_gain():
     offset = table["dark_level"][0]
     applied = (result[deep].mean() - offset) / (image[deep].mean() - offset)
     assert table["gain"].max() == pytest.approx(applied, rel=0.02)
-    np.testing.assert_allclose(list(evolve(image, band))[-1].image, result, rtol=1e-3)
+    np.testing.assert_allclose(list(evolve(image, band))[-1][1], result, rtol=1e-3)
 
 
 @pytest.mark.filterwarnings(

@@ -20,6 +20,7 @@ from .commands import COMMANDS
 from .flags import FLAGS, add_flags, given_flags
 from .signals import interruptible
 from .step import BatchStep
+from .threads import limited_to, thread_count
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command == "demo":
             demo.run(options.output)
             return 0
-        with interruptible():
+        with interruptible(), limited_to(options.threads):
             return int(_batch(options).run() > 0)
     except KeyboardInterrupt as interruption:
         print("Interrupted. The files that were finished are whole.", file=sys.stderr)
@@ -129,6 +130,7 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, help="a file, or else a folder")
     add("--overwrite", action="store_true", help="replace results that exist")
     add("--table", type=Path, metavar="FILE", help="write all gains to this CSV file")
+    add("--threads", type=thread_count, metavar="N", help="use at most so many cores")
     add(
         "--series",
         nargs="+",
@@ -138,7 +140,7 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--format",
-        choices=("tif", "ome.tif", "png", "zarr", "ome.zarr"),
+        choices=("tif", "ome.tif", "png", "zarr", "ome.zarr", "mrc"),
         help="of the files in a folder",
     )
     add(

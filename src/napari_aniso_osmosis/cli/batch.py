@@ -24,6 +24,7 @@ from .flags import FLAGS
 from .folders import Sources, is_folder
 from .progress import following, showing_progress
 from .step import BatchStep
+from .tile_scans import scan_corners
 
 _OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii"
 _FOR_IMAGEJ = "ImageJ cannot open floats as RGB. For that, pass --composite."
@@ -101,16 +102,37 @@ class Batch:
         with tqdm(paths, "Sampling frames", unit="file") as bar, showing_progress(bar):
             for source in bar:
                 with suppress(Exception):
-                    images = _chosen(formats.read_all(source), self.series)
+                    images = self._read(source)
                     among = len(paths) * len(images)
-                    for image in images:
-                        if image.not_light:
-                            continue
-                        for step in self.steps[:done]:
-                            deque((run := step.start(source, image, [])).finish(), 0)
-                            image = step.result(image, run, source, [])
-                        planes = Planes(image.data, self.steps[done].settings(image))
-                        yield Surveyed(planes, image.channel_names, among)
+                    yield from self._after_steps(source, images, done, among)
+
+    def _read(self, source: Path) -> list[Stored]:
+        """Read the chosen images. A mask is drawn on a whole scan, and not on tiles."""
+        commands = [step.command for step in self.steps]
+        keep_tiles = any(command.takes_tiles for command in commands)
+        keep_tiles &= not any(command.mask for command in commands)
+        return _chosen(formats.read_all(source, keep_tiles=keep_tiles), self.series)
+
+    def _after_steps(
+        self, source: Path, images: list[Stored], done: int, among: int
+    ) -> Iterator[Surveyed]:
+        corners = scan_corners(images)
+        for image in images:
+            if image.not_light:
+                continue
+            for step in self.steps[:done]:
+                deque((run := step.start(source, image, [])).finish(), 0)
+                image = step.result(image, run, source, [])
+            planes = Planes(image.data, self.steps[done].settings(image))
+            yield Surveyed(planes, image.channel_names, among, image.series, corners)
+
+    def _survey_scan(self, source: Path, images: list[Stored]) -> None:
+        """Show a file's tiles to each step, or show it that the file has none."""
+        tiles = [] if scan_corners(images) is None else images
+        for done, step in enumerate(self.steps):
+            if step.command.takes_tiles:
+                surveyed = self._after_steps(source, tiles, done, len(tiles))
+                step.command.survey_scan(surveyed)
 
     @contextmanager
     def _tabling(self) -> Iterator[None]:
@@ -151,7 +173,7 @@ class Batch:
 
     def _correct(self, source: Path, target: Path, bar: tqdm) -> str:
         """Correct all images of a file, holding one at a time. Return what to tell."""
-        images = _chosen(formats.read_all(source), self.series)
+        images = self._read(source)
         count, start = len(images), bar.n
         dtypes, once = [], set()
         for image in images:  # Refuse before any work.
@@ -163,6 +185,8 @@ class Batch:
                 once |= set() if self.output.composite else {_FOR_IMAGEJ}
             if Fact.ORIENTATION in image.extras:
                 once.add(_TURNED)
+        with showing_progress(bar):
+            self._survey_scan(source, images)
         notes: list[str] = []
         lines: list[str] = []
         tables: list[Table] = []

@@ -5,18 +5,26 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..files.steps import Step
+from ..files.stored import Stored
 from ..image.planes import Planes
 from ..light import Estimate
 from ..settings import Section, Settings
 
 
 class Surveyed(NamedTuple):
-    """One image, with its channels' names, among about so many."""
+    """One image, with its channels' names, among about so many.
+
+    The tiles of a scan come in a row, and each has the (tile, 2) `corners` of all.
+    """
 
     planes: Planes
     channels: Sequence[str]
     among: int
+    series: str
+    corners: np.ndarray | None
 
 
 class _Options(Namespace):
@@ -34,6 +42,7 @@ class Command:
     dark_level: float | str = "auto"
     mask: Path | None = None
     most_paint = 0.5  # the share of a mask above which white is its background
+    takes_tiles = False  # whether it wants a scan's tiles apart
     inputs: tuple[Path, ...] = ()
     outputs: tuple[Path, ...] = ()
 
@@ -63,13 +72,16 @@ class Command:
     def add_flags(parser: ArgumentParser) -> None:
         """Add the flags that are no settings."""
 
-    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
-        """Return the light of one file."""
+    def estimate(self, planes: Planes, image: Stored) -> Estimate:
+        """Return the light of one image."""
         raise NotImplementedError
 
     def survey(self, images: Iterable[Surveyed]) -> str:
         """Look at all images before any is corrected. Return what to tell."""
         return ""
+
+    def survey_scan(self, tiles: Iterable[Surveyed]) -> None:
+        """Look at a file's images before they are corrected, if they form a scan."""
 
     def finish(self) -> None:
         """Raise an error if something that was asked for is still undone."""

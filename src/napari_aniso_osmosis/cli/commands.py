@@ -1,22 +1,24 @@
 """The commands that correct each file on its own, and the list of all."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..corrections import with_advice
 from ..files import formats
 from ..files.fields import read_fields, require_tiff, write_fields
+from ..files.stored import Stored
 from ..image.planes import Planes
 from ..light import Estimate
 from ..mosaic.estimate import Mosaic
 from ..painted import estimate_painted
+from ..placed.estimate import PlacedTiles
 from ..settings import Fading, Settings, Shadow, Striping, Tiling
 from ..settings.shadow import usual_dark_level
 from ..stack.estimate import estimate_stack
 from ..stripes.estimate import estimate_stripes
-from .command import Command
+from .command import Command, Surveyed
 from .flatten import FlattenField
 
 _EACH = "; or a folder with one for each image, under its name"
@@ -83,19 +85,21 @@ class Remove(Command):
             help="with --click: a pixel in the light",
         )
 
-    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
-        """Return the light of one file."""
+    def estimate(self, planes: Planes, image: Stored) -> Estimate:
+        """Return the light of one image."""
         return estimate_painted(planes, guide=self._guide)
 
 
 class LevelMosaic(Command):
     """``aniso-osmosis mosaic``."""
 
-    help, kind = "level the tiles of stitched mosaics", Tiling
+    help, kind = "level the tiles of stitched mosaics, or of tile scans", Tiling
 
     def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
         super().__init__(options, saved)
         self.mask, self._to_save = options.tiles, options.save_fields
+        self.takes_tiles = self.mask is None
+        self._placed: dict[str, tuple[PlacedTiles, int]] = {}  # by series
         self._fields = read_fields(options.fields) if options.fields else None
         self.inputs = (options.fields,) if options.fields else ()
         if options.fields:
@@ -119,9 +123,24 @@ class LevelMosaic(Command):
         )
         add("--fields", type=Path, metavar="FILE", help="use fields that were saved")
 
-    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
-        """Return the light of one file."""
-        mosaic = Mosaic(planes, self._fields, channels)
+    def survey_scan(self, tiles: Iterable[Surveyed]) -> None:
+        """Level a scan's tiles against each other, where they overlap."""
+        self._placed, scan = {}, list(tiles)
+        if not scan or (corners := scan[0].corners) is None:
+            return
+        planes = [tile.planes for tile in scan]
+        placed = PlacedTiles(planes, corners, self._fields, scan[0].channels)
+        self._placed = {tile.series: (placed, at) for at, tile in enumerate(scan)}
+        if self._to_save and self._fields is None:
+            write_fields(self._to_save, placed.field)
+            self._fields = placed.field
+
+    def estimate(self, planes: Planes, image: Stored) -> Estimate:
+        """Return the light of one image."""
+        if image.series in self._placed:
+            placed, tile = self._placed[image.series]
+            return placed.estimate(tile, planes)
+        mosaic = Mosaic(planes, self._fields, image.channel_names)
         if self._to_save and self._fields is None and not mosaic.is_blank:
             write_fields(self._to_save, fields := mosaic.fields())
             self._fields = fields
@@ -152,8 +171,8 @@ class RemoveStripes(Command):
             "--mask", type=Path, metavar="FILE", help=f"the pixels to change{_EACH}"
         )
 
-    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
-        """Return the light of one file."""
+    def estimate(self, planes: Planes, image: Stored) -> Estimate:
+        """Return the light of one image."""
         return with_advice(planes, estimate_stripes(planes))
 
 
@@ -174,8 +193,8 @@ class LevelStack(Command):
             "--mask", type=Path, metavar="FILE", help=f"a part that is steady{_EACH}"
         )
 
-    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
-        """Return the light of one file."""
+    def estimate(self, planes: Planes, image: Stored) -> Estimate:
+        """Return the light of one image."""
         return with_advice(planes, estimate_stack(planes))
 
 

@@ -1,7 +1,7 @@
 """``aniso-osmosis flatten``, which pools all files before it corrects any."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,11 +9,13 @@ from typing import Any
 from ..corrections import with_advice
 from ..errors import Message
 from ..files.fields import read_fields, require_tiff, write_fields
+from ..files.stored import Stored
 from ..flat.estimate import Found, find_field
 from ..flat.flatten import estimate_flattening
 from ..flat.sample import Sample
 from ..image.planes import Planes
 from ..light import Estimate
+from ..placed.estimate import PlacedTiles
 from ..report import Report
 from ..settings import Flattening, Settings
 from ..shading.field import FlatField
@@ -26,6 +28,7 @@ class FlattenField(Command):
     """``aniso-osmosis flatten``."""
 
     help, kind = "remove the vignette and the dust that all frames share", Flattening
+    takes_tiles = True
 
     def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
         super().__init__(options, saved)
@@ -71,19 +74,38 @@ class FlattenField(Command):
             write_fields(self._to_save, field)
         return Report(self._findings).summary(FLAGS, most=None)
 
-    def estimate(self, planes: Planes, channels: Sequence[str]) -> Estimate:
-        """Return the light of one file."""
-        return with_advice(planes, estimate_flattening(planes, self._field, channels))
+    def estimate(self, planes: Planes, image: Stored) -> Estimate:
+        """Return the light of one image."""
+        estimate = estimate_flattening(planes, self._field, image.channel_names)
+        return with_advice(planes, estimate)
 
 
 def _pooled_field(images: Iterable[Surveyed]) -> Found | None:
     samples: dict[tuple[int, ...], Sample] = {}
-    for planes, channels, among in images:
-        dust = planes.settings.kind.dust
+    scans: dict[tuple[int, ...], list[Surveyed]] = {}  # the first of each size
+    for image in images:
+        planes, dust = image.planes, image.planes.settings.kind.dust
         # An image that cannot be used gets its error when its turn comes.
         with suppress(Exception):
-            samples.setdefault(planes.layout.space, Sample()).add(
-                planes, channels, among
-            )
-    usable = [sample for sample in samples.values() if sample.channels]
-    return find_field(max(usable, key=lambda it: it.planes), dust) if usable else None
+            sample = samples.setdefault(planes.layout.space, Sample())
+            sample.add(planes, image.channels, image.among)
+            if image.corners is not None:
+                scan = scans.setdefault(planes.layout.space, [])
+                if not scan or scan[0].corners is image.corners:
+                    scan.append(image)
+    usable = [space for space, sample in samples.items() if sample.channels]
+    if not usable:
+        return None
+    space = max(usable, key=lambda space: samples[space].planes)
+    return _mended(find_field(samples[space], dust), scans.get(space, []))
+
+
+def _mended(found: Found, scan: list[Surveyed]) -> Found:
+    """Improve a field by a scan's overlaps, if that scan has all of its channels."""
+    if not scan or (corners := scan[0].corners) is None or len(corners) != len(scan):
+        return found
+    planes, names = [tile.planes for tile in scan], scan[0].channels
+    same_names = set(found.field.channels) == set(filter(None, names))
+    if not same_names or planes[0].layout.colours != len(found.field.uncertainty):
+        return found
+    return PlacedTiles(planes, corners, found, names).flat_field_alone()

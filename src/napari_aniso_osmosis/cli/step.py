@@ -41,7 +41,7 @@ class BatchStep:
         mask, assumed = self.masks.of(source, image)
         notes += [*image.notes, *assumed]
         planes = Planes(image.data, settings, mask)
-        return Run(planes, self.command.estimate(planes, image.channel_names))
+        return Run(planes, self.command.estimate(planes, image))
 
     def result(self, image: Stored, run: Run, target: Path, notes: list[str]) -> Stored:
         """Return a finished run's image, with the record that `target` is to hold."""

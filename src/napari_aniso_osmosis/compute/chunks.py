@@ -13,7 +13,7 @@ import numpy as np
 from .arrays import Array, is_lazy
 from .filters import Box
 from .progress import tell_progress
-from .threads import checkpoint, each
+from .threads import checkpoint, dask_options, each
 
 _AT_ONCE = 32  # calls: more keep a cluster busy, and delay a stop
 
@@ -133,4 +133,4 @@ def _by_dask(calls: Sequence[Deferred]) -> list[Any]:
         )
         for call in calls
     )
-    return list(dask.compute(*tasks))
+    return list(dask.compute(*tasks, **dask_options()))

@@ -22,15 +22,21 @@ _OPTIONS: dict[str, Any] = {
 
 
 class _Compilations(event.Listener):
-    """Counts the compilations under way. Numba's lock keeps them on one thread."""
+    """Counts our compilations under way. Numba's lock keeps them on one thread."""
 
     running = 0
 
-    def on_start(self, _: event.Event) -> None:
-        self.running += 1
+    def on_start(self, started: event.Event) -> None:
+        self.running += _is_ours(started)
 
-    def on_end(self, _: event.Event) -> None:
-        self.running -= 1
+    def on_end(self, ended: event.Event) -> None:
+        self.running -= _is_ours(ended)
+
+
+def _is_ours(compilation: event.Event) -> bool:
+    function = getattr(compilation.data.get("dispatcher"), "py_func", None)
+    module = getattr(function, "__module__", None) or ""
+    return module.partition(".")[0] == __name__.partition(".")[0]
 
 
 _compilations = _Compilations()
@@ -38,7 +44,7 @@ event.register("numba:compile", _compilations)
 
 
 def is_compiling() -> bool:
-    """Whether Numba is compiling now, on any thread."""
+    """Whether Numba is compiling one of our kernels now, on any thread."""
     return _compilations.running > 0
 
 

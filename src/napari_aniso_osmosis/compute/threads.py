@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
-from threading import Event
+from threading import Event, Lock
 from typing import Any, TypeVar
 
 from .blas import one_blas_thread
@@ -17,7 +17,11 @@ Result = TypeVar("Result")
 _SMALLEST_SHARE = 100_000
 _LARGEST_SHARE = 1_000_000
 
-_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+LIMIT = "ANISO_OSMOSIS_THREADS"
+"""The environment variable that limits the threads."""
+
+_helpers: ContextVar[set[Future[Any]] | None] = ContextVar("helpers", default=None)
+_is_alone = ContextVar("is_alone", default=False)
 _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
 
 
@@ -25,11 +29,54 @@ class Cancelled(Exception):
     """The work was stopped on request."""
 
 
+def thread_limit() -> int | None:
+    """Return the most threads that the user or a cluster's job allows, if any."""
+    if own := os.environ.get(LIMIT):
+        if not own.isdecimal() or int(own) < 1:
+            raise ValueError(f"Set {LIMIT} to a whole number from 1, not {own!r}.")
+        return int(own)
+    usual = os.environ.get("OMP_NUM_THREADS", "")
+    return int(usual) if usual.isdecimal() and int(usual) else None
+
+
 def core_count() -> int:
     """Return the number of cores that this process may use."""
+    cores = os.cpu_count() or 1
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        cores = len(os.sched_getaffinity(0))
+    return min(cores, thread_limit() or cores)
+
+
+def dask_options() -> dict[str, Any]:
+    """Return the keywords that hold Dask's own threads to the limit."""
+    return {"num_workers": core_count()} if thread_limit() else {}
+
+
+class _SharedPool:
+    """The process's one pool of helper threads, which lasts while anyone uses it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = Lock(), 0
+        self._held = ExitStack()
+        self.executor: ThreadPoolExecutor
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._held.enter_context(one_blas_thread())
+                self.executor = self._held.enter_context(
+                    ThreadPoolExecutor(core_count() + 1, "aniso-osmosis")
+                )
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._held.close()
+
+
+_pool = _SharedPool()
 
 
 @contextmanager
@@ -43,13 +90,43 @@ def _holding(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 @contextmanager
 def all_cores() -> Iterator[None]:
-    """Lend helper threads to the enclosed work. None outlives the block."""
-    if _pool.get() is not None:
+    """Lend helper threads to the enclosed work. No help outlives the block."""
+    if _helpers.get() is not None or _is_alone.get():
         yield
         return
-    pool = ThreadPoolExecutor(core_count() + 1, thread_name_prefix="aniso-osmosis")
-    with one_blas_thread(), pool, _holding(_pool, pool):
-        yield
+    helpers: set[Future[Any]] = set()
+    with _pool, _holding(_helpers, helpers):
+        try:
+            yield
+        finally:
+            wait([helper for helper in helpers if not helper.cancel()])
+
+
+def _may_share() -> bool:
+    return _helpers.get() is not None and not _is_alone.get() and thread_limit() != 1
+
+
+def _alone(function: Callable[[], Result]) -> Result:
+    """Call a function while the cores are taken, so that it asks for no helpers."""
+    with _holding(_is_alone, True):
+        return function()
+
+
+def _helper(function: Callable[[], Result]) -> Callable[[], Result]:
+    """Start a function on the pool. Return the call that waits for it, or makes it."""
+    future = _pool.executor.submit(copy_context().run, _alone, function)
+    helpers = _helpers.get()
+    assert helpers is not None
+    helpers.add(future)
+
+    def result() -> Result:
+        try:
+            return function() if future.cancel() else future.result()
+        finally:
+            if future.done():
+                helpers.discard(future)
+
+    return result
 
 
 @contextmanager
@@ -79,37 +156,20 @@ def each(
             checkpoint()
             results[index] = function(items[index])
 
-    def work_alone() -> None:
-        # The cores are taken, so nested calls gain nothing from more threads.
-        with _holding(_pool, None):
-            work()
-
-    pool = _pool.get()
-    helper_count = min(core_count() + spare, len(items)) - 1
-    if pool is None or helper_count < 1:
+    threads = min(core_count() + spare, len(items), thread_limit() or len(items))
+    if threads < 2 or not _may_share():
         work()
     else:
-        helpers = [
-            pool.submit(copy_context().run, work_alone) for _ in range(helper_count)
-        ]
-        work_alone()
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        helpers = [_helper(work) for _ in range(threads - 1)]
+        _alone(work)
+        for finish in helpers:
+            finish()
     return [results[index] for index in range(len(items))]
 
 
 def meanwhile(function: Callable[[], Result]) -> Callable[[], Result]:
     """Start `function` on a spare thread, if any. Return the call for its result."""
-    if (pool := _pool.get()) is None or core_count() < 2:
-        return function
-
-    def work_alone() -> Result:
-        with _holding(_pool, None):
-            return function()
-
-    future = pool.submit(copy_context().run, work_alone)
-    return lambda: function() if future.cancel() else future.result()
+    return _helper(function) if _may_share() and core_count() > 1 else function
 
 
 def split(

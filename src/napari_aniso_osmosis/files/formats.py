@@ -11,15 +11,16 @@ import numpy as np
 
 from ..compute.arrays import as_array
 from ..settings import Settings
-from . import lazy, pictures, tiff, vendors, zarrs
+from . import lazy, mrc, pictures, tiff, vendors, zarrs
 from .axes import as_hyperstack
 from .drafts import replacing
 from .rounding import Rounding
+from .scans import with_scans_joined
 from .stored import Refused, Stored, guess_axes
 
 TIFF = (".tif", ".tiff", ".btf", ".tf8")
 _OWN_TIFFS = ".lsm", ".stk", ".svs", ".ndpi", ".scn", ".qptiff", ".gel"
-INSTRUMENTS = *_OWN_TIFFS, *vendors.SUFFIXES
+INSTRUMENTS = *_OWN_TIFFS, *vendors.SUFFIXES, *mrc.SUFFIXES
 
 
 def _read_npy(path: Path) -> list[Stored]:
@@ -35,12 +36,14 @@ _READERS: dict[str, Callable[[Path], list[Stored]]] = {
     **dict.fromkeys(TIFF + _OWN_TIFFS, tiff.read),
     **dict.fromkeys((".png", ".jpg", ".jpeg"), pictures.read),
     **dict.fromkeys(vendors.SUFFIXES, vendors.read),
+    **dict.fromkeys(mrc.SUFFIXES, mrc.read),
     ".npy": _read_npy,
     ".zarr": zarrs.read,
 }
 # Each returns the facts that it could not keep.
 WRITERS: dict[str, Callable[[Path, Iterator[Stored]], set[str]]] = {
     **dict.fromkeys(TIFF, tiff.write),
+    **dict.fromkeys(mrc.SUFFIXES, mrc.write),
     ".png": pictures.write,
     ".zarr": zarrs.write,
 }
@@ -57,8 +60,11 @@ def members(path: Path) -> set[Path]:
     return {it.resolve() for it in (path, *more)}
 
 
-def read_all(path: Path) -> list[Stored]:
-    """Read each image of a file, or raise an error that says why not."""
+def read_all(path: Path, *, keep_tiles: bool = False) -> list[Stored]:
+    """Read each image of a file, or raise an error that says why not.
+
+    The tiles of a scan form one picture, unless `keep_tiles` keeps them apart.
+    """
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
     if not is_image(path):
@@ -68,19 +74,23 @@ def read_all(path: Path) -> list[Stored]:
         )
     try:
         images = _READERS.get(path.suffix.lower(), zarrs.read)(path)
+        images = with_scans_joined(images, keep_tiles=keep_tiles)
     except Refused as error:
         raise ValueError(f"{path} cannot be read. {error}") from None
     except MemoryError as error:
         raise MemoryError(f"{path} is too large. {error}") from None
     except Exception as error:  # Each decoder has its own errors.
+        cause = " ".join(str(error).split()) or type(error).__name__
         raise ValueError(
-            f"{path} cannot be read ({str(error) or type(error).__name__}). Check that "
-            "it is whole, and has the format that its name says."
+            f"{path} cannot be read ({cause}). Check that it is whole, and has the "
+            "format that its name says."
         ) from error
     for number, stored in enumerate(images):
         stored.data = as_array(stored.data, "file")
         if len(images) > 1:
             stored.series = stored.series or str(number)
+        elif path.suffix.lower() in vendors.SUFFIXES:
+            stored.series = ""
     return images
 
 
@@ -115,9 +125,14 @@ def output_type(path: Path, source: Stored, wanted: str | None) -> np.dtype | No
     """Check that `path` can hold a result. Return its type, or None for floats."""
     suffix, given = path.suffix.lower(), source.data.dtype.newbyteorder("=")
     if suffix not in WRITERS:
-        raise ValueError(f"{path} must end in .tif, .png or .zarr.")
+        raise ValueError(f"{path} must end in .tif, .png, .mrc or .zarr.")
     dtype = given if wanted == "same" else np.dtype(wanted) if wanted else None
-    if suffix in TIFF:  # How far a Zarr is compressed cannot be known.
+    if suffix in mrc.SUFFIXES:
+        mrc.check(source)
+    if suffix in (
+        *TIFF,
+        *mrc.SUFFIXES,
+    ):  # How far a Zarr is compressed cannot be known.
         _require_disk(path, source.data.size * (dtype or np.dtype("f4")).itemsize)
     if suffix != ".png":
         return dtype

@@ -23,6 +23,11 @@ def fits(stored_bytes: int) -> bool:
     return not _LEAVING.get() and memory.is_plentiful(_COPIES * stored_bytes)
 
 
+def byte_count(array: Any) -> int:
+    """Return the size of anything with a shape and a type."""
+    return prod(array.shape) * array.dtype.itemsize
+
+
 @contextmanager
 def leaving_pixels() -> Iterator[None]:
     """Leave even a small image in its file, when only its metadata are wanted."""
@@ -54,13 +59,23 @@ def in_chunks(source: Any, axes: str) -> Array:
 
 @dataclass(frozen=True)
 class Raw:
-    """An array that lies in a file in one piece. Dask would copy a memory map."""
+    """An array that lies uncompressed in a file. Dask would copy a memory map.
+
+    Without `strides`, it lies in one piece. No file stays open, so any thread may read.
+    """
 
     path: Path
     offset: int
     shape: tuple[int, ...]
     stored_as: np.dtype
     axes: str
+    strides: tuple[int, ...] | None = None
+
+    @property
+    def steps(self) -> tuple[int, ...]:
+        """The bytes from one value to the next, along each axis."""
+        after = (prod(self.shape[axis + 1 :]) for axis in range(self.ndim))
+        return self.strides or tuple(n * self.stored_as.itemsize for n in after)
 
     @property
     def dtype(self) -> np.dtype:
@@ -79,8 +94,9 @@ class Raw:
         return tuple(min(n, _SIDE) if axis in "YXS" else 1 for axis, n in pairs)
 
     def __getitem__(self, box: Any) -> np.ndarray:
-        mapped = np.memmap(self.path, self.stored_as, "r", self.offset, self.shape)
-        return np.array(mapped[box], self.dtype)
+        whole = np.memmap(self.path, np.uint8, "r")
+        mapped = np.ndarray(self.shape, self.stored_as, whole, self.offset, self.steps)
+        return np.array(mapped[box], self.dtype, order="C")
 
 
 def pointwise(

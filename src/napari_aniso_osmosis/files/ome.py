@@ -1,7 +1,6 @@
 """OME-XML, through ome-types. That is slow to import, so import this module late."""
 
 import re
-import warnings
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -13,6 +12,7 @@ import tifffile
 from ome_types import model
 from xsdata.formats.dataclass.parsers.config import ParserConfig
 
+from ..compute.quiet import ignoring_warnings
 from . import units
 from .axes import lettered, other_names
 from .stored import Channel, Fact, Stored
@@ -54,7 +54,7 @@ def parse(xml: str) -> tuple[model.OME, bool]:
     lenient = ParserConfig(
         fail_on_unknown_properties=False, fail_on_unknown_attributes=False
     )
-    with warnings.catch_warnings(action="ignore"):  # They are about mended IDs.
+    with ignoring_warnings():  # They are about mended IDs.
         try:
             return ome_types.from_xml(
                 ElementTree.tostring(root), parser_kwargs={"config": lenient}
@@ -112,6 +112,16 @@ def adopt(stored: Stored, source: Source, *, whole: bool = True) -> None:
                 strict=True,
             )
         ]
+
+
+def copy_for_tile(image: model.Image, number: int) -> model.Image:
+    """Return a scene's description, with IDs of its own and no planes' positions."""
+    tile = image.model_copy(deep=True)
+    tile.id, tile.pixels.id = f"Image:{number}", f"Pixels:{number}"
+    tile.pixels.planes, tile.stage_label = [], None
+    for at, channel in enumerate(tile.pixels.channels):
+        channel.id = f"Channel:{number}:{at}"
+    return tile
 
 
 def _colour(channel: model.Channel) -> tuple[int, ...] | None:
@@ -218,7 +228,7 @@ class Document:
             it for it in source.structured_annotations or () if it.id not in new
         ]
         parts["structured_annotations"] = [*self._modulos, *annotations]
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             document = model.OME(**{k: v for k, v in parts.items() if v})
         groups: list[Any] = [*document.datasets, *document.folders]
         for group in groups:

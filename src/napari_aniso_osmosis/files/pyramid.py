@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array, is_lazy
-from ..compute.threads import all_cores, each
+from ..compute.threads import all_cores, dask_options, each
 from .stored import Stored
 
 _LARGE, _CHUNK = 2048, 1024  # pixels along a side
@@ -84,7 +84,9 @@ def _fill(array: Any, data: Array, chunks: tuple[int, ...]) -> None:
 
     try:
         if is_lazy(data):
-            data.rechunk(chunks).store(gate, lock=False, scheduler="threads")
+            data.rechunk(chunks).store(
+                gate, lock=False, scheduler="threads", **dask_options()
+            )
         else:
             with all_cores():
                 each(put, [*np.ndindex(array.cdata_shape)])

@@ -17,7 +17,7 @@ from .drawing import ellipse
 SUFFIXES = ".roi", ".zip", ".geojson", ".json", ".geojson.gz"
 _LINES = ROI_TYPE.LINE, ROI_TYPE.FREELINE, ROI_TYPE.POLYLINE, ROI_TYPE.ANGLE
 _REMARKS = ROI_SUBTYPE.TEXT, ROI_SUBTYPE.ARROW, ROI_SUBTYPE.IMAGE
-_FOUND_BY_QUPATH = "detection", "cell"
+_FOUND_BY_QUPATH = "detection", "cell", "pathdetectionobject", "pathcellobject"
 
 
 @dataclass
@@ -118,6 +118,13 @@ def _spline(knots: np.ndarray, *, closed: bool) -> np.ndarray:
     return curve(np.linspace(0, at[-1], 32 * len(knots)))
 
 
+def _is_found_by_qupath(feature: dict[str, Any]) -> bool:
+    """Whether a feature is a detection, in the terms of QuPath 0.4, 0.3 or 0.2."""
+    known = feature.get("properties") or {}
+    kind = known.get("objectType") or known.get("object_type") or feature.get("id")
+    return str(kind).lower() in _FOUND_BY_QUPATH
+
+
 def _from_geojson(node: Any, position: dict[str, int]) -> Iterator[Roi]:
     if isinstance(node, list):
         for member in node:
@@ -127,8 +134,7 @@ def _from_geojson(node: Any, position: dict[str, int]) -> Iterator[Roi]:
     if plane := node.get("plane"):
         position = {axis: int(plane.get(axis.lower(), 0)) for axis in "ZT"}
     if kind == "Feature":
-        found = (node.get("properties") or {}).get("objectType") in _FOUND_BY_QUPATH
-        if found or node["geometry"] is None:
+        if _is_found_by_qupath(node) or node["geometry"] is None:
             yield Roi([])
         else:
             yield from _from_geojson(node["geometry"], position)

@@ -43,6 +43,7 @@ class Fact(StrEnum):
     IMAGEJ = "ImageJ's labels, overlays and settings"
     OME = "the OME metadata"
     OMERO = "OMERO's display settings"
+    MRC = "the MRC header"
     LABELS = "the labels"
     PLATE = "the plate's layout"
     ATTRIBUTES = "the custom attributes"
@@ -103,6 +104,8 @@ class Stored:
         The number of resolutions in the file.
     series : str
         Its place in a file of several images: a number from 0, or a path in a plate.
+    is_tile : bool
+        Whether it is one of a scan's tiles. Its series is then "scene/tile".
     no_data : float, optional
         The value that the file declares to be no measurement.
     not_light : str
@@ -126,6 +129,7 @@ class Stored:
     description: str = ""
     levels: int = 1
     series: str = ""
+    is_tile: bool = False
     no_data: float | None = None
     not_light: str = ""
     eight_bits: bool = False

@@ -12,7 +12,7 @@ import numpy as np
 from ..compute.arrays import Array, is_lazy
 from ..compute.filters import grow
 from ..compute.graphs import label
-from ..compute.threads import checkpoint
+from ..compute.threads import checkpoint, dask_options
 from ..errors import InputError, coordinates
 from .planes import Piece, Planes, Window
 
@@ -105,7 +105,7 @@ def _painted_tiles(masks: Array, ndim: int) -> np.ndarray:
         ndim,
         chunks=(*masks.chunks[:-ndim], *tiled),
         meta=np.empty((0,) * masks.ndim, bool),
-    ).compute()
+    ).compute(**dask_options())
 
 
 def find_windows(

@@ -195,7 +195,8 @@ def _aligned(slopes: Slopes, lines: np.ndarray, pitch: float, reach: int) -> np.
         starts = lines + reach + np.rint(end * ranks).astype(int)
         profiles = whole[starts[:, None] + np.arange(2 * half)]
         changes = abs(np.diff(profiles, axis=0))
-        return float(np.mean(changes, where=np.isfinite(changes)))
+        known = np.isfinite(changes)
+        return float(changes[known].mean()) if known.any() else np.inf
 
     end = min(np.arange(-reach, reach, 0.5), key=unlikeness)
     return np.rint(end * ranks * (unlikeness(end) < _ALIKE * unlikeness(0))).astype(int)

@@ -9,7 +9,7 @@ from ..compute.progress import tell_progress
 from ..errors import Message, OsmosisWarning
 from ..evidence.choosing import evenly_spread
 from ..evidence.reducing import pixel_noise
-from ..flat.estimate import find_field
+from ..flat.estimate import Found, find_field
 from ..flat.findings import EvenLight, FoundField, OneView, UncertainField
 from ..flat.sample import Sample
 from ..image.planes import Piece, Planes, Window
@@ -20,23 +20,29 @@ from ..shading.apply import estimate_flattened, fields_for
 from ..shading.field import FlatField
 from .adjustment import Adjusted, Steps, adjust, typical
 from .overlaps import Side, overlaps
+from .stage import along_the_image
 
-_DEGREE = (
-    4  # of what the flat field may lack: overlaps lie at its rim, and tell no more
-)
+# Of what the flat field may lack: overlaps lie at its rim, and tell no more.
+_DEGREE = 4
 _LEAST_DOUBT, _MOST_DOUBT = 0.01, 0.15  # about the frames' flat field, in the log
 _PLANES = 4  # of a stack, that are averaged
 _FAINT = 2  # times a pixel's noise: a dimmer cell hangs on the camera's offset
 _DISAGREE = 0.15  # a typical step that is left, which deserves a warning
 
 
-class LevelledLayers(Message):
+class LevelledTiles(Message):
     """What was done."""
 
     text = (
-        "Levelled {count} tiles where their layers lie. Where they meet, they "
+        "Levelled {count} tiles by their positions. Where they meet, they "
         "typically differed by {before:.1%}, and now by {after:.1%}."
     )
+
+
+class MendedField(Message):
+    """What was done for a flat field."""
+
+    text = "Estimated the flat field from {count} tiles and their overlaps."
 
 
 class TilesDisagree(OsmosisWarning):
@@ -44,12 +50,14 @@ class TilesDisagree(OsmosisWarning):
 
     text = (
         "The tiles still differ much where they meet, so their gains are uncertain. "
-        "Check that each layer lies in its true place."
+        "Check that each tile lies in its true place."
     )
 
 
 class PlacedTiles:
     """Tiles of one shape, whose `corners` are given in their pixels.
+
+    A `known` FlatField is applied as it is, and one that was `Found` is improved.
 
     Attributes
     ----------
@@ -58,22 +66,38 @@ class PlacedTiles:
     """
 
     def __init__(
-        self, tiles: Sequence[Planes], corners: np.ndarray, known: FlatField | None
+        self,
+        tiles: Sequence[Planes],
+        corners: np.ndarray,
+        known: FlatField | Found | None,
+        channels: Sequence[str] = (),
     ) -> None:
         self._shape = shape = tiles[0].layout.space
         self._findings: list[Message] = []
-        field = known or self._field_of_frames(tiles)
-        self._flat, self._dark = fields_for(tiles[0], field, (), self._findings)
-        degree = 0 if known else _DEGREE
+        if isinstance(known, FlatField):
+            field, degree = known, 0
+        else:
+            field, findings = known or _field_of_frames(tiles)
+            outdated = EvenLight, FoundField, OneView, UncertainField  # by the overlaps
+            self._findings += [it for it in findings if not isinstance(it, outdated)]
+            degree = _DEGREE
+        self._flat, self._dark = fields_for(tiles[0], field, channels, self._findings)
+        corners = along_the_image(
+            corners, shape, lambda tile: _mean_plane(tiles[tile]).mean(axis=0)
+        )
         steps, raw_logs = self._steps(tiles, list(overlaps(corners, shape)), degree)
         doubts = np.resize(field.uncertainty or 0, len(steps))
         self._fits = [
             adjust(it, len(tiles), _term_spreads(doubt, degree))
             for it, doubt in zip(steps, doubts, strict=True)
         ]
+        self.field = field
         if degree:
             self._mend_flat_field()
-        self.field = known or FlatField(self._flat, self._dark, channel_axis=0)
+            names = channels if all(channels) else ()
+            self.field = FlatField(
+                self._flat, self._dark, channel_axis=0, channels=names
+            )
         self._judge(steps, raw_logs, len(tiles))
 
     def estimate(self, tile: int, planes: Planes) -> Estimate:
@@ -84,15 +108,11 @@ class PlacedTiles:
         report = Report(self._findings * (tile == 0), rows)
         return replace(estimate, report=report, found_offset=False)
 
-    def _field_of_frames(self, tiles: Sequence[Planes]) -> FlatField:
-        sample = Sample()
-        for done, planes in enumerate(tiles):
-            tell_progress("Reading the tiles", done / len(tiles))
-            sample.add(planes, images=len(tiles))
-        field, findings = find_field(sample, "auto")
-        outdated = EvenLight, FoundField, OneView, UncertainField  # by the overlaps
-        self._findings += [it for it in findings if not isinstance(it, outdated)]
-        return field
+    def flat_field_alone(self) -> Found:
+        """Return the field, for a correction that leaves the tiles' own brightness."""
+        _, *others = self._findings
+        count = len(self._fits[0].lights)
+        return Found(self.field, [MendedField(count=count), *others])
 
     def _steps(
         self, tiles: Sequence[Planes], pairs: list[tuple[Side, Side]], degree: int
@@ -139,7 +159,7 @@ class PlacedTiles:
         weights = np.hstack([it.weights for it in steps])
         before = typical(raw_logs.ravel(), weights)
         after = typical(np.hstack([it.misfits for it in self._fits]), weights)
-        told = LevelledLayers(count=count, before=before, after=after)
+        told = LevelledTiles(count=count, before=before, after=after)
         self._findings = [
             told,
             *self._findings,
@@ -157,6 +177,14 @@ class PlacedTiles:
 def form_a_mosaic(corners: np.ndarray, shape: tuple[int, ...]) -> bool:
     """Whether tiles lie at different places, and any two of them meet."""
     return bool(np.ptp(corners, axis=0).max() >= 1) and any(overlaps(corners, shape))
+
+
+def _field_of_frames(tiles: Sequence[Planes]) -> Found:
+    sample = Sample()
+    for done, planes in enumerate(tiles):
+        tell_progress("Reading the tiles", done / len(tiles))
+        sample.add(planes, images=len(tiles))
+    return find_field(sample, "auto")
 
 
 def _mean_plane(planes: Planes) -> np.ndarray:

@@ -16,6 +16,7 @@ from ..errors import OsmosisWarning
 from ..files import formats, units
 from ..files.axes import ordered, other_names
 from ..files.masks import is_saved_mask
+from ..files.scans import with_scans_joined
 from ..files.stored import Channel, Stored
 from ..settings import PACKAGE
 from .layers.source_files import FILE
@@ -34,8 +35,13 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
 
 def read_layers(path: Path) -> tuple[list[LayerData], list[str]]:
     """Return a layer for each channel of each series, and what to tell of them."""
-    images = formats.read_all(path)
+    images = formats.read_all(path, keep_tiles=True)
     notes = [note for image in images for note in image.notes]
+    if len(images) > _MOST_SERIES and any(image.is_tile for image in images):
+        images = with_scans_joined(images, keep_tiles=False)
+        notes.append(
+            "It has too many tiles for a layer each, so they form one picture."
+        )
     if len(images) > _MOST_SERIES:
         notes.append(
             f"Opened the first {_MOST_SERIES} of {len(images)} series. The command "
@@ -60,6 +66,8 @@ def _layers(image: Stored, path: Path) -> Iterator[LayerData]:
     channels = image.channels if len(image.channels) == len(parts) else []
     stem = path.name.removesuffix(path.suffix).removesuffix(".ome")
     title = f"{stem} {image.name or image.series}" if image.series else stem
+    if image.is_tile and image.name:
+        title += f" {image.series}"
     for at, data in enumerate(parts):
         channel = channels[at] if channels else Channel()
         options = _placed(image, image.axes[split:].replace("S", ""))

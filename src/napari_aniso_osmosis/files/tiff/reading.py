@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import tifffile
 from tifffile import TiffFile, TiffPageSeries
 
 from ...compute.arrays import Array
+from ...compute.threads import thread_limit
 from .. import lazy, record
 from ..stored import Refused, Stored
 from . import imagej, instruments, linked, photometric, tags
@@ -24,6 +26,8 @@ _DAMAGE = re.compile(
 _PREVIEW = re.compile("(thumbnail|label|macro|overview|preview)( image)?", re.I)
 _PREVIEW_SHARE = 1 / 16  # of the largest plane's pixels, if nothing else marks it
 _PLAIN = "shaped", "generic", "uniform"
+
+_damage: ContextVar[list[str] | None] = ContextVar("damage", default=None)
 
 
 def read(path: Path) -> list[Stored]:
@@ -65,22 +69,27 @@ def read(path: Path) -> list[Stored]:
     return images
 
 
+def _intercept_damage(entry: logging.LogRecord) -> bool:
+    """Keep back what tifffile logs about a damaged file, if this thread is ours."""
+    if (damage := _damage.get()) is None:
+        return True
+    if _DAMAGE.search(text := entry.getMessage()):
+        damage.append(text)
+    return not damage
+
+
+logging.getLogger("tifffile").addFilter(_intercept_damage)
+
+
 @contextmanager
 def _refusing_damage() -> Iterator[None]:
     """Raise where tifffile would only log, and return what is left of a cut file."""
     damage: list[str] = []
-
-    def intercept(entry: logging.LogRecord) -> bool:
-        if _DAMAGE.search(text := entry.getMessage()):
-            damage.append(text)
-        return not damage
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(intercept)
+    token = _damage.set(damage)
     try:
         yield
     finally:
-        logger.removeFilter(intercept)
+        _damage.reset(token)
     if damage:
         raise ValueError("planes are missing from it")
 
@@ -152,7 +161,7 @@ def _pixels(series: TiffPageSeries, at_once: bool) -> Array:
     ):
         raise ValueError("planes are missing from it")
     if at_once:
-        return series.asarray()
+        return series.asarray(maxworkers=thread_limit())
     axes, file = _known(series.axes), series.keyframe.parent
     source: Any
     if series.dataoffset and not series.transform and not series.is_multifile:

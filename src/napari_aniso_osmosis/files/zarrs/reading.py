@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from itertools import count, takewhile
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...compute.quiet import ignoring_warnings
 from ...settings import PACKAGE
 from .. import lazy, record
 from ..stored import Channel, Fact, Refused, Stored, guess_axes
@@ -36,7 +36,7 @@ def read(path: Path) -> list[Stored]:
 
     root: Any = zarr.open(path, mode="r")
     # Zarr warns of each file beside its own, and of codecs that it has yet to specify.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with ignoring_warnings():
         images = list(_images(root, "", {}))
     if not images:
         raise Refused("It lists no image. Check that it was written to the end.")

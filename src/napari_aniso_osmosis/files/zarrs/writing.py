@@ -1,13 +1,13 @@
 """Write a Zarr array, or OME-Zarr 0.5, which yaozarrs checks before it is seen."""
 
 import json
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from ...compute.quiet import ignoring_warnings
 from ...settings import PACKAGE
 from .. import pyramid, record
 from ..stored import Fact, Stored
@@ -128,9 +128,7 @@ def _validate(path: Path) -> None:
     import yaozarrs
 
     try:
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # They are about what is optional.
+        with ignoring_warnings():  # They are about what is optional.
             yaozarrs.validate_zarr_store(path)
     except ValueError as error:
         raise ValueError(

@@ -25,6 +25,7 @@ _FILTERS = {
     "PNG, for 8 and 16-bit images (*.png)": "png",
     "Zarr (*.zarr)": "zarr",
     "OME-Zarr (*.ome.zarr)": "ome.zarr",
+    "MRC, for electron microscopy (*.mrc)": "mrc",
     "Settings alone (*.json)": "json",
 }
 

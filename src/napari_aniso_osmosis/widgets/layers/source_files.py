@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ...files import formats, lazy
+from ...files.scans import with_scans_joined
 from ...files.stored import Stored
 from ...settings import PACKAGE
 
@@ -64,7 +65,9 @@ def _read(path: Path | None, shape: tuple[int, ...]) -> Stored | None:
         return None
     try:
         with lazy.leaving_pixels():
-            images = formats.read_all(path)
+            images = formats.read_all(path, keep_tiles=True)
+        if any(image.is_tile for image in images):
+            images += with_scans_joined(images, keep_tiles=False)
     except (OSError, ValueError, MemoryError):  # It is gone, or not of our formats.
         return None
     fitting = (_fitted(it, shape, dropped) for dropped in ("", "C") for it in images)

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Labels, Layer
@@ -10,6 +11,9 @@ from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication
 
 _SETTLING_MS = 120
+_STROKES = 100  # that can be undone, and so must be looked at
+
+_PAINTED: WeakKeyDictionary[Layer, list[tuple[slice, ...]]] = WeakKeyDictionary()
 
 
 class RepaintWatcher:
@@ -67,5 +71,25 @@ def fingerprint(layer: Layer) -> int:
     """Return a number that changes when a layer is painted on."""
     if isinstance(layer.data, np.ndarray):
         return zlib.crc32(np.ascontiguousarray(layer.data).data)
-    # An array on disk is too slow to read, so count the steps that can be undone.
-    return len(getattr(layer, "_undo_history", ()))
+    if layer not in _PAINTED:
+        _PAINTED[layer] = boxes = []
+        if isinstance(layer, Labels):
+            layer.events.paint.connect(lambda event: boxes.extend(_boxes(event.value)))
+    # An array on disk is too slow to read whole, so read where the last strokes lie.
+    checksum = len(_PAINTED[layer])
+    for box in _PAINTED[layer][-_STROKES:]:
+        checksum = zlib.crc32(np.ascontiguousarray(layer.data[box]).data, checksum)
+    return checksum
+
+
+def _boxes(edits: list[Any]) -> list[tuple[slice, ...]]:
+    """Return the box of one changed pixel of a stroke, given its paint event."""
+    for where, changed, *_ in edits:
+        if not isinstance(where[0], slice):  # The pixels are listed, axis by axis.
+            pixels = np.column_stack([np.ravel(axis) for axis in where])
+        else:  # They are marked in a box, or else all of it has changed.
+            corner = np.array([[cut.start or 0 for cut in where]])
+            pixels = corner if changed is None else corner + np.argwhere(changed)[:1]
+        if len(pixels):
+            return [tuple(slice(at, at + 1) for at in pixels[0].tolist())]
+    return []

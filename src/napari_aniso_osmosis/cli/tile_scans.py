@@ -1,0 +1,22 @@
+"""Use a file's raw tiles and their stage positions as evidence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..files.scans import are_alike, corners_of, scene_of
+from ..files.stored import Stored
+from ..placed.estimate import form_a_mosaic
+
+_APART = 1e7  # pixels between scenes, whose positions may each start at 0
+
+
+def scan_corners(images: Sequence[Stored]) -> np.ndarray | None:
+    """Return each image's corner in pixels, if they are tiles and any two meet."""
+    corners = corners_of(images)
+    if len(images) < 2 or corners is None or not are_alike(images):
+        return None
+    scenes = np.unique([scene_of(image) for image in images], return_inverse=True)[1]
+    corners[:, 0] += _APART * scenes
+    shape = images[0].length("Y"), images[0].length("X")
+    return corners if form_a_mosaic(corners, shape) else None

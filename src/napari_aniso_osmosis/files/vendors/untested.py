@@ -1,0 +1,41 @@
+"""Formats that we have no files of, through bioio and a plugin that the user adds."""
+
+from pathlib import Path
+from typing import Any
+
+import bioio
+from bioio.plugins import get_plugins
+
+from ..stored import Channel, Stored
+from .instrument import add_instrument
+
+
+def read(path: Path) -> list[Stored]:
+    """Open each scene lazily."""
+    if path.suffix.lower() not in get_plugins(use_cache=True):
+        raise ImportError
+    file, images = bioio.BioImage(path), []
+    for number, scene in enumerate(file.scenes):
+        file.set_scene(number)
+        images.append(_scene(file))
+        images[-1].name = str(scene)
+    images[0].notes.append("This format is untested, so check its axes and its scale.")
+    add_instrument(path, images, range(len(images)))
+    return images
+
+
+def _scene(file: Any) -> Stored:
+    # bioio's standard axes would take the first of each angle, phase or the like.
+    further = set(file.reader.dims.order) - {*file.dims.order, "M"}
+    holder = file.reader if any(file.reader.dims[it][0] > 1 for it in further) else file
+    data, letters = holder.dask_data, holder.dims.order
+    kept = [n > 1 or axis in "YX" for axis, n in zip(letters, data.shape, strict=True)]
+    data = data[tuple(slice(None) if is_kept else 0 for is_kept in kept)]
+    letters = [axis for axis, is_kept in zip(letters, kept, strict=True) if is_kept]
+    stored = Stored(data, "".join(it if it in "TZCYXS" else "Q" for it in letters))
+    stored.other_axes = tuple(it for it in letters if it not in "TZCYXS")
+    for axis in "ZYX":
+        stored.set_size(axis, getattr(file.physical_pixel_sizes, axis), "µm")
+    stored.set_size("T", file.scale.T, "s")
+    stored.channels = [Channel(str(name)) for name in file.channel_names]
+    return stored
