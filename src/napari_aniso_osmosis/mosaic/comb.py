@@ -57,7 +57,7 @@ def _signs(slopes: Slopes) -> Iterator[tuple[int, float, np.ndarray]]:
 def _energy(steps: np.ndarray, covered: np.ndarray) -> np.ndarray:
     """Score the mean of the segments' steps, where enough of them have data."""
     energy = steps.sum(axis=0) / np.maximum(covered, 1)
-    energy -= np.median(energy[covered > 0])
+    energy -= np.median(energy[covered > 0]) if covered.any() else 0
     return scored(np.where(covered > covered.max() / 2, energy, np.nan), 0.05)
 
 

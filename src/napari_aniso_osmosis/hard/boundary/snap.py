@@ -23,6 +23,7 @@ _ROUGH = 8  # cells over which a stroke is smoothed, to start from
 _HALF_WIDTH = 8  # cells of a stroke: a wider brush means a coarser edge
 _SPECK = 200  # pixels: a smaller region is an accident of the brush
 _AN_EDGE = 0.6  # mean log odds. The best path through a plain texture has less
+_PLAIN_EDGE = 3  # median log odds of an edge that is trusted in spite of a gap
 _AS_GOOD = 0.85  # of the best edge's odds, for one that lies under the paint
 _FITTING_WIDTH = 0.7, 2.5  # a careful stroke's area, over that of the measured band
 _STRETCH, _NO_STEP = 25, -1.5  # cells of outline, and mean log odds that are reported
@@ -43,6 +44,8 @@ class Stroke:
         own, painted = self._under_paint(edge), self.regions.band
         is_on_edge = own.odds.mean() > _AS_GOOD * edge.odds.mean()
         missed = self._missed(edge) and self._missed(own if is_on_edge else edge)
+        if missed and np.median(edge.odds) < _PLAIN_EDGE:
+            return self.regions, missed  # The painter may have seen more than we do.
         edge, rough = own if is_on_edge else edge, self._cells(self._inside)
         moved = ndimage.distance_transform_edt(~self._cells(painted))
         moved = ndimage.map_coordinates(
