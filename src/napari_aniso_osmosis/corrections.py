@@ -58,7 +58,9 @@ def estimate_any(
 def with_advice(planes: Planes, estimate: Estimate) -> Estimate:
     """If a correction found nothing, make its message name another that would."""
     findings = list(estimate.report.findings)
-    empty = [at for at, it in enumerate(findings) if isinstance(it, NothingFound)]
+    empty = [
+        at for at, finding in enumerate(findings) if isinstance(finding, NothingFound)
+    ]
     if estimate.pieces or not empty or not (advice := _advice(planes)):
         return estimate
     last = findings[empty[-1]]
@@ -87,7 +89,7 @@ def _advice(planes: Planes) -> str:
             found = estimate(Planes(image, settings))
         except (ValueError, MemoryError):  # It does not take such an image.
             continue
-        gains = [it.gain for it in found.report.gains] or [1]
+        gains = [gain.gain for gain in found.report.gains] or [1]
         if found.pieces and (kind is not Fading or max(gains) > _FADES * min(gains)):
             return advice
     return ""

@@ -52,5 +52,9 @@ def _mask_from_clicks(planes: Planes) -> Report:
     )
     told = found.report.findings
     return Report(
-        [it for it in told if not (found.is_soft and isinstance(it, FoundSoftArea))]
+        [
+            finding
+            for finding in told
+            if not (found.is_soft and isinstance(finding, FoundSoftArea))
+        ]
     )

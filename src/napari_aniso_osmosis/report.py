@@ -76,26 +76,38 @@ class Report:
                 gains[key] = gain
         rows = sorted(
             gains.values(),
-            key=lambda it: (it.plane, it.channel, not it.kept, it.tile, -it.pixels),
+            key=lambda gain: (
+                gain.plane,
+                gain.channel,
+                not gain.kept,
+                gain.tile,
+                -gain.pixels,
+            ),
         )
         return cls(list(findings.values()), rows)
 
     @property
     def warnings(self) -> list[OsmosisWarning]:
         """What the user should look at."""
-        return [it for it in self.findings if isinstance(it, OsmosisWarning)]
+        return [
+            finding for finding in self.findings if isinstance(finding, OsmosisWarning)
+        ]
 
     @property
     def notes(self) -> list[Message]:
         """What needs nothing of the user."""
-        return [it for it in self.findings if not isinstance(it, OsmosisWarning)]
+        return [
+            finding
+            for finding in self.findings
+            if not isinstance(finding, OsmosisWarning)
+        ]
 
     def table(self, stack_ndim: int, spatial_ndim: int) -> dict[str, np.ndarray]:
         """Return the gains as columns. A region has one number in all its channels."""
         numbers: dict[Point, dict[Point, int]] = {}
-        for it in self.gains:
-            known = numbers.setdefault(it.plane, {})
-            known.setdefault(it.point, it.tile or len(known) + 1)
+        for gain in self.gains:
+            known = numbers.setdefault(gain.plane, {})
+            known.setdefault(gain.point, gain.tile or len(known) + 1)
         columns = {
             "region": np.array([numbers[it.plane][it.point] for it in self.gains], int)
         }
@@ -106,23 +118,28 @@ class Report:
             if name in ("plane", "point"):
                 count = stack_ndim if name == "plane" else spatial_ndim
                 along = values.reshape(len(values), count).T
-                columns |= {f"{name}-{axis}": it for axis, it in enumerate(along)}
+                columns |= {
+                    f"{name}-{axis}": coordinate
+                    for axis, coordinate in enumerate(along)
+                }
             else:
                 columns[name] = values
         return columns
 
     def listed(self) -> str:
         """Say the first plane's largest gains, as one line."""
-        rows = [it for it in self.gains if it.plane == self.gains[0].plane]
-        rows = [it for it in rows if not it.whole_plane]
-        several = len({it.channel for it in rows}) > 1
-        relit = sorted((it for it in rows if not it.kept), key=lambda it: -it.pixels)
+        rows = [gain for gain in self.gains if gain.plane == self.gains[0].plane]
+        rows = [row for row in rows if not row.whole_plane]
+        several = len({row.channel for row in rows}) > 1
+        relit = sorted(
+            (row for row in rows if not row.kept), key=lambda gain: -gain.pixels
+        )
         texts = [
-            f"{it} at {it.point}{f' in channel {it.channel}' * several}"
-            for it in relit[:_LISTED]
+            f"{gain} at {gain.point}{f' in channel {gain.channel}' * several}"
+            for gain in relit[:_LISTED]
         ]
         more = f" and {len(relit) - _LISTED} more" * (len(relit) > _LISTED)
-        kept = [f"Kept the region at {it.point}." for it in rows if it.kept][:1]
+        kept = [f"Kept the region at {row.point}." for row in rows if row.kept][:1]
         return " ".join(kept + [f"Gain {', '.join(texts)}{more}."] * bool(relit))
 
     def summary(self, terms: Terms, most: int | None = _MESSAGES) -> str:

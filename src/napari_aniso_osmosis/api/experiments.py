@@ -150,9 +150,11 @@ def level_stack(
     """
     image, chosen = as_array(image, "image"), Settings.of(Fading, axis=axis, **settings)
     taken = [
-        it % image.ndim for it in (axis, chosen.axes.channel_axis) if it is not None
+        named % image.ndim
+        for named in (axis, chosen.axes.channel_axis)
+        if named is not None
     ]
-    others = [it for it in range(image.ndim) if it not in taken]
+    others = [candidate for candidate in range(image.ndim) if candidate not in taken]
     count = chosen.axes.spatial_ndim
     if chosen.axes.spatial_axes is None and len(others) >= count:
         chosen = chosen.updated(spatial_axes=others[-count:])
@@ -163,16 +165,16 @@ def level_stack(
 def _frames(frames: Any, values: dict[str, Any], field: FlatField | None) -> Planes:
     """Check the frames. A list of them is a stack."""
     if isinstance(frames, list | tuple) and frames and hasattr(frames[0], "shape"):
-        if len(shapes := {it.shape for it in frames}) > 1:
+        if len(shapes := {frame.shape for frame in frames}) > 1:
             raise ValueError(
                 f"The frames have different shapes: {sorted(shapes)}. Flatten each "
                 "size on its own."
             )
-        frames = np.stack([as_array(it, "frame") for it in frames])
+        frames = np.stack([as_array(frame, "frame") for frame in frames])
     frames, settings = as_array(frames, "image"), Settings.of(Flattening, **values)
     unsaid = settings.axes.channel_axis is None and settings.axes.spatial_axes is None
     if field and unsaid and frames.shape[-field.flat.ndim :] == field.flat.shape:
         axis = None if field.channel_axis is None else field.channel_axis - 3
-        space = [it for it in range(-field.flat.ndim, 0) if it != axis]
+        space = [other for other in range(-field.flat.ndim, 0) if other != axis]
         settings = settings.updated(channel_axis=axis, spatial_axes=space)
     return Planes(frames, settings)

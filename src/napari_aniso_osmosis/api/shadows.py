@@ -171,7 +171,9 @@ def evolve(
     def frames(steps: Iterator[float]) -> Iterator[tuple[float, Array]]:
         told: set[str] = set()
         for time in steps:
-            fresh = [it for it in run.report().findings if str(it) not in told]
+            fresh = [
+                finding for finding in run.report().findings if str(finding) not in told
+            ]
             Report(fresh).announce()
             told.update(map(str, fresh))
             yield time, run.picture(lasting=True)

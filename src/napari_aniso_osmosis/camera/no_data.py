@@ -33,7 +33,7 @@ def without_no_data(values: np.ndarray, no_data: float | None) -> np.ndarray:
         values = _blanked(values, values == values.dtype.type(no_data))
     values = _blanked(values, _unrecorded(values))
     clipped = [_clipped(channel) for channel in values]
-    if any(it.any() for it in clipped):
+    if any(pixels.any() for pixels in clipped):
         return _blanked(values, np.array(np.broadcast_arrays(*clipped)))
     return values
 

@@ -79,8 +79,10 @@ def _recorded(options: argparse.Namespace) -> list[BatchStep]:
     """Return all steps of a record."""
     steps = completed(read_steps(options.settings), options.mask, options.fields)
     return [
-        BatchStep(COMMANDS[_command_for(it.settings)].repeating(it), it.settings, {})
-        for it in steps
+        BatchStep(
+            COMMANDS[_command_for(step.settings)].repeating(step), step.settings, {}
+        )
+        for step in steps
     ]
 
 

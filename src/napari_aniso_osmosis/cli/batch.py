@@ -57,13 +57,18 @@ class Batch:
     def run(self) -> int:
         """Correct every image, and return how many failed."""
         commands = [step.command for step in self.steps]
-        own = [path for it in commands for path in (it.mask, *it.inputs) if path]
+        own = [
+            path
+            for command in commands
+            for path in (command.mask, *command.inputs)
+            if path
+        ]
         masks = [path for step in self.steps for path in step.masks.paths]
         sources = Sources(self.inputs, own)
         taken = sources.files | {
-            it.resolve() for it in [*masks, *own] if not is_folder(it)
+            path.resolve() for path in [*masks, *own] if not is_folder(path)
         }
-        outputs = [path for it in commands for path in it.outputs]
+        outputs = [path for command in commands for path in command.outputs]
         for path in filter(None, [self.output.table, *outputs]):
             self._check_free(path, taken)
             taken.add(path.resolve())
@@ -208,7 +213,7 @@ class Batch:
                 # Only now is it known what a lazy image gave as it was written.
                 tables.extend(_tables(source, image.series, runs))
                 reports = [run.report() for run in runs]
-                texts = ([it.listed(), it.summary(FLAGS)] for it in reports)
+                texts = ([report.listed(), report.summary(FLAGS)] for report in reports)
                 said = " ".join(filter(None, chain(*texts)))
                 lines.append(f"\n  {image.series}: {said}" if image.series else said)
 
@@ -237,7 +242,7 @@ def _chosen(images: list[Stored], wanted: Sequence[str]) -> list[Stored]:
         return {image.series or "0", image.series.rpartition("/")[0], image.name}
 
     if unknown := set(wanted).difference(*map(names, images)):
-        there = [it.series or "0" for it in images]
+        there = [image.series or "0" for image in images]
         listed = ", ".join(there if len(there) < 9 else [*there[:3], "...", there[-1]])
         raise ValueError(f"It has no series {min(unknown)}. Give --series of {listed}.")
     chosen = [image for image in images if not names(image).isdisjoint(wanted)]
@@ -264,4 +269,6 @@ def _tables(source: Path, series: str, runs: list[Run]) -> Iterator[Table]:
         names |= {"series": series} if series else {}
         names |= {"step": number} if len(runs) > 1 else {}
         table = run.table()
-        yield {key: [it] * len(table["gain"]) for key, it in names.items()} | table
+        yield {
+            key: [label] * len(table["gain"]) for key, label in names.items()
+        } | table

@@ -41,7 +41,11 @@ def fitted(
             )
     if isinstance(base.kind, Fading) and base.kind.axis is None and "axis" not in flags:
         # Time comes first, wherever the file keeps it. Channels never fade into others.
-        long_axes = [it for it in "TZ" if image.length(it) > 1 and it not in letters]
+        long_axes = [
+            letter
+            for letter in "TZ"
+            if image.length(letter) > 1 and letter not in letters
+        ]
         flags["axis"] = axes.index(long_axes[0]) if long_axes else None
     return base.updated(**flags)
 

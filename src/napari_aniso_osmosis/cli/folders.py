@@ -32,11 +32,13 @@ class Sources:
         self.paths: list[Path] = []
         self.files: set[Path] = set()
         self.notes: list[str] = []
-        aside, linked = {it.resolve() for it in own}, set()
+        aside, linked = {path.resolve() for path in own}, set()
         for given in inputs:
             found = [given]
             if is_folder(given):
-                found = [it for it in images_in(given) if it.resolve() not in aside]
+                found = [
+                    path for path in images_in(given) if path.resolve() not in aside
+                ]
             for path in found or [given]:
                 if path.resolve() not in linked:
                     self.paths.append(path)
@@ -45,9 +47,9 @@ class Sources:
         for folder in filter(is_folder, inputs):
             used = self.files | aside
             if others := [
-                it.name
-                for it in sorted(folder.iterdir())
-                if it.resolve() not in used and not it.name.startswith(".")
+                entry.name
+                for entry in sorted(folder.iterdir())
+                if entry.resolve() not in used and not entry.name.startswith(".")
             ]:
                 names = ", ".join(others)
                 self.notes.append(f"Skipped in {folder}, as no known image: {names}")

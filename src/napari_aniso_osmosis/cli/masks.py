@@ -35,7 +35,9 @@ class Masks:
             return self.paths[0]
         named = [mask for mask in self.paths if _name(mask) == _name(source)]
         if len(named) > 1:  # Other programs leave JSON and archives beside a mask.
-            named = [it for it in named if it.suffix not in (".json", ".zip")] or named
+            named = [
+                path for path in named if path.suffix not in (".json", ".zip")
+            ] or named
         if len(named) != 1:
             raise ValueError(
                 f"{self._folder} needs one mask named {source.stem}, and has "
@@ -45,7 +47,7 @@ class Masks:
 
 
 def _masks_in(folder: Path) -> list[Path]:
-    outlines = (it for it in folder.iterdir() if is_roi_file(it))
+    outlines = (entry for entry in folder.iterdir() if is_roi_file(entry))
     return [*images_in(folder), *sorted(outlines)]
 
 

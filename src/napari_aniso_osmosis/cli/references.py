@@ -56,7 +56,7 @@ def _mean_frame(path: Path, channel_axis: int | None) -> tuple[np.ndarray, list[
 
 def _frames(image: Stored, channel_axis: int | None) -> Array:
     """Return an image as (frame, channel, row, column)."""
-    named = [image.axes.index(it) for it in "SC" if it in image.axes]
+    named = [image.axes.index(letter) for letter in "SC" if letter in image.axes]
     axis = named[0] if named else channel_axis if image.data.ndim > 2 else None
     data = (
         image.data[..., None, :, :]

@@ -86,14 +86,22 @@ class _Grid:
 
     def overlaps(self, box: Box) -> Iterator[tuple[Any, ...]]:
         """Yield each chunk that meets a box, and the overlap in it and in the box."""
-        along = (self._along(axis, it.start, it.stop) for axis, it in enumerate(box))
+        along = (self._along(axis, cut.start, cut.stop) for axis, cut in enumerate(box))
         return zip(*(product(*part) for part in zip(*along, strict=True)), strict=True)
 
     def _meeting(self, axis: int, start: int, stop: int) -> list[tuple[Any, ...]]:
         ends, rows = self._ends[axis], []
         for at in range(bisect_right(ends, start) - 1, bisect_left(ends, stop)):
             low, high = max(start, ends[at]), min(stop, ends[at + 1])
-            rows.append((at, *(slice(low - it, high - it) for it in (ends[at], start))))
+            rows.append(
+                (
+                    at,
+                    *(
+                        slice(low - origin, high - origin)
+                        for origin in (ends[at], start)
+                    ),
+                )
+            )
         return [*zip(*rows, strict=True)]
 
 

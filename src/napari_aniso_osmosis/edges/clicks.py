@@ -71,7 +71,7 @@ class Finder:
 
     def add(self, point: np.ndarray) -> None:
         """Find the shadow under a pixel, or say why there is none."""
-        if any(it.holds(point) for it in self.shadows):
+        if any(shadow.holds(point) for shadow in self.shadows):
             return
         place, side = (
             tuple(point.tolist()),
@@ -155,7 +155,7 @@ class Finder:
         view, found = shadow
         nodes = np.argwhere(found.region)
         low, high = (
-            2 * view.side * it for it in (nodes.min(axis=0), nodes.max(axis=0) + 1)
+            2 * view.side * node for node in (nodes.min(axis=0), nodes.max(axis=0) + 1)
         )
         window = self._around(
             (low + high) // 2 + view.window.corner,

@@ -31,13 +31,15 @@ class FoundShadows:
     @property
     def is_soft(self) -> bool:
         """Whether they are areas over shadows with no edge."""
-        soft = sum(isinstance(it, FoundSoftArea) for it in self.report.findings)
+        soft = sum(
+            isinstance(finding, FoundSoftArea) for finding in self.report.findings
+        )
         return 0 < soft == len(self.patches)
 
     def together(self) -> tuple[Window, np.ndarray]:
         """Return the window that holds all patches, and their pixels in it."""
-        corners = np.array([it.window.corner for it in self.patches])
-        ends = corners + [it.window.shape for it in self.patches]
+        corners = np.array([patch.window.corner for patch in self.patches])
+        ends = corners + [patch.window.shape for patch in self.patches]
         first, shape = corners.min(axis=0), ends.max(axis=0) - corners.min(axis=0)
         pixels = np.zeros(shape, bool)
         for patch, corner in zip(self.patches, corners - first, strict=True):
@@ -111,11 +113,14 @@ class _Reader:
 
     def _read(self, window: Window) -> np.ndarray:
         blocks = [
-            self._planes.read(Piece(it, window), {}).values for it in self._chosen
+            self._planes.read(Piece(plane, window), {}).values for plane in self._chosen
         ]
         offsets = self._planes.offsets
         if self._planes.settings.camera.dark_level == "auto":
-            offsets = [find_offset(Noise.of(patches(it, _PATCHES))) for it in blocks[0]]
+            offsets = [
+                find_offset(Noise.of(patches(channel, _PATCHES)))
+                for channel in blocks[0]
+            ]
         values = blocks[0] if len(blocks) == 1 else np.mean(blocks, axis=0)
-        levels = np.array([it.level for it in offsets], values.dtype)
+        levels = np.array([offset.level for offset in offsets], values.dtype)
         return values - levels[:, None, None] if levels.any() else values

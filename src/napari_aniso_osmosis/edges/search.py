@@ -73,12 +73,14 @@ class Candidate:
         """The step of the log between its margin and its surroundings."""
         near = grow(self.region, _SURROUNDINGS) & grow(~self.region, _SURROUNDINGS)
         near &= ~grow(self.edge.nodes) & np.isfinite(self.steps.levels)
-        sides = [self.steps.levels[near & it] for it in (self.region, ~self.region)]
+        sides = [self.steps.levels[near & side] for side in (self.region, ~self.region)]
         if not all(map(len, sides)):
             return float(self.step[0])
         # Where bright objects cover half of it, the median is not steady.
-        inner, outer = (np.quantile(it, [0.25, 0.5]) for it in sides)
-        return float(min(outer - inner, key=lambda it: abs(it - self.step[0])))
+        inner, outer = (np.quantile(side, [0.25, 0.5]) for side in sides)
+        return float(
+            min(outer - inner, key=lambda difference: abs(difference - self.step[0]))
+        )
 
     @cached_property
     def quality(self) -> float:
@@ -144,9 +146,13 @@ def best_around(
         found = Candidate(steps, rough.step, costs, region)
         return completed(found, inside, lit) if found.length > _SHORTEST else found
 
-    tries = sorted(each(first_try, sizes), key=lambda it: -it[0])
-    better = each(second_try, [it for merit, it in tries[:_REFITTED] if merit], spare=1)
-    return max(better or [tries[0][1]], key=lambda it: it.merit)
+    tries = sorted(each(first_try, sizes), key=lambda attempt: -attempt[0])
+    better = each(
+        second_try,
+        [candidate for merit, candidate in tries[:_REFITTED] if merit],
+        spare=1,
+    )
+    return max(better or [tries[0][1]], key=lambda candidate: candidate.merit)
 
 
 def holes_in(found: Candidate, centre: tuple[int, ...]) -> np.ndarray:
@@ -158,7 +164,9 @@ def holes_in(found: Candidate, centre: tuple[int, ...]) -> np.ndarray:
     sizes, holes = np.bincount(parts.ravel()), np.zeros_like(rim)
     for part in np.flatnonzero(sizes[1:] > _SMALLEST_HOLE * found.region.sum()) + 1:
         around = replace(found, region=parts != part)
-        agreement = [it.edge.agreement(it.step) for it in (around, found)]
+        agreement = [
+            candidate.edge.agreement(candidate.step) for candidate in (around, found)
+        ]
         if (
             around.length > _SHORTEST
             and agreement[0] > _HOLE * agreement[1]

@@ -116,7 +116,7 @@ class Steps:
     def along(self, region: np.ndarray) -> "Edge":
         """Return the steps out of a region, on the nodes beside its edge."""
         smooth = blur(np.pad(region, 6, "edge"), 1.5)
-        down, across = (it[6:-6, 6:-6] for it in np.gradient(smooth))
+        down, across = (slope[6:-6, 6:-6] for slope in np.gradient(smooth))
         beside = grow(region) & grow(~region) & self.nodes
         turns = np.arctan2(-down[beside], -across[beside]) / np.pi * DIRECTIONS
         is_opposite, direction = np.divmod(np.rint(turns).astype(int), DIRECTIONS)

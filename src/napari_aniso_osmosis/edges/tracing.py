@@ -47,7 +47,9 @@ class Outline(NamedTuple):
         ring = np.vstack([points, points[:1]]) if is_closed else points
         walked = np.r_[0, np.cumsum(np.hypot(*np.diff(ring, axis=0).T))]
         places = np.linspace(0, walked[-1], max(int(walked[-1]), 4), not is_closed)
-        even = np.transpose([np.interp(places, walked, it) for it in ring.T])
+        even = np.transpose(
+            [np.interp(places, walked, coordinate) for coordinate in ring.T]
+        )
         smooth = _along(even, smoothing, is_closed)
         tangents = _along(even, smoothing + 1, is_closed, order=1)
         tangents /= np.hypot(*tangents.T)[:, None] + 1e-9
@@ -70,11 +72,14 @@ class Trace(NamedTuple):
     @property
     def points(self) -> np.ndarray:
         """Those of all outlines."""
-        return np.vstack([it.points for it in self.outlines])
+        return np.vstack([outline.points for outline in self.outlines])
 
     def region(self, rough: np.ndarray, reach: int) -> np.ndarray:
         """Return the outlines' region. They lie within `reach` of a `rough` one's."""
-        points, normals = self.points, np.vstack([it.normals for it in self.outlines])
+        points, normals = (
+            self.points,
+            np.vstack([outline.normals for outline in self.outlines]),
+        )
         near = np.argwhere(grow(rough, reach) & grow(~rough, reach))
         nearest = KDTree(points).query(near)[1]
         region = rough.copy()
@@ -86,9 +91,9 @@ def outlines_of(region: np.ndarray, smoothing: float) -> list[Outline]:
     """Return a region's outlines, but for specks."""
     contours = find_contours(region, 0.5, positive_orientation="high")
     return [
-        Outline.through(it, smoothing, bool((it[0] == it[-1]).all()))
-        for it in contours
-        if len(it) > _SHORTEST
+        Outline.through(contour, smoothing, bool((contour[0] == contour[-1]).all()))
+        for contour in contours
+        if len(contour) > _SHORTEST
     ]
 
 
@@ -105,22 +110,24 @@ def traced(
     also be the brighter side.
     """
     grey = np.eye(len(logs))[0]
-    steps = [sign * it * grey for it in _GUESSES for sign in (1, -1)]
-    shapes = [(it, blur) for it in (steps if step is None else [step])]
+    steps = [sign * size * grey for size in _GUESSES for sign in (1, -1)]
+    shapes = [(guess, blur) for guess in (steps if step is None else [step])]
     for reach in reaches:
         strips = each(partial(_Strip, logs, reach=reach), outlines)
         tries = each(partial(_best_trace, strips), shapes)
-        best = max(tries, key=lambda it: it.odds.mean())
+        best = max(tries, key=lambda trace: trace.odds.mean())
         outlines = [
-            Outline.through(it.points, _SMOOTHING[2], it.is_closed)
-            for it in best.outlines
+            Outline.through(outline.points, _SMOOTHING[2], outline.is_closed)
+            for outline in best.outlines
         ]
-        shapes = [(best.step, it) for it in _BLURS]
+        shapes = [(best.step, width) for width in _BLURS]
     return best
 
 
 def _best_trace(strips: Sequence["_Strip"], shape: tuple[np.ndarray, float]) -> Trace:
-    outlines, odds, steps = zip(*(it.best_path(*shape) for it in strips), strict=True)
+    outlines, odds, steps = zip(
+        *(strip.best_path(*shape) for strip in strips), strict=True
+    )
     step = np.median(np.hstack(steps), axis=1)
     return Trace(list(outlines), np.hstack(odds), step, shape[1])
 
@@ -140,7 +147,8 @@ class _Strip:
         offsets = np.arange(-reach - _BEYOND - 0.5, reach + _BEYOND + 1)
         places = outline.points.T[..., None] + outline.normals.T[..., None] * offsets
         profiles = [
-            ndimage.map_coordinates(it, places, order=1, mode="nearest") for it in logs
+            ndimage.map_coordinates(component, places, order=1, mode="nearest")
+            for component in logs
         ]
         self._slopes = blur(np.nan_to_num(np.diff(profiles)), (0, _SMOOTHING[0], 0))
         self._roughness = np.exp(

@@ -23,7 +23,7 @@ def _stretches(items: Sequence[Item], count: int) -> list[list[Item]]:
     for start, stop in pairwise(ends):
         length = stop - start
         steps = (length // 2 + length * at // _TRIES for at in range(_TRIES))
-        found.append([*dict.fromkeys(items[start + it % length] for it in steps)])
+        found.append([*dict.fromkeys(items[start + step % length] for step in steps)])
     return found
 
 
@@ -48,5 +48,7 @@ def sample_planes(
                 showing[plane] = look
             elif not blank:
                 blank[plane] = look
-        waiting = [it[1:] for it in waiting if it[0] not in showing and it[1:]]
+        waiting = [
+            queue[1:] for queue in waiting if queue[0] not in showing and queue[1:]
+        ]
     return {plane: showing[plane] for plane in planes if plane in showing} or blank

@@ -103,7 +103,7 @@ class PairSums(NamedTuple):
 def pair_steps(shape: tuple[int, ...], spans: tuple[float, ...]) -> np.ndarray:
     """Return the steps down and to the right that are these shares of a frame."""
     lengths = np.rint(np.outer(spans, shape)).astype(int).clip(1)
-    return np.unique(np.vstack([np.diag(it) for it in lengths]), axis=0)
+    return np.unique(np.vstack([np.diag(length) for length in lengths]), axis=0)
 
 
 def pair_differences(shape: tuple[int, ...], steps: np.ndarray) -> sparse.csr_array:
@@ -135,7 +135,7 @@ def pair_sums(
     pairs = np.prod(shape - steps, axis=1).sum()
     usual = np.zeros(pairs, np.float32) if usual_dimness is None else usual_dimness
     pulls, totals = np.zeros((count, 2, *shape), np.float32), np.zeros(count)
-    flat, dark = (np.ascontiguousarray(it, np.float32) for it in (flat, dark))
+    flat, dark = (np.ascontiguousarray(field, np.float32) for field in (flat, dark))
     faintest, weights = np.float32(frames.faintest), frame_weights.astype(np.float32)
 
     def summed(some: slice) -> np.ndarray:
@@ -176,7 +176,7 @@ def pooled_slopes(
         the cell where it starts, and cells that start none hold 0.
     """
     shape, faintest = frames.cells.shape[1:], np.float32(frames.faintest)
-    flat, dark = (np.ascontiguousarray(it, np.float32) for it in (flat, dark))
+    flat, dark = (np.ascontiguousarray(field, np.float32) for field in (flat, dark))
 
     calmest = np.float32(frames.calmest)
 

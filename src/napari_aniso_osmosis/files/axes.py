@@ -20,7 +20,7 @@ def other_names(stored: Stored) -> list[str]:
 def lettered(stored: Stored, letters: dict[str, str]) -> str:
     """Return the axes, with a format's own letters for the Q axes that it can name."""
     own = iter(letters.get(name, "Q") for name in other_names(stored))
-    return "".join(next(own) if it == "Q" else it for it in stored.axes)
+    return "".join(next(own) if axis == "Q" else axis for axis in stored.axes)
 
 
 def unnamed_as_usual(stored: Stored) -> Stored:

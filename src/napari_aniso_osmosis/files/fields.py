@@ -65,7 +65,7 @@ def read_fields(path: Path) -> FlatField:
     if not (
         isinstance(names, list)
         and len(names) in (0, count)
-        and all(isinstance(it, str) for it in names)
+        and all(isinstance(name, str) for name in names)
         and (count == 1 if axis is None else type(axis) is int and 0 <= axis < 3)
     ):
         raise ValueError(f"The channels in {path} do not match it. Save it again.")

@@ -34,7 +34,9 @@ def flat_colours(colours: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 def _length(colours: np.ndarray) -> np.ndarray:
-    return np.maximum.reduce([abs(it) for it in np.moveaxis(colours, -1, 0)])
+    return np.maximum.reduce(
+        [abs(component) for component in np.moveaxis(colours, -1, 0)]
+    )
 
 
 def _commonest(colours: np.ndarray) -> np.ndarray:
@@ -80,8 +82,8 @@ def _has_shades(
     if not counts[0]:
         return True
     strays, inexact = (
-        np.bincount(index[inner & (error > it)], minlength=len(palette))
-        for it in (_FLAT, _EXACT)
+        np.bincount(index[inner & (error > limit)], minlength=len(palette))
+        for limit in (_FLAT, _EXACT)
     )
     # A faint picture is nearly flat too, but a large area of paint is exactly so.
     if (strays > counts / 10 + _RINGING**2).any() or (

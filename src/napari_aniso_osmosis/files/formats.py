@@ -57,7 +57,7 @@ def is_image(path: Path) -> bool:
 def members(path: Path) -> set[Path]:
     """Return the real paths of all files that are read with this one."""
     more = tiff.members(path) if path.suffix.lower() in TIFF else set()
-    return {it.resolve() for it in (path, *more)}
+    return {member.resolve() for member in (path, *more)}
 
 
 def read_all(path: Path, *, keep_tiles: bool = False) -> list[Stored]:
@@ -146,7 +146,7 @@ def output_type(path: Path, source: Stored, wanted: str | None) -> np.dtype | No
 
 
 def _require_disk(path: Path, needed: int) -> None:
-    folder = next(it for it in path.resolve().parents if it.exists())
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
     # Some network file systems answer 0 for what they do not know.
     if 0 < (free := shutil.disk_usage(folder).free) < needed:
         raise OSError(

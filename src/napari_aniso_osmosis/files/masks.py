@@ -118,7 +118,7 @@ def _without_ringing(colours: np.ndarray) -> np.ndarray | None:
     """Return the flat colours of what is or once was a JPEG, or None for a picture."""
     if colours.ndim > 3:
         planes = [_without_ringing(plane) for plane in colours]
-        return None if any(it is None for it in planes) else np.array(planes)
+        return None if any(plane is None for plane in planes) else np.array(planes)
     if colours.dtype != np.uint8 or (drawing := flat_colours(colours)) is None:
         return None
     index, palette = drawing

@@ -61,7 +61,7 @@ def parse(xml: str) -> tuple[model.OME, bool]:
             ), True
         except Exception:  # The XSLT, the parser and the model each have their own.
             images = root.iterfind("{*}Image/{*}Pixels")
-            return model.OME(images=[_essentials(it) for it in images]), False
+            return model.OME(images=[_essentials(image) for image in images]), False
 
 
 def _essentials(element: ElementTree.Element) -> model.Image:
@@ -69,7 +69,9 @@ def _essentials(element: ElementTree.Element) -> model.Image:
     known: dict[str, Any] = {
         "dimension_order": element.get("DimensionOrder"),
         "type": "float",
-        "channels": [{"name": it.get("Name")} for it in element.iterfind("{*}Channel")],
+        "channels": [
+            {"name": channel.get("Name")} for channel in element.iterfind("{*}Channel")
+        ],
         "tiff_data_blocks": [{} for _ in element.findall("{*}TiffData")[:1]],
     }
     known |= {f"size_{axis.lower()}": element.get(f"Size{axis}") for axis in "XYZCT"}
@@ -95,7 +97,9 @@ def adopt(stored: Stored, source: Source, *, whole: bool = True) -> None:
         if not stored.sizes.get(axis, (1, ""))[1]:
             stored.set_size(axis, *_get(pixels, name))
     first = min(
-        pixels.planes, key=lambda it: (it.the_t, it.the_z, it.the_c), default=None
+        pixels.planes,
+        key=lambda plane: (plane.the_t, plane.the_z, plane.the_c),
+        default=None,
     )
     for axis in "ZYX" if first and not stored.origin else "":
         place, unit = _get(first, _PLACES[axis])
@@ -104,9 +108,11 @@ def adopt(stored: Stored, source: Source, *, whole: bool = True) -> None:
     if len(pixels.channels) == stored.length("C"):
         stored.channels = [
             replace(
-                own, name=own.name or it.name or "", colour=own.colour or _colour(it)
+                own,
+                name=own.name or channel.name or "",
+                colour=own.colour or _colour(channel),
             )
-            for own, it in zip(
+            for own, channel in zip(
                 stored.channels or [Channel()] * len(pixels.channels),
                 pixels.channels,
                 strict=True,
@@ -183,7 +189,7 @@ class Document:
         _name_channels(pixels, stored, len(self._images))
         kept |= _place_planes(pixels, stored)
         self._images.append(image)
-        known = "".join(a for a, it in stored.sizes.items() if units.fits(a, it[1]))
+        known = "".join(a for a, size in stored.sizes.items() if units.fits(a, size[1]))
         return (
             kept
             | stored.size_facts(known)
@@ -202,16 +208,21 @@ class Document:
         """Give an image the layout of the one in `bare`."""
         pixels, fresh = image.pixels, bare.images[0].pixels
         sizes = [
-            [getattr(it, name) for name in _GEOMETRY[1:]] for it in (pixels, fresh)
+            [getattr(layout, name) for name in _GEOMETRY[1:]]
+            for layout in (pixels, fresh)
         ]
         if sizes[0] != sizes[1]:
             pixels.planes = []
         for name in _GEOMETRY:
             setattr(pixels, name, getattr(fresh, name))
         old = {
-            it.id for it in self._source.structured_annotations or () if _is_modulo(it)
+            annotation.id
+            for annotation in self._source.structured_annotations or ()
+            if _is_modulo(annotation)
         }
-        references = [it for it in image.annotation_refs if it.id not in old]
+        references = [
+            reference for reference in image.annotation_refs if reference.id not in old
+        ]
         for modulo in bare.structured_annotations or ():
             modulo.id = f"Annotation:Modulo:{len(self._images)}"
             self._modulos.append(modulo)
@@ -223,16 +234,20 @@ class Document:
         source, present = self._source, {image.id for image in self._images}
         parts = {name: getattr(source, name) for name in source.model_fields_set}
         parts |= {"images": self._images, "uuid": None, "binary_only": None}
-        new = {it.id for it in self._modulos}
+        new = {modulo.id for modulo in self._modulos}
         annotations = [
-            it for it in source.structured_annotations or () if it.id not in new
+            annotation
+            for annotation in source.structured_annotations or ()
+            if annotation.id not in new
         ]
         parts["structured_annotations"] = [*self._modulos, *annotations]
         with ignoring_warnings():
             document = model.OME(**{k: v for k, v in parts.items() if v})
         groups: list[Any] = [*document.datasets, *document.folders]
         for group in groups:
-            group.image_refs = [it for it in group.image_refs if it.id in present]
+            group.image_refs = [
+                reference for reference in group.image_refs if reference.id in present
+            ]
         for well in (well for plate in document.plates for well in plate.wells):
             for sample in well.well_samples:
                 if sample.image_ref and sample.image_ref.id not in present:
@@ -288,7 +303,7 @@ def _name_channels(pixels: model.Pixels, stored: Stored, number: int) -> None:
 
 def _place_planes(pixels: model.Pixels, stored: Stored) -> set[str]:
     """Give the origin to planes that have no place yet. Return whether it is kept."""
-    origin = {a: it for a, it in stored.origin.items() if units.fits(a, it[1])}
+    origin = {a: place for a, place in stored.origin.items() if units.fits(a, place[1])}
     if any(at for at, _ in origin.values()) and not pixels.planes:
         counts = pixels.size_t, pixels.size_z, len(pixels.channels)
         pixels.planes = [

@@ -70,8 +70,11 @@ def paint_by_difference(copy: np.ndarray, original: np.ndarray) -> np.ndarray | 
     if not paint.any() or (change[~paint] <= noise).sum() < _UNPAINTED * paint.size:
         return None
     # Under paint, the copy is a colour plus a share of the original, but not all.
-    under, over = (it[inner] - np.median(it[inner], axis=0) for it in (original, copy))
-    under, over = (it[:: len(it) // 50_000 + 1] for it in (under, over))
+    under, over = (
+        picture[inner] - np.median(picture[inner], axis=0)
+        for picture in (original, copy)
+    )
+    under, over = (colours[:: len(colours) // 50_000 + 1] for colours in (under, over))
     misfits = [
         np.quantile(abs(over - share * under).max(axis=-1), 0.8)
         for share in np.linspace(0, 1, 11)

@@ -21,8 +21,8 @@ def of(stored: Stored) -> dict[str, Any]:
         "name": stored.name,
         "description": stored.description,
         "channels": [
-            {"name": it.name, "colour": it.colour, "window": it.window}
-            for it in stored.channels
+            {"name": channel.name, "colour": channel.colour, "window": channel.window}
+            for channel in stored.channels
         ],
     }
     known = {key: value for key, value in known.items() if value}
@@ -32,16 +32,18 @@ def of(stored: Stored) -> dict[str, Any]:
 def adopt(stored: Stored, json: dict[str, Any]) -> None:
     """Take back what `of` wrote."""
     known = json.get(KEY, {})
-    stored.sizes |= {axis: (*it,) for axis, it in known.get("sizes", {}).items()}
-    stored.origin |= {axis: (*it,) for axis, it in known.get("origin", {}).items()}
+    stored.sizes |= {axis: (*size,) for axis, size in known.get("sizes", {}).items()}
+    stored.origin |= {
+        axis: (*place,) for axis, place in known.get("origin", {}).items()
+    }
     stored.other_axes = tuple(known.get("other_axes", stored.other_axes))
     stored.name = known.get("name", stored.name)
     stored.description = known.get("description", stored.description)
     stored.channels = [
         Channel(
-            it["name"],
-            tuple(it["colour"] or ()) or None,
-            tuple(it["window"] or ()) or None,
+            channel["name"],
+            tuple(channel["colour"] or ()) or None,
+            tuple(channel["window"] or ()) or None,
         )
-        for it in known.get("channels", ())
+        for channel in known.get("channels", ())
     ] or stored.channels

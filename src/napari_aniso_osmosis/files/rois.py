@@ -45,7 +45,7 @@ def read_rois(path: Path) -> list[Roi]:
         raise FileNotFoundError(f"{path} does not exist. Check the path.")
     try:
         rois = [roi for name, content in _members(path) for roi in _read(name, content)]
-        if not all(np.isfinite(it).all() for roi in rois for it in roi.paths):
+        if not all(np.isfinite(path).all() for roi in rois for path in roi.paths):
             raise ValueError("a coordinate is not a number")
     except Exception as error:  # Each decoder has its own errors.
         raise ValueError(
@@ -86,14 +86,16 @@ def _from_imagej(roi: ImagejRoi) -> Roi:
     if roi.roitype in (ROI_TYPE.RECT, ROI_TYPE.OVAL) and not roi.composite:
         paths = [_boxed(roi)]
     else:
-        paths = [np.array(it, float)[:, ::-1] for it in roi.coordinates(multi=True)]
+        paths = [
+            np.array(outline, float)[:, ::-1] for outline in roi.coordinates(multi=True)
+        ]
     if roi.options & ROI_OPTIONS.SPLINE_FIT:
-        paths = [_spline(it, closed=not is_line) for it in paths]
+        paths = [_spline(path, closed=not is_line) for path in paths]
     if is_line:
         width = roi.float_stroke_width or roi.stroke_width
         return Roi(paths, width if width > 1 else 0, position)
     # An area's points count from a pixel's corner, and a line's from its centre.
-    return Roi([it - 0.5 for it in paths], None, position)
+    return Roi([path - 0.5 for path in paths], None, position)
 
 
 def _boxed(roi: ImagejRoi) -> np.ndarray:
@@ -146,7 +148,7 @@ def _from_geojson(node: Any, position: dict[str, int]) -> Iterator[Roi]:
         parts = node["coordinates"]
         lines = {"LineString": [parts], "MultiLineString": parts}
         areas = {"Polygon": [parts], "MultiPolygon": parts}
-        paths = lines.get(kind) or [ring for it in areas[kind] for ring in it]
-        paths = [np.array(it, float)[:, 1::-1] - 0.5 for it in paths if it]
+        paths = lines.get(kind) or [ring for polygon in areas[kind] for ring in polygon]
+        paths = [np.array(path, float)[:, 1::-1] - 0.5 for path in paths if path]
         # QuPath leaves out the plane if it is the first.
         yield Roi(paths, 0 if kind in lines else None, position or {"Z": 0, "T": 0})

@@ -36,7 +36,7 @@ def corners_of(images: Sequence[Stored]) -> np.ndarray | None:
 
 def are_alike(images: Sequence[Stored]) -> bool:
     """Whether images have the same axes, shape and pixel size."""
-    layouts = {(it.axes, it.data.shape, it.sizes.get("X")) for it in images}
+    layouts = {(image.axes, image.data.shape, image.sizes.get("X")) for image in images}
     return len(layouts) == 1
 
 
@@ -47,7 +47,9 @@ def with_scans_joined(images: list[Stored], *, keep_tiles: bool) -> list[Stored]
     picture was stored, or have no pixel size by which a result could place them.
     """
     joined = []
-    for is_tile, group in groupby(images, lambda it: it.is_tile and f"{scene_of(it)}/"):
+    for is_tile, group in groupby(
+        images, lambda image: image.is_tile and f"{scene_of(image)}/"
+    ):
         tiles = list(group)
         corners = corners_of(tiles) if is_tile else None
         are_raw = are_alike(tiles) and tiles[0].micrometres("X")
@@ -55,8 +57,8 @@ def with_scans_joined(images: list[Stored], *, keep_tiles: bool) -> list[Stored]
             joined += tiles
             continue
         corners = np.rint(corners - corners.min(axis=0)).astype(int)
-        picture = _Picture([it.data for it in tiles], corners, tiles[0].axes)
-        if prod(picture.shape) > _EMPTIEST * sum(it.data.size for it in tiles):
+        picture = _Picture([tile.data for tile in tiles], corners, tiles[0].axes)
+        if prod(picture.shape) > _EMPTIEST * sum(tile.data.size for tile in tiles):
             joined += tiles
         else:
             joined.append(_as_one(tiles, picture))
@@ -72,7 +74,7 @@ def _as_one(tiles: list[Stored], picture: "_Picture") -> Stored:
     return replace(
         first,
         data=data,
-        origin={a: it for a, it in first.origin.items() if a == "Z"} | origin,
+        origin={a: place for a, place in first.origin.items() if a == "Z"} | origin,
         series=scene_of(first),
         is_tile=False,
         notes=list(dict.fromkeys(note for tile in tiles for note in tile.notes)),
@@ -115,7 +117,9 @@ class _Picture:
         box += (slice(None),) * (self.ndim - len(box))
         wanted = [np.arange(n)[cut] for n, cut in zip(self.shape, box, strict=True)]
         if not all(indices.size for indices in wanted):
-            return np.zeros([it.size for it in wanted if it.ndim], self.dtype)
+            return np.zeros(
+                [indices.size for indices in wanted if indices.ndim], self.dtype
+            )
         low = np.array([indices.min() for indices in wanted])
         high = np.array([indices.max() + 1 for indices in wanted])
         values = np.zeros(high - low, self.dtype)
@@ -126,5 +130,5 @@ class _Picture:
                 part = part.compute(scheduler="synchronous") if is_lazy(part) else part
                 values[*map(slice, first - low, last - low)] = part
         return values[
-            *(np.s_[:: it.step] if isinstance(it, slice) else 0 for it in box)
+            *(np.s_[:: cut.step] if isinstance(cut, slice) else 0 for cut in box)
         ]

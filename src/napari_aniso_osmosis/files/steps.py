@@ -54,16 +54,16 @@ def completed(steps: list[Step], masks: Sequence[Any], field: Any) -> list[Step]
 
     There is a mask for each step that uses one, or for each that lacks its own.
     """
-    steps = [Step(it.settings, dict(it.uses)) for it in steps]
-    masked = [it for it in steps if "mask" in it.uses]
+    steps = [Step(step.settings, dict(step.uses)) for step in steps]
+    masked = [step for step in steps if "mask" in step.uses]
     if len(masks) != len(masked):
-        masked = [it for it in masked if _is_lacking(it.uses["mask"])]
+        masked = [step for step in masked if _is_lacking(step.uses["mask"])]
     if len(masks) > len(masked):
         raise InputError(
             "{masks} gives {count} masks, and the steps take {wanted}. Give one for "
             "each step that used a mask, in their order.",
             count=len(masks),
-            wanted=sum("mask" in it.uses for it in steps),
+            wanted=sum("mask" in step.uses for step in steps),
         )
     for step, mask in zip(masked, masks, strict=False):
         step.uses["mask"] = mask
@@ -77,7 +77,9 @@ def completed(steps: list[Step], masks: Sequence[Any], field: Any) -> list[Step]
 def relocated(record: str | None, source: Path, target: Path) -> str | None:
     """Return a file's record for another file, so that its paths still lead there."""
     steps = history.steps_of(record)
-    for uses in (it[history.USES] for it in steps if _are_uses(it.get(history.USES))):
+    for uses in (
+        step[history.USES] for step in steps if _are_uses(step.get(history.USES))
+    ):
         uses |= {k: path_from(target, source.parent / v) for k, v in uses.items() if v}
     return history.record_of(steps) if steps else record
 
@@ -94,7 +96,7 @@ def _are_uses(names: Any) -> bool:
     return (
         isinstance(names, dict)
         and set(names) <= {"mask", "field", "guide", history.POSITIONS}
-        and all(isinstance(it, str | None) for it in names.values())
+        and all(isinstance(name, str | None) for name in names.values())
     )
 
 
@@ -103,10 +105,12 @@ def _is_lacking(used: Any) -> bool:
 
 
 def _first_to_take_a_field(steps: list[Step]) -> Step:
-    able = [it for it in steps if isinstance(it.settings.kind, Flattening | Tiling)]
+    able = [
+        step for step in steps if isinstance(step.settings.kind, Flattening | Tiling)
+    ]
     if not able:
         raise InputError("No step takes a flat field. Leave out {field}.")
-    return next((it for it in able if "field" in it.uses), able[0])
+    return next((step for step in able if "field" in step.uses), able[0])
 
 
 def _require_all(number: int, step: Step) -> None:

@@ -146,7 +146,7 @@ class Stored:
     @property
     def channel_names(self) -> list[str]:
         """The channels' names, which may be empty. Colours have none."""
-        return [] if "S" in self.axes else [it.name for it in self.channels]
+        return [] if "S" in self.axes else [channel.name for channel in self.channels]
 
     def set_size(self, axis: str, size: Any, unit: object) -> None:
         """Take a step from a file, unless it is 0 or no number."""
@@ -172,10 +172,10 @@ class Stored:
             Fact.AXIS_NAMES: any(self.other_axes),
             Fact.NAME: self.name,
             Fact.DESCRIPTION: self.description,
-            Fact.CHANNEL_NAMES: any(it.name for it in self.channels),
-            Fact.COLOURS: any(it.colour for it in self.channels),
-            Fact.RANGES: any(it.window for it in self.channels),
-            Fact.LUTS: any(it.lut is not None for it in self.channels),
+            Fact.CHANNEL_NAMES: any(channel.name for channel in self.channels),
+            Fact.COLOURS: any(channel.colour for channel in self.channels),
+            Fact.RANGES: any(channel.window for channel in self.channels),
+            Fact.LUTS: any(channel.lut is not None for channel in self.channels),
             Fact.PYRAMID: self.levels > 1,
         }
         facts = {fact for fact, value in known.items() if value} | set(self.extras)

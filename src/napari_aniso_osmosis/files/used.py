@@ -28,7 +28,7 @@ def listing(record: str | None, used: Used, result: Path) -> str | None:
     for number, step in enumerate(steps):
         own = used[number] if number < len(used) else {}
         if isinstance(names := step.get(history.USES), dict):
-            paths = {it: _path(own.get(it), number, it, result) for it in names}
+            paths = {name: _path(own.get(name), number, name, result) for name in names}
             step[history.USES] = {
                 name: path and path_from(result, path) for name, path in paths.items()
             }
@@ -64,7 +64,7 @@ def _without_repeats(mask: Array) -> Array:
     """Drop the first axes if nothing changes along them, so that it fits any stack."""
     while mask.ndim > 2 and (
         len(mask) == 1
-        or (not is_lazy(mask) and all(np.array_equal(it, mask[0]) for it in mask))
+        or (not is_lazy(mask) and all(np.array_equal(plane, mask[0]) for plane in mask))
     ):
         mask = mask[0]
     return mask

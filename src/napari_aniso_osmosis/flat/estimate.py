@@ -60,21 +60,21 @@ def find_field(sample: Sample, dust: str, layout: Layout | None = None) -> Found
         findings += (
             _findings(fit, len(channel.frames), where, dust) if lit else [AllDark()]
         )
-    if any(it.offset is None for it in sample.channels.values()):
-        levels = ", ".join(f"{it.dark.mean():.5g}" for it in fits)
+    if any(channel.offset is None for channel in sample.channels.values()):
+        levels = ", ".join(f"{fit.dark.mean():.5g}" for fit in fits)
         findings.append(FoundOffset(levels=levels))
-    flat = np.array([it.flat for it in fits])
-    dark = np.array([it.dark for it in fits], np.float32)
-    names = [it for it in sample.channels if isinstance(it, str)]
+    flat = np.array([fit.flat for fit in fits])
+    dark = np.array([fit.dark for fit in fits], np.float32)
+    names = [channel for channel in sample.channels if isinstance(channel, str)]
     if layout and layout.channel_axis is None:
         field = FlatField(flat[0], dark[0], channels=names)
     else:
         axis = 0
         if layout and layout.channel_axis is not None:
             axis = int(np.searchsorted(layout.spatial_axes, layout.channel_axis))
-        pair = (np.moveaxis(it, 0, axis) for it in (flat, dark))
+        pair = (np.moveaxis(fields, 0, axis) for fields in (flat, dark))
         field = FlatField(*pair, channel_axis=axis, channels=names)
-    field.uncertainty = tuple(it.uncertainty for it in fits)
+    field.uncertainty = tuple(fit.uncertainty for fit in fits)
     return Found(field, findings)
 
 
@@ -82,15 +82,15 @@ def _fitted(
     channel: ChannelSample, shape: tuple[int, ...], dust: str
 ) -> tuple[FittedFields, bool]:
     """Return a channel's fields, and whether any of it lies above the offset."""
-    frames = channel.frames or [it for it in [channel.blank] if it]
+    frames = channel.frames or [frame for frame in [channel.blank] if frame]
     offset = channel.offset or find_offset(
-        Noise.of(np.hstack([it.patches for it in frames])), [_raw_from_the_camera]
+        Noise.of(np.hstack([frame.patches for frame in frames])), [_raw_from_the_camera]
     )
-    lit = not all_dark(it.cells - offset.level for it in frames)
+    lit = not all_dark(frame.cells - offset.level for frame in frames)
     if not (lit and channel.frames):
         return FittedFields.even(shape, offset.level), lit
-    cells = np.array([it.cells for it in frames])
-    noise = np.array([it.noise for it in frames])
+    cells = np.array([frame.cells for frame in frames])
+    noise = np.array([frame.noise for frame in frames])
     free = channel.offset is None
     return fit_fields(cells, noise, shape, offset, free_offset=free, dust=dust), lit
 

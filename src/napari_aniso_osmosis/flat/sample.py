@@ -82,11 +82,14 @@ class Sample:
 
         def read(some: list[Plane]) -> list[list[Frame]]:
             pieces = (Piece(plane, whole) for plane in some)
-            return evaluated([planes.deferred(it, {}, reduce) for it in pieces])
+            return evaluated([planes.deferred(piece, {}, reduce) for piece in pieces])
 
         with all_cores():
             found = sample_planes(
-                every, count, read, lambda frames: all(it.is_blank for it in frames)
+                every,
+                count,
+                read,
+                lambda frames: all(frame.is_blank for frame in frames),
             )
         given = planes.settings.camera.dark_level != "auto"
         for at, key in enumerate(keys):
@@ -119,7 +122,7 @@ class Sample:
         )
         known = list(self.channels)
         named = are_names(channels[:colours]) and all(
-            isinstance(it, str) for it in known
+            isinstance(key, str) for key in known
         )
         if known and not named and len(known) != colours:
             raise ValueError(

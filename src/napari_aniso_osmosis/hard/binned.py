@@ -29,11 +29,11 @@ class BinnedRelighting(Relighting):
         copy = _binned(block, settings.kind, side)
         shadow = _for_cells(settings.kind, block, copy, side)
         if shared:
-            points = [_cell_of(it, block, copy, side) for it in shared.points]
+            points = [_cell_of(point, block, copy, side) for point in shared.points]
             shared = shared._replace(points=points)
         osmosis = Osmosis(copy, replace(settings, kind=shadow), shared=shared)
         self._evolutions = each(
-            lambda it: KrylovEvolution(it, for_display=True),
+            lambda equation: KrylovEvolution(equation, for_display=True),
             osmosis.equations(),
             spare=1,
         )
@@ -85,7 +85,9 @@ def _for_cells(shadow: Shadow, block: Block, copy: Block, side: int) -> Shadow:
     if isinstance(reference := shadow.reference, tuple):
         reference = _cell_of(reference, block, copy, side)
     # The band covers whole cells. What it has grown by, it must conduct better.
-    fine, coarse = (np.mean(it.companions["mask"] != 0) for it in (block, copy))
+    fine, coarse = (
+        np.mean(version.companions["mask"] != 0) for version in (block, copy)
+    )
     coupling = min((shadow.coupling or 1) * float(coarse / fine), 1)
     width = shadow.width and max(shadow.width / side, 2)
     return replace(

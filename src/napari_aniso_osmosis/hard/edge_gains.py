@@ -64,7 +64,9 @@ class EdgeGains:
 
     def likelihood(self, offsets: np.ndarray) -> np.ndarray:
         """Return the log likelihood of each offset."""
-        return np.mean([it.likelihood(offsets) for it in self._stretches], axis=0)
+        return np.mean(
+            [stretches.likelihood(offsets) for stretches in self._stretches], axis=0
+        )
 
     @cached_property
     def hints_at_offset(self) -> bool:
@@ -74,7 +76,9 @@ class EdgeGains:
 
     def at(self, dark: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the log gains and their variances. The surer scale counts most."""
-        logs, variances = np.stack([self._solve(it, dark) for it in self._stretches], 1)
+        logs, variances = np.stack(
+            [self._solve(stretches, dark) for stretches in self._stretches], 1
+        )
         weights = (variances + 1e-12) ** -2
         mean = np.average(logs, 0, weights)
         return mean, np.average(variances + (logs - mean) ** 2, 0, weights)
@@ -94,7 +98,9 @@ class EdgeGains:
 
     def _moved_by(self, offset: Offset) -> np.ndarray:
         """Return how the log gains change within the offset's interval."""
-        others = [self.at(it)[0] for it in {offset.low, offset.high} - {self._dark}]
+        others = [
+            self.at(level)[0] for level in {offset.low, offset.high} - {self._dark}
+        ]
         return np.array([self.best[0], *others]) - self.best[0]
 
     def _solve(self, stretches: Stretches, dark: float) -> np.ndarray:

@@ -120,7 +120,10 @@ def _components(orientation: Any, planes: Planes) -> Array:
         )
     if vectors.size == len(space):
         vectors = np.broadcast_to(vectors.reshape(-1), (*space, len(space)))
-    parts = [planes.companion(it, "orientation") for it in np.moveaxis(vectors, -1, 0)]
+    parts = [
+        planes.companion(component, "orientation")
+        for component in np.moveaxis(vectors, -1, 0)
+    ]
     return np.concatenate(parts, len(planes.layout.stack))
 
 

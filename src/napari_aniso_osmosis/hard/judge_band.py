@@ -27,11 +27,14 @@ _SAMPLE = 50_000  # pixels: accuracy against time
 
 def judge_band(osmosis: Osmosis, gains: np.ndarray, major: np.ndarray) -> list[Message]:
     """Return why the labels' `gains`, of which `major` matter, miss the shadow."""
-    regions, images = osmosis.regions, [it.positive for it in osmosis.channels]
+    regions, images = (
+        osmosis.regions,
+        [channel.positive for channel in osmosis.channels],
+    )
     if (
         osmosis.was_filled
         and len(major)
-        and all(_is_soft(osmosis, gains, it) for it in major[:8])
+        and all(_is_soft(osmosis, gains, region) for region in major[:8])
     ):
         return [SoftShadow(place=osmosis.point(major[0]))]
     steps = abs(np.log(gains[major] / gains[osmosis.reference].mean()))
@@ -44,7 +47,10 @@ def judge_band(osmosis: Osmosis, gains: np.ndarray, major: np.ndarray) -> list[M
             regions.pixels[regions.depth.argmax()], regions.shape
         )
         return [SoftShadow(place=osmosis.window.place(deepest))]
-    near, far = (_uncovered_share(regions, images, gains, it) for it in (_BEYOND, _FAR))
+    near, far = (
+        _uncovered_share(regions, images, gains, distance)
+        for distance in (_BEYOND, _FAR)
+    )
     if far > _OVERRUN and near > 0:
         return [SoftEdge(share=far)]
     return [ThinBoundary(share=near)] * (near > _UNCOVERED)
@@ -55,12 +61,17 @@ def judge_width(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> list[Message]:
     regions = osmosis.regions
     if regions.half_width < _WIDE:
         return []
-    before = log_brightness([it.positive for it in osmosis.channels], regions.pixels)
+    before = log_brightness(
+        [channel.positive for channel in osmosis.channels], regions.pixels
+    )
     relit = [
-        it.positive * gain for it, gain in zip(osmosis.channels, gains, strict=True)
+        channel.positive * gain
+        for channel, gain in zip(osmosis.channels, gains, strict=True)
     ]
     change = (log_brightness(relit, regions.pixels) - before)[None]
-    fine, broad = (regions.smooth(change, it / osmosis.spacing)[0] for it in (1, _WIDE))
+    fine, broad = (
+        regions.smooth(change, width / osmosis.spacing)[0] for width in (1, _WIDE)
+    )
     erased = np.zeros(regions.shape, bool)
     erased.put(regions.pixels, abs(fine - broad) > _CONTRAST)
     if np.count_nonzero(label(erased)[1][1:] >= _OBJECT) < _OBJECTS:
@@ -70,7 +81,10 @@ def judge_width(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> list[Message]:
 
 def _is_soft(osmosis: Osmosis, gains: np.ndarray, region: int) -> bool:
     """Whether the step at a region's edge is small beside the change inside it."""
-    regions, images = osmosis.regions, [it.positive for it in osmosis.channels]
+    regions, images = (
+        osmosis.regions,
+        [channel.positive for channel in osmosis.channels],
+    )
     rim = regions.nearest[regions.rim]
     rim = rim[regions.labels.take(rim) == region]
     pixels = np.arange(0, regions.labels.size, regions.labels.size // _SAMPLE | 1)

@@ -65,7 +65,9 @@ def judge_gains(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> None:
     ):
         causes = [findings.NothingChanged()]
     doubts = _doubts(osmosis, rows, major)
-    unknown = [it for it in doubts if isinstance(it, findings.UnknownGain)]
+    unknown = [
+        warning for warning in doubts if isinstance(warning, findings.UnknownGain)
+    ]
     report.findings += (
         unknown or _missed_edge(osmosis, causes or doubts) or causes or doubts
     )
@@ -83,7 +85,9 @@ def _missed_edge(osmosis: Osmosis, symptoms: list[Message]) -> list[Message]:
         | findings.SoftEdge
         | OffsetIgnored
     )
-    if osmosis.settings.snap or not any(isinstance(it, blamed) for it in symptoms):
+    if osmosis.settings.snap or not any(
+        isinstance(symptom, blamed) for symptom in symptoms
+    ):
         return []
     images = [channel.positive for channel in osmosis.channels]
     return Stroke(osmosis.regions, images, osmosis.window).missed()
@@ -103,8 +107,8 @@ def _applied(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> np.ndarray:
             1e-3  # The rim speaks only for a region that was missed.
         )
         after, before = (
-            np.bincount(labels, it, len(regions.sizes)) + 1e-30
-            for it in (light * gain.take(pixels), light)
+            np.bincount(labels, weights, len(regions.sizes)) + 1e-30
+            for weights in (light * gain.take(pixels), light)
         )
         found.append(after / before)
     return np.array(found)
@@ -168,9 +172,11 @@ def _rows(
         for label in labels
     }
     # The kept regions of a window are parts of one, which goes on outside it.
-    parts, whole = [it for it in rows if kept[it]], prod(window.space)
+    parts, whole = [row for row in rows if kept[row]], prod(window.space)
     if parts and osmosis.ends_in_the_light:
-        pixels = whole - window.pixels + sum(rows.pop(it).pixels for it in parts[1:])
+        pixels = (
+            whole - window.pixels + sum(rows.pop(part).pixels for part in parts[1:])
+        )
         first = rows[parts[0]]
         rows[parts[0]] = first._replace(
             pixels=first.pixels + pixels, plane_pixels=whole

@@ -26,7 +26,7 @@ def judge_tiles(osmosis: Osmosis, gains: np.ndarray) -> list[Message]:
     if osmosis.no_data is not None:
         pixels = pixels[~osmosis.no_data.take(pixels)]
     tile = np.searchsorted(tiles, regions.labels.take(pixels))
-    logs = log_brightness([it.positive for it in osmosis.channels], pixels)
+    logs = log_brightness([channel.positive for channel in osmosis.channels], pixels)
     low, high = regions.extents[tiles].swapaxes(0, 1)
     centres = (low + high) / 2
     points = np.transpose(np.unravel_index(pixels, regions.shape))

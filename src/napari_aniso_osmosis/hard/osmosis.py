@@ -97,7 +97,9 @@ class Osmosis:
     @property
     def was_filled(self) -> bool:
         """Whether the band is the outline of filled regions."""
-        recognised = any(isinstance(it, FilledMask) for it in self.report.findings)
+        recognised = any(
+            isinstance(finding, FilledMask) for finding in self.report.findings
+        )
         return recognised or self.settings.mask_kind == "regions"
 
     @cached_property
@@ -160,7 +162,8 @@ class Osmosis:
         """What the band's sides say about each channel's gains."""
         lines = Lines.across(self.regions, self._course)
         return each(
-            lambda it: EdgeGains(self.regions, lines, it, self.reference), self.channels
+            lambda channel: EdgeGains(self.regions, lines, channel, self.reference),
+            self.channels,
         )
 
     def measured(self) -> Measured:

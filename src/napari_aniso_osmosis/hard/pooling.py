@@ -36,7 +36,7 @@ class Measured(NamedTuple):
 
     def of_regions(self, regions: np.ndarray) -> "Measured":
         """Return the gains of some regions. Nothing is known of the region -1."""
-        logs, variances, offset_variances = (it[:, regions] for it in self)
+        logs, variances, offset_variances = (column[:, regions] for column in self)
         return Measured(logs, variances + _UNTOLD * (regions < 0), offset_variances)
 
 

@@ -56,7 +56,7 @@ class ShadowRelighting(Relighting):
         self._osmosis, self._time = osmosis, settings.time
         self._prepared: Callable[[], None] = lambda: None
         if not osmosis.guides:  # The equation's set-up leaves a core free.
-            noises = meanwhile(lambda: [it.noise for it in osmosis.channels])
+            noises = meanwhile(lambda: [channel.noise for channel in osmosis.channels])
             if osmosis.pairs and noises() and osmosis.reference.any() and osmosis.edges:
                 self._prepared = meanwhile(partial(prepare_judgement, osmosis))
         self._equations = osmosis.equations()
@@ -95,7 +95,7 @@ class ShadowRelighting(Relighting):
         )
         frame = relit[0][None] if len(relit) == 1 else np.array(relit)
         if steady and osmosis.settings.tone == "fitted":
-            darks = np.reshape([it.dark for it in channels], (-1, 1, 1))
+            darks = np.reshape([channel.dark for channel in channels], (-1, 1, 1))
             frame = frame + fit_tone(
                 frame - darks.astype(frame.dtype), regions, osmosis.reference
             )
@@ -113,7 +113,9 @@ class ShadowRelighting(Relighting):
         textured = restore_texture(
             osmosis.channels, gains, regions, osmosis.spacing, osmosis.incoherence
         )
-        flecked = any(isinstance(it, LitFlecks) for it in self.report.findings)
+        flecked = any(
+            isinstance(finding, LitFlecks) for finding in self.report.findings
+        )
         for equation, gain, values in zip(
             self._equations, gains, textured, strict=True
         ):
@@ -141,7 +143,9 @@ class ShadowRelighting(Relighting):
         if time < np.inf:
             self._start()
         if self._evolutions:
-            return each(lambda it: it.gain(time), self._evolutions, spare=1)
+            return each(
+                lambda evolution: evolution.gain(time), self._evolutions, spare=1
+            )
         # Side by side, one channel's serial steps overlap another's.
         needed = FOOTPRINT.to_solve(self._osmosis.window.pixels, 1)
         if memory.is_plentiful(needed * len(self._equations)):

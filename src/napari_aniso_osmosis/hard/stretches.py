@@ -126,10 +126,10 @@ class Stretches:
             _mean_at(
                 regions,
                 channel,
-                points[:, None] + across[:, None] * (it / width),
+                points[:, None] + across[:, None] * (distances / width),
                 labels,
             )
-            for it in (steps, steps + np.maximum(width, depth))
+            for distances in (steps, steps + np.maximum(width, depth))
         )
         whole = np.isfinite(near).all(axis=0)
         _, first, stretch = np.unique(
@@ -166,7 +166,7 @@ class Stretches:
         if not len(self.seam):
             return Ratios(np.empty(0), np.empty(0))
         ratio, misfit, weight, signal, noise = (
-            it[0] for it in self._fit(np.array([dark]))
+            values[0] for values in self._fit(np.array([dark]))
         )
         with np.errstate(divide="ignore", invalid="ignore"):
             pull = weight * signal**2 / noise

@@ -43,7 +43,7 @@ def fit_tone(light: np.ndarray, regions: Regions, reference: np.ndarray) -> np.n
     known = np.nan_to_num(light)
     detail = abs(blur(known, _DETAIL[0], 2) - blur(known, _DETAIL[1], 2))
     detail[:, :6] = detail[:, -6:] = detail[..., :6] = detail[..., -6:] = np.nan
-    levels, detail = (cell_means(it, side, side) for it in (light, detail))
+    levels, detail = (cell_means(values, side, side) for values in (light, detail))
     nearest = regions.labels.take(regions.nearest)
     for label in 1 + np.argsort(-regions.sizes[1:] * ~reference[1:])[:_MOST_REGIONS]:
         pixels = regions.labels == label
@@ -90,9 +90,9 @@ class _Pairs:
         known = self._lit & np.isfinite(cells)
         total, count = (
             ndimage.map_coordinates(
-                blur(it, 1.5), self._mirrors, order=0, mode="nearest"
+                blur(values, 1.5), self._mirrors, order=0, mode="nearest"
             )
-            for it in (np.where(known, cells, 0), known)
+            for values in (np.where(known, cells, 0), known)
         )
         return total / np.where(count > 0.1, count, np.nan)
 
@@ -122,7 +122,7 @@ class _Pairs:
             [
                 np.ones(toned.shape),
                 *(places / np.sqrt(self._own.sum() / 4)),
-                *(1 - np.exp(-depth / it) for it in _DEEPENING),
+                *(1 - np.exp(-depth / length) for length in _DEEPENING),
             ]
         )
         gaps = self._in_the_light(levels) - toned[self._own]

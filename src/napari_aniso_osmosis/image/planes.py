@@ -62,7 +62,7 @@ class Window:
     def positions(self, full: tuple[int, ...]) -> list[np.ndarray]:
         """Return its pixels' coordinates in the finest level, of the shape `full`."""
         step = max(round(full[0] / self.space[0]), 1)
-        return [step * (np.arange(it.start, it.stop) + 0.5) - 0.5 for it in self.box]
+        return [step * (np.arange(cut.start, cut.stop) + 0.5) - 0.5 for cut in self.box]
 
     def place(self, point: Any) -> tuple[int, ...]:
         """Return a pixel of the window in the plane's coordinates."""
@@ -146,8 +146,12 @@ class Planes:
             *(range(0, n, side) for n, side in zip(space, sides, strict=True))
         )
         return [
-            Window(it, tuple(np.minimum(sides, np.subtract(space, it)).tolist()), space)
-            for it in corners
+            Window(
+                corner,
+                tuple(np.minimum(sides, np.subtract(space, corner)).tolist()),
+                space,
+            )
+            for corner in corners
         ]
 
     def companion(self, array: Array, name: str) -> Array:
@@ -190,8 +194,12 @@ class Planes:
         chosen = set(planes[:: -(-len(planes) // _SAMPLED_PLANES)])
         pieces = [piece for piece in pieces if piece.plane in chosen]
         rows, more = [], []
-        pieces.sort(key=lambda it: -it.window.pixels)
-        large = [it for it in pieces if 4 * it.window.pixels >= pieces[0].window.pixels]
+        pieces.sort(key=lambda piece: -piece.window.pixels)
+        large = [
+            piece
+            for piece in pieces
+            if 4 * piece.window.pixels >= pieces[0].window.pixels
+        ]
         for piece in large[:: -(-len(large) // _SAMPLED_PIECES)]:
             block = self.read(piece, companions)
             rows.append([patches(channel, _PATCHES) for channel in block.values])
@@ -200,14 +208,16 @@ class Planes:
                     evidence(
                         replace(
                             block,
-                            offsets=[find_offset(Noise.of(it)) for it in rows[-1]],
+                            offsets=[
+                                find_offset(Noise.of(channel)) for channel in rows[-1]
+                            ],
                         )
                     )
                 )
         self.offsets = [
             find_offset(
-                Noise.of(np.hstack([it[at] for it in rows])),
-                [it[at] for it in more if it],
+                Noise.of(np.hstack([row[at] for row in rows])),
+                [of_block[at] for of_block in more if of_block],
             )
             for at in range(self.layout.colours)
         ]
@@ -247,7 +257,10 @@ def _given_offsets(dark_level: Any, layout: Layout) -> list[Offset]:
             "one value, or one for each channel.",
             setting="dark_level",
         )
-    return [Offset(it, it, it) for it in np.resize(levels, layout.colours).tolist()]
+    return [
+        Offset(level, level, level)
+        for level in np.resize(levels, layout.colours).tolist()
+    ]
 
 
 def _use_block(

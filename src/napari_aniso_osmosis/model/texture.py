@@ -83,7 +83,9 @@ def restore_texture(
     nearby /= 1 + (ragged / _RAGGED) ** 2
     kept, grain_kept = np.minimum(_TEXTURE_ALLOWANCE * nearby / (energy + 1e-12), 1)
     texture = kept * coarse + np.minimum(kept, grain_kept) * detail[1]
-    cut_off = np.minimum([it.light(pixels) - it.floor for it in channels], 0)
+    cut_off = np.minimum(
+        [channel.light(pixels) - channel.floor for channel in channels], 0
+    )
     return list(inpainted * np.exp(texture) + kept * np.exp(smooth) * cut_off)
 
 

@@ -20,7 +20,7 @@ def blend_width(plane: Reduced, tiles: Tiles) -> float:
     axes = [axis for axis in (0, 1) if len(crossings(plane, tiles, axis).band)]
     if not axes:
         return 0
-    steps = [_rises(plane, tiles, it, [0, -_BESIDE, _BESIDE], [0]) for it in axes]
+    steps = [_rises(plane, tiles, axis, [0, -_BESIDE, _BESIDE], [0]) for axis in axes]
     on_seam, *beside = np.median(abs(np.concatenate(steps, axis=-1)[:, 0]), axis=1)
     if on_seam > _PASTED * np.mean(beside):
         return 0
@@ -54,4 +54,4 @@ def _rises(
         first, second = np.log(plane.strips[axis][lines.band, ends])
         rise = np.nan_to_num(second - first, posinf=0, neginf=0)
     seams = np.split(rise, lines.starts[1:], axis=-1)
-    return np.stack([np.median(it, axis=-1) for it in seams], axis=-1)
+    return np.stack([np.median(seam, axis=-1) for seam in seams], axis=-1)

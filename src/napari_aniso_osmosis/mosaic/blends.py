@@ -38,7 +38,7 @@ def evening(light: Light, reduced: Reduced, offset: float) -> Smooth | None:
     rows, columns = (step * (np.arange(length) + 0.5) - 0.5 for length in logs.shape)
     tile = tiles.at(rows, columns) - 1
     within = tiles.within(tile, 0, rows[:, None]), tiles.within(tile, 1, columns)
-    depth = 0.5 - np.maximum(*(abs(it - 0.5) for it in within))
+    depth = 0.5 - np.maximum(*(abs(place - 0.5) for place in within))
     outer, ring = depth < _ZONE, (2 * _RINGS * depth).clip(0).astype(int)
 
     slopes = np.array([np.diff(logs, axis=axis, append=np.nan) for axis in (0, 1)])
@@ -54,8 +54,8 @@ def evening(light: Light, reduced: Reduced, offset: float) -> Smooth | None:
     calm = _CLEAR * np.median(size[known & ~outer]) + 1e-9
     usual = np.array(
         [
-            np.median(np.append(size[known & (ring == it)], 0))
-            for it in range(_RINGS + 1)
+            np.median(np.append(size[known & (ring == number)], 0))
+            for number in range(_RINGS + 1)
         ]
     )
     if usual.max() <= calm:
@@ -95,7 +95,8 @@ def _integrated(drift: np.ndarray, weight: np.ndarray, fading: float) -> np.ndar
         return fft.idctn(fft.dctn(flat.reshape(weight.shape)) / (rates + fading))
 
     operator, guess = (
-        LinearOperator((weight.size,) * 2, it, dtype=float) for it in (apply, inverse)
+        LinearOperator((weight.size,) * 2, product, dtype=float)
+        for product in (apply, inverse)
     )
     # Stopping early only leaves a little more of the seams under objects.
     field, _ = cg(

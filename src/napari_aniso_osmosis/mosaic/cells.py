@@ -23,7 +23,9 @@ class Cells:
         starts = [np.arange(length) * step for length in shape]
         labels = tiles.at(*starts)
         if step > 1:  # A pixel that straddles a seam belongs to neither tile.
-            labels = labels * (labels == tiles.at(*(it + step - 1 for it in starts)))
+            labels = labels * (
+                labels == tiles.at(*(start + step - 1 for start in starts))
+            )
         self._index = np.full(shape, np.prod(self.shape), np.int32)
         self.points = np.zeros((2, *self.shape))
         """The middle of each cell's pixels, in the frame."""
@@ -33,7 +35,7 @@ class Cells:
                 tiles.within(tile, a, starts[a][cut[a]] + (step - 1) / 2)
                 for a in (0, 1)
             ]
-            cell = [np.clip(it * side, 0, side - 1).astype(int) for it in where]
+            cell = [np.clip(place * side, 0, side - 1).astype(int) for place in where]
             index = (tile * side + cell[0][:, None]) * side + cell[1]
             np.copyto(self._index[cut], index, "unsafe", labels[cut] == tile + 1)
             for axis in (0, 1):
@@ -46,7 +48,8 @@ class Cells:
         valid, size = np.isfinite(image), np.prod(self.shape)
         index = np.where(valid, self._index, size).ravel()
         total, count = (
-            np.bincount(index, it, size + 1)[:size] for it in (image.ravel(), None)
+            np.bincount(index, weights, size + 1)[:size]
+            for weights in (image.ravel(), None)
         )
         return (total / np.where(count, count, np.nan)).reshape(self.shape)
 

@@ -36,7 +36,9 @@ class Channel:
 
     def best(self, grids: Sequence[Tiles]) -> Judged | None:
         """Return the trial of the first grid, or of one that holds up far better."""
-        trials = (Trial(self.planes, it, self.offset, self.known(it)) for it in grids)
+        trials = (
+            Trial(self.planes, grid, self.offset, self.known(grid)) for grid in grids
+        )
         best = None
         for trial in map(Trial.best_anchored, trials):
             verdict = judge(trial)
@@ -56,7 +58,9 @@ class Channel:
         ):
             return shared
         grids = find_grids(self.planes, pitch)
-        grids = [it for it in grids if not (shared and agree(it, shared.trial.tiles))]
+        grids = [
+            grid for grid in grids if not (shared and agree(grid, shared.trial.tiles))
+        ]
         own = self.best(grids)
         if not (own and own.verdict.is_mosaic):
             return shared
@@ -79,14 +83,16 @@ def better_pitch(
     channels: Sequence[Channel], judged: Sequence[Judged | None]
 ) -> list[float] | None:
     """Return the pitch that the image shows, if that is far better than the given."""
-    pairs = [(it, own) for own, it in zip(channels, judged, strict=True) if it]
+    pairs = [
+        (result, own) for own, result in zip(channels, judged, strict=True) if result
+    ]
     if not pairs:
         return None
-    given, channel = max(pairs, key=lambda it: it[0].verdict.rank)
+    given, channel = max(pairs, key=lambda pair: pair[0].verdict.rank)
     grids = [
-        it
-        for it in find_grids(channel.planes, None)
-        if not np.allclose(it.pitch, given.trial.tiles.pitch, rtol=_SAME_PITCH)
+        grid
+        for grid in find_grids(channel.planes, None)
+        if not np.allclose(grid.pitch, given.trial.tiles.pitch, rtol=_SAME_PITCH)
     ]
     found = channel.best(grids)
     if found and found.verdict.is_far_better_than(given.verdict):
@@ -102,20 +108,22 @@ def judge_channels(
     may_differ: bool,
 ) -> list[Judged | None]:
     """Try the shared grids on each channel, and its own if they `may_differ`."""
-    judged = each(lambda it: it.best(grids), channels)
+    judged = each(lambda channel: channel.best(grids), channels)
     if len(channels) == 1:
         return judged
     if len(grids) > 1:  # A faint channel takes the grid of the clearest.
-        clearest = max(filter(None, judged), key=lambda it: it.verdict.rank).trial.tiles
+        clearest = max(
+            filter(None, judged), key=lambda result: result.verdict.rank
+        ).trial.tiles
         judged = [
-            it
-            if it and it.trial.tiles.table is clearest.table
+            result
+            if result and result.trial.tiles.table is clearest.table
             else own.best([clearest])
-            for own, it in zip(channels, judged, strict=True)
+            for own, result in zip(channels, judged, strict=True)
         ]
     pairs = list(zip(channels, judged, strict=True))
     return (
-        each(lambda it: it[0].with_own_grid(it[1], pitch), pairs)
+        each(lambda pair: pair[0].with_own_grid(pair[1], pitch), pairs)
         if may_differ
         else judged
     )

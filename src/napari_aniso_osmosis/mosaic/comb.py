@@ -36,7 +36,7 @@ def _signs(slopes: Slopes) -> Iterator[tuple[int, float, np.ndarray]]:
     """Yield scales, the pixels that seams may be off by, and positions' scores."""
     count = int(np.clip(slopes.width // _SEGMENT, 1, _MOST_SEGMENTS))
     cuts = np.linspace(0, slopes.width, count + 1)
-    segments = np.array([slopes.pooled(*it) for it in pairwise(cuts)])
+    segments = np.array([slopes.pooled(*span) for span in pairwise(cuts)])
     segments = segments[np.isfinite(segments).any(axis=1)]
     whole, covered = slopes.pooled(0, slopes.width), np.isfinite(segments).sum(axis=0)
     # Stripes are wider than a pixel, and alike in all segments. Seams are neither.
@@ -46,8 +46,10 @@ def _signs(slopes: Slopes) -> Iterator[tuple[int, float, np.ndarray]]:
         own = segments - np.median(np.nan_to_num(segments), axis=0)
         yield 1, 1, _energy(abs(scored(own, FAINT)), covered)
     for scale in _SCALES:
-        step, kink = (scored(it, FAINT / scale**2) for it in filtered(whole, scale))
-        yield from ((scale, scale, it) for it in (step, -step, kink))
+        step, kink = (
+            scored(signs, FAINT / scale**2) for signs in filtered(whole, scale)
+        )
+        yield from ((scale, scale, signs) for signs in (step, -step, kink))
         steps = abs(scored(filtered(segments, scale)[0], FAINT / scale))
         for reach in (1, 5, 15) if scale == 1 else (scale,):
             nearby = ndimage.maximum_filter1d(steps, reach)

@@ -80,8 +80,12 @@ class Steps(NamedTuple):
 @once
 def seams_of(plane: Reduced, tiles: Tiles, blend: float) -> Seams:
     """Sample each seam outside its `blend`, as deep as gives the calmest steps."""
-    depths = (it for it in _DEPTHS if it == 1 or 10 * it <= tiles.pitch.min())
-    return min((_sampled(plane, tiles, blend, it) for it in depths), key=Seams.scatter)
+    depths = (
+        depth for depth in _DEPTHS if depth == 1 or 10 * depth <= tiles.pitch.min()
+    )
+    return min(
+        (_sampled(plane, tiles, blend, depth) for depth in depths), key=Seams.scatter
+    )
 
 
 def steps_in(logs: np.ndarray, *, lasting: bool = False) -> Steps:
@@ -97,7 +101,8 @@ def steps_in(logs: np.ndarray, *, lasting: bool = False) -> Steps:
     steps = shares @ logs
     odd = steps - ndimage.median_filter(steps, _ALONG_SEAM) if lasting else steps
     square, count = (
-        ndimage.uniform_filter1d(it, _ALONG_SEAM) for it in (odd**2, known * 1.0)
+        ndimage.uniform_filter1d(values, _ALONG_SEAM)
+        for values in (odd**2, known * 1.0)
     )
     roughness = abs(square) / np.maximum(count, 1e-6)
     usual = np.quantile(roughness[known], 0.25) if known.any() else 1
@@ -150,4 +155,6 @@ def _sampled(plane: Reduced, tiles: Tiles, blend: float, depth: int) -> Seams:
         ][:: 1 - 2 * axis]
         values = strips[band, along].mean(axis=0)
         parts.append([np.full(len(band), axis), pair, points, values])
-    return Seams(*(np.concatenate(it, axis=-1) for it in zip(*parts, strict=True)))
+    return Seams(
+        *(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
+    )

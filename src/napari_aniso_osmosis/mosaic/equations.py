@@ -61,8 +61,12 @@ class Observations:
         self._cells = np.array([view.cells for view in views])
         self._ends = np.hstack([view.ends for view in views])
         self._cell_points, self._shape = cells.points, (cells.side, cells.side)
-        self._end_points = np.concatenate([it.seams.points for it in views], axis=-1)
-        self._at_ends = [sampler(it, nodes) for it in self._end_points.swapaxes(0, 1)]
+        self._end_points = np.concatenate(
+            [view.seams.points for view in views], axis=-1
+        )
+        self._at_ends = [
+            sampler(points, nodes) for points in self._end_points.swapaxes(0, 1)
+        ]
         self._at_middles = sampler((np.indices(self._shape) + 0.5) / cells.side, nodes)
         self._held_cells = cells.held_back()
         self._held_lines = np.hstack([view.seams.held_back() for view in views])
@@ -91,7 +95,9 @@ class Observations:
         steps, weights, shares = steps_in(logs)
         if len(steps):
             starts = range(0, len(steps), _STRETCH)
-            sums = (np.add.reduceat(it, starts) for it in (weights * steps, weights))
+            sums = (
+                np.add.reduceat(values, starts) for values in (weights * steps, weights)
+            )
             weights /= _redundancy(*sums).mean()
         stepping = sum(a * b for a, b in zip(shares, self._at_ends, strict=True) if a)
         by_dark = (stepping @ unknowns.dark_terms) * dimness.mean(axis=0)[:, None]

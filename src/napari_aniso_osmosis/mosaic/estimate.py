@@ -69,14 +69,18 @@ class Mosaic:
         with all_cores():
             read = partial(map, partial(read_reduced, planes))
             self._sample = sample_planes(list(planes), count, read, are_blank)
-            pieces = [Piece(it, w) for it in self._sample for w in planes.windows()]
+            pieces = [
+                Piece(plane, w) for plane in self._sample for w in planes.windows()
+            ]
             find_offsets = meanwhile(partial(planes.find_offsets, pieces, {}))
-            grids = self._grids([it for plane in self._sample.values() for it in plane])
+            grids = self._grids(
+                [channel for plane in self._sample.values() for channel in plane]
+            )
             find_offsets()
             images = [
-                (it.image, np.float32(offset.level))
+                (channel.image, np.float32(offset.level))
                 for plane in self._sample.values()
-                for it, offset in zip(plane, planes.offsets, strict=True)
+                for channel, offset in zip(plane, planes.offsets, strict=True)
             ]
             if all_dark(image - offset for image, offset in images):
                 self.findings = [AllDark()]
@@ -90,12 +94,14 @@ class Mosaic:
     @property
     def tiles(self) -> Tiles | None:
         """Those of the first channel that is levelled."""
-        return next((it.tiles for it in self.levellings if it), None)
+        return next(
+            (levelling.tiles for levelling in self.levellings if levelling), None
+        )
 
     @property
     def has_fields(self) -> bool:
         """Whether any channel is flattened."""
-        return any(it and it.flatten for it in self.levellings)
+        return any(levelling and levelling.flatten for levelling in self.levellings)
 
     @property
     def is_blank(self) -> bool:
@@ -116,7 +122,11 @@ class Mosaic:
                 channels = self._sample.get(plane) or read_reduced(planes, plane)
                 known[plane] = _levelled(self.levellings, plane, channels, own_levels)
         gains = [
-            gain for plane in known.values() for it in plane if it for gain in it.gains
+            gain
+            for plane in known.values()
+            for channel in plane
+            if channel
+            for gain in channel.gains
         ]
         estimate = _estimate(planes, self.levellings, known)
         return replace(estimate, report=Report(self.findings, gains))
@@ -127,10 +137,11 @@ class Mosaic:
             raise ValueError("There are no fields to save. That takes more tiles.")
         even = Fields(*np.zeros((2, 2, 2)))
         fields = [
-            it.fit.fields if it and it.flatten else even for it in self.levellings
+            levelling.fit.fields if levelling and levelling.flatten else even
+            for levelling in self.levellings
         ]
-        nodes = max(len(it.flat) for it in fields)
-        flat, dark = np.swapaxes([it.on(nodes) for it in fields], 0, 1)
+        nodes = max(len(field.flat) for field in fields)
+        flat, dark = np.swapaxes([field.on(nodes) for field in fields], 0, 1)
         names = self._names[: len(flat)]
         return TileField(
             np.exp(flat),
@@ -148,24 +159,28 @@ class Mosaic:
             for at, own in enumerate(by_channel)
         ]
         judged = judge_channels(channels, grids, pitch, may_differ=planes.mask is None)
-        verdicts = [it.verdict if it else None for it in judged]
+        verdicts = [result.verdict if result else None for result in judged]
         given = planes.mask is not None or pitch is not None
         if pitch and planes.mask is None and (other := better_pitch(channels, judged)):
             self.findings = [WrongPitch(height=other[0], width=other[1])]
             return
-        holds_up = (it.is_mosaic or (given and it.is_useful) for it in verdicts if it)
+        holds_up = (
+            verdict.is_mosaic or (given and verdict.is_useful)
+            for verdict in verdicts
+            if verdict
+        )
         if not (any(holds_up) or (given and self._field)):
             self.findings = [no_tiles(verdicts, given=given)]
             return
 
         def level(at: int) -> Levelling | None:
-            it = judged[at]
-            holds = it and (self._field or it.verdict.is_useful)
-            return channels[at].levelling(it) if it and holds else None
+            result = judged[at]
+            holds = result and (self._field or result.verdict.is_useful)
+            return channels[at].levelling(result) if result and holds else None
 
         self.levellings = each(level, range(len(channels)))
         self.findings = findings_of(self.levellings, verdicts, given=given)
-        left = [at for at, it in enumerate(self.levellings) if it is None]
+        left = [at for at, levelling in enumerate(self.levellings) if levelling is None]
         if self.tiles and (
             left := [at for at in left if not are_blank(channels[at].planes)]
         ):
@@ -207,9 +222,11 @@ def _levelled(
     levellings: Levellings, plane: Plane, channels: list[Reduced], own_levels: bool
 ) -> list[Levelled | None]:
     def level(at: int) -> Levelled | None:
-        it = levellings[at]
+        levelling = levellings[at]
         return (
-            it.levelled(plane, at, channels[at], own_levels=own_levels) if it else None
+            levelling.levelled(plane, at, channels[at], own_levels=own_levels)
+            if levelling
+            else None
         )
 
     return each(level, range(len(channels)))
@@ -245,13 +262,19 @@ class _Levelled(Relighting):
         self._levellings, self._positions = levellings, window.positions(full)
         self._lights: list[Light | None]
         if plane in known:
-            self._lights = [it.light if it else None for it in known[plane]]
+            self._lights = [
+                channel.light if channel else None for channel in known[plane]
+            ]
         elif window.shape == full:
             channels = _levelled(levellings, plane, reduced(block), own_levels=True)
-            self._lights = [it.light if it else None for it in channels]
-            self.report.gains = [gain for it in channels if it for gain in it.gains]
+            self._lights = [channel.light if channel else None for channel in channels]
+            self.report.gains = [
+                gain for channel in channels if channel for gain in channel.gains
+            ]
         else:
-            self._lights = [it.light() if it else None for it in levellings]
+            self._lights = [
+                levelling.light() if levelling else None for levelling in levellings
+            ]
 
     def frame(self, time: float) -> np.ndarray:
         values, (rows, columns) = self._block.values, self._positions

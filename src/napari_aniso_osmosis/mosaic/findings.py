@@ -87,7 +87,7 @@ def no_tiles(verdicts: Sequence[Verdict | None], *, given: bool) -> Message:
     """Say why no channel was levelled."""
     if given and any(verdicts):
         return UselessTiles()
-    repeats = any(it and it.is_useful for it in verdicts)
+    repeats = any(verdict and verdict.is_useful for verdict in verdicts)
     return NoTiles(why=", only a pattern of the specimen's own" * repeats)
 
 
@@ -99,23 +99,31 @@ def findings_of(
 ) -> list[Message]:
     """Say what was levelled, by the clearest channel, and what was not."""
     pairs = enumerate(zip(levellings, verdicts, strict=True))
-    done = {at: (it, verdict) for at, (it, verdict) in pairs if it and verdict}
+    done = {
+        at: (levelling, verdict)
+        for at, (levelling, verdict) in pairs
+        if levelling and verdict
+    }
     if not done:
         return [no_tiles(verdicts, given=given)]
-    best, verdict = max(done.values(), key=lambda it: it[1].rank)
+    best, verdict = max(done.values(), key=lambda pair: pair[1].rank)
     found = [_found(best, verdict)]
     first = next(iter(done.values()))[0].tiles
-    if own := [at for at, (it, _) in done.items() if not agree(it.tiles, first)]:
+    if own := [
+        at for at, (levelling, _) in done.items() if not agree(levelling.tiles, first)
+    ]:
         found.append(OwnTiles(channels=_listed(own)))
     harmed = [
-        at for at, (it, own) in done.items() if own.inside.harms and not it.flatten
+        at
+        for at, (levelling, own) in done.items()
+        if own.inside.harms and not levelling.flatten
     ]
     if not (best.flatten or verdict.inside.harms):
         found.append(FewTiles(count=len(best.tiles)))
     elif harmed:
         where = f" in channel {_listed(harmed)}" * (len(levellings) > 1)
         found.append(NoFlatField(where=where))
-    if doubtful := [at for at, (_, it) in done.items() if not it.is_sure]:
+    if doubtful := [at for at, (_, checked) in done.items() if not checked.is_sure]:
         where = f" in channel {_listed(doubtful)}" * (len(levellings) > 1)
         found.append(DoubtfulTiles(where=where))
     return found

@@ -37,27 +37,29 @@ def find_grids(planes: Sequence[Reduced], pitch: Sequence[float] | None) -> list
     )
     if pitch:  # Where no seams show, the tiles most likely start with the data.
         combs = [
-            comb if comb.score > _SURE_BESIDE else comb._replace(start=it.first)
-            for it, comb in zip(slopes, combs, strict=True)
+            comb if comb.score > _SURE_BESIDE else comb._replace(start=along_axis.first)
+            for along_axis, comb in zip(slopes, combs, strict=True)
         ]
     options = [combs, *([] if pitch else _squares(slopes, combs))]
-    grids = (_grid(slopes, it, given=bool(pitch)) for it in options)
-    return [it for it in grids if it and len(it) > 1]
+    grids = (_grid(slopes, option, given=bool(pitch)) for option in options)
+    return [grid for grid in grids if grid and len(grid) > 1]
 
 
 def _grid(slopes: list[Slopes], combs: list[Comb], *, given: bool) -> Tiles | None:
-    lines = [_lines(it, comb) for it, comb in zip(slopes, combs, strict=True)]
+    lines = [
+        _lines(along_axis, comb) for along_axis, comb in zip(slopes, combs, strict=True)
+    ]
     if not given:
         # One straight edge is no mosaic, however clear.
         sure = [
-            it.score > _SURE and len(at) > 3
-            for it, at in zip(combs, lines, strict=True)
+            comb.score > _SURE and len(at) > 3
+            for comb, at in zip(combs, lines, strict=True)
         ]
-        if not any(sure) and min(it.score for it in combs) < _SURE:
+        if not any(sure) and min(comb.score for comb in combs) < _SURE:
             return None
         lines = [
-            at if it.score > _SURE_BESIDE else at[[0, -1]]
-            for it, at in zip(combs, lines, strict=True)
+            at if comb.score > _SURE_BESIDE else at[[0, -1]]
+            for comb, at in zip(combs, lines, strict=True)
         ]
     lines = [
         _without_slivers(slopes[a], lines[a], combs[a], lines[1 - a]) for a in (0, 1)
@@ -87,7 +89,7 @@ def _lines(slopes: Slopes, comb: Comb) -> np.ndarray:
 
 def _steps(slopes: Slopes, across: np.ndarray) -> np.ndarray:
     """Score each position as a pasted edge, for each row of tiles."""
-    rows = np.array([slopes.pooled(*it) for it in pairwise(across)])
+    rows = np.array([slopes.pooled(*span) for span in pairwise(across)])
     steps = filtered(rows, 1)[0]
     # A blend's end is a step of the slope, which goes on to one side.
     sides = np.roll(rows, _SPIKE, axis=1), np.roll(rows, -_SPIKE, axis=1)
@@ -111,7 +113,9 @@ def _without_slivers(
     inner = room > _SLIVER * (1 + at_canvas) * comb.pitch
     kept = inner | sharp
     if inner.sum() > 2:  # Its place is known, so a faint line needs less.
-        energy = step_energy(np.array([slopes.pooled(*it) for it in pairwise(across)]))
+        energy = step_energy(
+            np.array([slopes.pooled(*span) for span in pairwise(across)])
+        )
         on_lines = ndimage.maximum_filter1d(energy, 3)[lines[1:-1]]
         kept |= (on_lines > _STANDS_OUT * np.quantile(energy, 0.85)) & ~at_canvas
     return lines[np.r_[True, kept, True]]
@@ -128,7 +132,7 @@ def _edges(
     reach = round(_SHIFT * (comb.pitch if len(lines) > 3 else np.diff(lines).max()))
     offsets = np.arange(-reach, reach + 1)
     steps, middles = _steps(slopes, across), lines[1:-1]
-    rows = np.array([slopes.pooled(*it) for it in pairwise(across)])
+    rows = np.array([slopes.pooled(*span) for span in pairwise(across)])
     if (regular := regular_seams(rows, middles, comb.pitch)) is not None:
         # A tile keeps an edge of its own only if the grid shows none there.
         places = (regular[:, None] + offsets).clip(1, slopes.length - 1)
@@ -168,7 +172,7 @@ def _edges(
 
 def _middle_of_blend(slopes: Slopes, places: np.ndarray, across: np.ndarray) -> int:
     """Return the column of `places` where tiles' gains make the slopes differ most."""
-    rows = np.array([slopes.pooled(*it) for it in pairwise(across)])
+    rows = np.array([slopes.pooled(*span) for span in pairwise(across)])
     count = places.shape[1]
     profiles = np.nan_to_num(
         rows[:, places.clip(0, slopes.length - 1)].reshape(-1, count)

@@ -57,17 +57,19 @@ class Trial:
         self.tiles, self.offset, self._known, self._dust = tiles, offset, known, dust
         self._given, richest = planes, max(planes, key=Reduced.contrast)
         self.overlaps = _overlaps(richest, tiles, offset.level)
-        self.planes = [_without(it, self.overlaps, offset.level) for it in planes]
+        self.planes = [_without(plane, self.overlaps, offset.level) for plane in planes]
         self.blend = blend_width(max(self.planes, key=Reduced.contrast), tiles)
         self.cells, lanes = cells_of(richest, tiles), tiles.lane_axis
         squares = len(tiles) * (
             1 if lanes is None else tiles.pitch.max() / tiles.pitch.min()
         )
         self.flatten = bool(known) or squares * len(planes) >= FEWEST_TILES
-        self.views = [view(it, tiles, self.blend, offset.level) for it in self.planes]
+        self.views = [
+            view(plane, tiles, self.blend, offset.level) for plane in self.planes
+        ]
         in_a_row = max(np.ptp(tiles.boxes, axis=(0, 2)) / tiles.pitch)
         self._fitting = Fitting(
-            [_without_dust(it, self.cells, dust) for it in self.views],
+            [_without_dust(view, self.cells, dust) for view in self.views],
             self.cells,
             known,
             lanes=lanes,
@@ -82,8 +84,11 @@ class Trial:
         if self.blend or not uneven.any():
             return self
         anchored = (replace(tiles, anchor=end) for end in (0, 1))
-        others = (Trial(self._given, it, self.offset, self._known) for it in anchored)
-        return min(self, *others, key=lambda it: it.fit.misfit)
+        others = (
+            Trial(self._given, candidate, self.offset, self._known)
+            for candidate in anchored
+        )
+        return min(self, *others, key=lambda trial: trial.fit.misfit)
 
     def beside(self, dust: np.ndarray) -> "Trial":
         """Return the trial of the smooth fields, with known dust taken out first."""
@@ -96,8 +101,8 @@ class Trial:
             nodes = max(len(dust), len(fit.fields.flat))
             (flat, dark), (dust, _) = fit.fields.on(nodes), Fields(dust, dust).on(nodes)
             fit = replace(fit, fields=Fields(flat + dust, dark))
-        flat, dark = (it * flatten for it in fit.fields.at(self.cells.points))
-        before = np.array([it.cells for it in self.views])
+        flat, dark = (field * flatten for field in fit.fields.at(self.cells.points))
+        before = np.array([view.cells for view in self.views])
         after = (before - dark) / np.exp(flat + fit.levels[:, None, None])
         totals = np.nansum(before), np.nansum(after)
         brightening = float(np.log(totals[1] / totals[0])) if min(totals) > 0 else 0
@@ -126,7 +131,7 @@ class Levelling:
 
     def light(self, levels: np.ndarray | None = None) -> Light:
         """Return the light, by default with the levels that the planes share."""
-        flat, dark = (it * self.flatten for it in self.fit.fields)
+        flat, dark = (field * self.flatten for field in self.fit.fields)
         levels = (self.fit.levels if levels is None else levels) + self.brightening
         return Light(self.tiles, self.blend, flat, dark, levels, overlaps=self.overlaps)
 
@@ -159,7 +164,7 @@ class Levelling:
         gains = np.exp([0 * reach, -reach, reach] - light.levels - light.flat.mean())
         points = (tiles.boxes.sum(axis=2) // 2).tolist()
         frames, boxes = (
-            np.diff(it).prod(axis=(1, 2)) for it in (tiles.frames, tiles.boxes)
+            np.diff(spans).prod(axis=(1, 2)) for spans in (tiles.frames, tiles.boxes)
         )
         pixels, rows = np.rint(np.minimum(share * frames, boxes)).astype(int), []
         for tile in np.flatnonzero(share).tolist():

@@ -49,8 +49,8 @@ class Light:
         step = max(np.diff(rows[:2]).sum(), np.diff(columns[:2]).sum(), 1)
         margin = round(self.blend / step / 2)
         wide = [
-            it[0] + step * np.arange(-margin, len(it) + margin)
-            for it in (rows, columns)
+            along[0] + step * np.arange(-margin, len(along) + margin)
+            for along in (rows, columns)
         ]
         own = np.exp(np.append(self.levels.mean(), self.levels)).astype(np.float32)
         light = own[self.tiles.at(*wide)]
@@ -71,10 +71,10 @@ class Light:
         if self.smooth is not None:
             logs, size = self.smooth
             places = (
-                ((it + 0.5) / size - 0.5) / (n - 1)
-                for it, n in zip((rows, columns), logs.shape, strict=True)
+                ((along + 0.5) / size - 0.5) / (n - 1)
+                for along, n in zip((rows, columns), logs.shape, strict=True)
             )
-            light *= _spread(np.exp(logs), [it.clip(0, 1) for it in places])
+            light *= _spread(np.exp(logs), [place.clip(0, 1) for place in places])
         if self.overlaps is not None:
             light *= self.overlaps.light(rows, columns)
         return light, dark
@@ -85,8 +85,8 @@ class Light:
         """Yield the tiles in view, their boxes and pixels, and places in the frame."""
         tiles = self.tiles
         positions = [
-            np.clip(it, 0, cuts[-1] - 1)
-            for it, cuts in zip((rows, columns), tiles.cuts, strict=True)
+            np.clip(along, 0, cuts[-1] - 1)
+            for along, cuts in zip((rows, columns), tiles.cuts, strict=True)
         ]
         spans = np.stack(
             [np.searchsorted(positions[a], tiles.boxes[:, a]) for a in (0, 1)], 1

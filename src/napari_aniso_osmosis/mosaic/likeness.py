@@ -58,7 +58,7 @@ def _repeating_detail(logs: np.ndarray, tiles: Tiles) -> float:
         total = np.sum(bends[chosen], axis=0, where=known[chosen])
         return total / np.maximum(known[chosen].sum(axis=0), 1)
 
-    pairs = [(lower & it, ~lower & ~it) for it in (right, ~right)]
+    pairs = [(lower & half, ~lower & ~half) for half in (right, ~right)]
     products = np.array([mean(a) * mean(b) for a, b in pairs if a.any() and b.any()])
     if not products.size:
         return 0

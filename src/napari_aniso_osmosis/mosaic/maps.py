@@ -54,12 +54,17 @@ def _light(light: Light, full: tuple[int, ...], block: Block) -> np.ndarray:
 
 def _drawn(planes: Planes, draw: Callable[[Block], np.ndarray], dtype: type) -> Array:
     windows, space = planes.windows(), planes.layout.space
-    calls = [planes.deferred(Piece(next(iter(planes)), it), {}, draw) for it in windows]
+    calls = [
+        planes.deferred(Piece(next(iter(planes)), window), {}, draw)
+        for window in windows
+    ]
     if is_lazy(planes.image):
         import dask.array as da
 
         base = da.zeros(space, dtype=dtype, chunks=windows[0].shape)
-        return patched(base, zip((it.box for it in windows), calls, strict=True))
+        return patched(
+            base, zip((window.box for window in windows), calls, strict=True)
+        )
     picture: np.ndarray = np.empty(space, dtype)
     for window, values in zip(windows, evaluated(calls), strict=True):
         picture[window.box] = values

@@ -19,7 +19,9 @@ class Fields(NamedTuple):
     def on(self, nodes: int) -> "Fields":
         """Return the fields at another number of nodes along each side."""
         zoom = nodes / len(self.flat)
-        return Fields(*(ndimage.zoom(it, zoom, order=1, mode="nearest") for it in self))
+        return Fields(
+            *(ndimage.zoom(field, zoom, order=1, mode="nearest") for field in self)
+        )
 
     def at(self, points: np.ndarray) -> "Fields":
         """Return the fields' values at (2, ...) points of the frame."""

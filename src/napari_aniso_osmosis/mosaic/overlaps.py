@@ -42,7 +42,7 @@ class Overlaps:
     @property
     def strength(self) -> float:
         """The usual band's largest change of the light, as a share."""
-        peaks = [it.profile[abs(it.profile).argmax()] for it in self.bands]
+        peaks = [band.profile[abs(band.profile).argmax()] for band in self.bands]
         return float(np.expm1(np.median(peaks)))
 
     def light(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -78,11 +78,11 @@ class Overlaps:
 
 def find_overlaps(plane: Reduced, tiles: Tiles, offset: float) -> Overlaps | None:
     """Return the bands along the seams, if there are any."""
-    bands = [it for axis in (0, 1) for it in _bands(plane, tiles, offset, axis)]
+    bands = [band for axis in (0, 1) for band in _bands(plane, tiles, offset, axis)]
     if not bands:
         return None
     both = Overlaps(bands)
-    if len({it.axis for it in bands}) == 1:
+    if len({band.axis for band in bands}) == 1:
         return both
 
     def roughness(overlaps: Overlaps) -> float:
@@ -90,7 +90,7 @@ def find_overlaps(plane: Reduced, tiles: Tiles, offset: float) -> Overlaps | Non
             plane.middles(0, plane.step), plane.middles(1, plane.step)
         )
         values = _log((plane.image - offset) / light)
-        return sum(np.nansum(abs(np.diff(values, axis=it))) for it in (0, 1))
+        return sum(np.nansum(abs(np.diff(values, axis=axis))) for axis in (0, 1))
 
     return min(both, replace(both, stronger=True), key=roughness)
 

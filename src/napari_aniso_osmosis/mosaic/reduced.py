@@ -55,7 +55,9 @@ def read_reduced(planes: Planes, plane: Plane) -> list[Reduced]:
     """Go through a plane once, window by window, and return each of its channels."""
     step = _step(planes.layout.space)
     windows, reduce = planes.windows(multiple=_BAND * step), partial(reduced, step=step)
-    parts = evaluated([planes.deferred(Piece(plane, it), {}, reduce) for it in windows])
+    parts = evaluated(
+        [planes.deferred(Piece(plane, window), {}, reduce) for window in windows]
+    )
     across = len({window.corner[1] for window in windows})
     return [_joined(channel, across) for channel in zip(*parts, strict=True)]
 
@@ -76,7 +78,7 @@ def reduced(block: Block, step: int | None = None) -> list[Reduced]:
 
 def are_blank(channels: Sequence[Reduced]) -> bool:
     """Whether none of some channels or planes shows more than noise."""
-    return all(is_blank(it.image) for it in channels)
+    return all(is_blank(channel.image) for channel in channels)
 
 
 def once(look: Look) -> Look:
@@ -95,9 +97,9 @@ def _joined(parts: tuple[Reduced, ...], across: int) -> Reduced:
     """Put windows together, which come row by row."""
     rows = [parts[at : at + across] for at in range(0, len(parts), across)]
     columns = zip(*rows, strict=True)
-    down = np.block([[it.strips[0] for it in column] for column in columns])
-    along = np.block([[it.strips[1] for it in row] for row in rows])
-    image = np.block([[it.image for it in row] for row in rows])
+    down = np.block([[window.strips[0] for window in column] for column in columns])
+    along = np.block([[window.strips[1] for window in row] for row in rows])
+    image = np.block([[window.image for window in row] for row in rows])
     return Reduced(image, (down, along), parts[0].step)
 
 

@@ -30,15 +30,17 @@ def regular_seams(
     reach, (sharp, deep) = round(REACH * pitch), _steps(rows)
     # Stripes have slopes too, but not in one pixel alone.
     spikes = rows - (np.roll(rows, 1, axis=1) + np.roll(rows, -1, axis=1)) / 2
-    energies = [_energy(it) for it in (sharp, spikes, deep)]
+    energies = [_energy(steps) for steps in (sharp, spikes, deep)]
     seams = _best_grid(np.sum(energies, axis=0), lines, reach)
-    if not any(_stands_out(it, seams, reach) for it in energies[:2]):
+    if not any(_stands_out(energy, seams, reach) for energy in energies[:2]):
         return None
     if not _are_pasted(rows, seams):
         return None
     around = _around(np.nan_to_num(sharp), seams, reach)  # (row, line, offset)
-    edges = [np.flatnonzero(shared_edges(it)) - reach for it in around.swapaxes(0, 1)]
-    if np.median([len(it) for it in edges]) < 3:
+    edges = [
+        np.flatnonzero(shared_edges(line)) - reach for line in around.swapaxes(0, 1)
+    ]
+    if np.median([len(edge) for edge in edges]) < 3:
         return seams
     # A band's edges are alike in all rows of tiles. Only the seam shows their gains.
     own = _energy(sharp - np.median(np.nan_to_num(sharp), axis=0))
@@ -48,7 +50,7 @@ def regular_seams(
     shared = np.flatnonzero(shared_edges(around.reshape(-1, 2 * reach + 1))) - reach
     if len(lines) > 2:  # Their grid lies on the same edge of each band.
         edges = [shared] * len(lines)
-    middles = [(it[0] + it[-1]) // 2 if len(it) > 2 else 0 for it in edges]
+    middles = [(edge[0] + edge[-1]) // 2 if len(edge) > 2 else 0 for edge in edges]
     return (seams + middles).clip(1, rows.shape[1] - 1)
 
 

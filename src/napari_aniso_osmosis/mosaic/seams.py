@@ -29,7 +29,7 @@ def closing(light: Light, reduced: Reduced, offset: float, cells: Cells) -> np.n
     if not len(seams.axis):
         return rest
     tile, values = seams.tiles.repeat(2, axis=0), seams.values - offset
-    flat, dark = (sampled(it, seams.points) for it in (light.flat, light.dark))
+    flat, dark = (sampled(field, seams.points) for field in (light.flat, light.dark))
     # Blended levels have no step.
     values = (values - dark) / np.exp(flat + light.levels[tile] * (not light.blend))
     logs = np.log(np.where(values > 0, values, np.nan))

@@ -44,11 +44,13 @@ def at_nodes(
     margins = np.maximum(frame - pitch, 0) // 2
     middle = np.s_[:, *map(slice, margins, frame - margins)]
     if dark.any():
-        dark = dark - np.array([it.level for it in offsets])[:, None, None]
+        dark = dark - np.array([offset.level for offset in offsets])[:, None, None]
     side = min(int(pitch.max()), _MOST_NODES - 1)
-    flat, dark = (resized(it[middle], (side, side), nodes=False) for it in (flat, dark))
+    flat, dark = (
+        resized(field[middle], (side, side), nodes=False) for field in (flat, dark)
+    )
     return [
-        Fields(*map(_at_corners, it)) for it in zip(np.log(flat), dark, strict=True)
+        Fields(*map(_at_corners, pair)) for pair in zip(np.log(flat), dark, strict=True)
     ]
 
 
@@ -57,7 +59,9 @@ def dust_on(trial: Trial, smooth: Fields) -> np.ndarray | None:
     if len(trial.tiles) < _DUST_TILES or trial.tiles.lane_axis is not None:
         return None
     cells = cells_of(trial.planes[0], trial.tiles, _DUST_CELLS)
-    image = np.mean([it.image for it in trial.planes], axis=0) - trial.offset.level
+    image = (
+        np.mean([plane.image for plane in trial.planes], axis=0) - trial.offset.level
+    )
     # Polynomials of a high degree have followed a part of the dust, and ring.
     flat, dark = Fields(broad_part(smooth.flat), smooth.dark).at(cells.points)
     specimen = (cells.mean(image) - dark) / np.exp(flat)

@@ -78,8 +78,8 @@ def filtered(slopes: np.ndarray, scale: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the steps and the kinks of rows of slopes."""
     known = np.isfinite(slopes)
     values, weights = (
-        ndimage.uniform_filter1d(it, scale, mode="constant")
-        for it in (np.where(known, slopes, 0), known.astype(np.float32))
+        ndimage.uniform_filter1d(row, scale, mode="constant")
+        for row in (np.where(known, slopes, 0), known.astype(np.float32))
     )
     middle = values / np.where(weights > 0.5, weights, np.nan)
     padded = np.pad(

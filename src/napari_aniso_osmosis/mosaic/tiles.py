@@ -32,7 +32,8 @@ class Tiles:
             (labels[:, 1:] != labels[:, :-1]).any(axis=0),
         )
         rows, columns = (
-            np.flatnonzero(np.r_[True, np.asarray(it), True]) for it in changes
+            np.flatnonzero(np.r_[True, np.asarray(changed), True])
+            for changed in changes
         )
         return cls.numbered(
             (rows, columns), np.asarray(labels[rows[:-1]][:, columns[:-1]])
@@ -84,8 +85,8 @@ class Tiles:
         """(tile, axis, 2): the start and the end of what each tile shows."""
         spans = [
             [
-                (cuts[it.start], cuts[it.stop])
-                for cuts, it in zip(self.cuts, box, strict=True)
+                (cuts[cut.start], cuts[cut.stop])
+                for cuts, cut in zip(self.cuts, box, strict=True)
             ]
             for box in ndimage.find_objects(self.table)
         ]

@@ -51,7 +51,10 @@ class Verdict:
     @property
     def does_harm(self) -> bool:
         """Whether the light is worse than none."""
-        less_even = (it.saved < -_SOME_COST and it.sureness < -2 for it in self.across)
+        less_even = (
+            along_axis.saved < -_SOME_COST and along_axis.sureness < -2
+            for along_axis in self.across
+        )
         return (
             self.seams.harms or self.back.harms or any(less_even) or self.looks.drifts
         )
@@ -59,7 +62,10 @@ class Verdict:
     @property
     def is_sure(self) -> bool:
         """Whether it is a mosaic, and the whole picture has become more even."""
-        return self.is_mosaic and sum(it.sureness for it in self.across) > BEYOND_CHANCE
+        return (
+            self.is_mosaic
+            and sum(along_axis.sureness for along_axis in self.across) > BEYOND_CHANCE
+        )
 
     @property
     def is_useful(self) -> bool:
@@ -84,7 +90,7 @@ class Verdict:
 
 def judge(trial: Trial) -> Verdict:
     """Check a trial on its richest plane."""
-    richest = int(np.argmax([it.contrast() for it in trial.planes]))
+    richest = int(np.argmax([plane.contrast() for plane in trial.planes]))
     near, plane = trial.views[richest], trial.planes[richest]
     far = view(plane, trial.tiles, max(trial.blend, _BACK), trial.offset.level)
     steps, axis, _ = _held_steps(near, trial)
@@ -96,7 +102,7 @@ def judge(trial: Trial) -> Verdict:
     before, after = map(_coarse_slopes, held)
     return Verdict(
         check(*steps),
-        [check(*steps[:, axis == it]) for it in np.unique(axis)],
+        [check(*steps[:, axis == number]) for number in np.unique(axis)],
         check(*far_steps),
         check(before, after, groups=np.arange(len(trial.tiles))[:, None]),
         _across_tiles(plane, trial),
@@ -122,7 +128,10 @@ def _held_steps(seen: View, trial: Trial) -> tuple[np.ndarray, ...]:
         weights * seams.held_back() * ~trial.tiles.slivers[seams.tiles].any(axis=0)
     )
     total = np.bincount(seams.part, weights)
-    sums = [np.bincount(seams.part, weights * it) for it in (before, after, seams.axis)]
+    sums = [
+        np.bincount(seams.part, weights * values)
+        for values in (before, after, seams.axis)
+    ]
     *steps, axis = np.array(sums)[:, total > 0] / total[total > 0]
     return np.array(steps), np.rint(axis), np.bincount(seams.part)[total > 0]
 
@@ -131,13 +140,13 @@ def _across_tiles(plane: Reduced, trial: Trial) -> list[Check]:
     """Compare places that are about a tile apart, which the fit never does."""
     size = max(round(trial.tiles.pitch.min() / _COARSE / plane.step), 1)
     means = cell_means(plane.image, size, size) - trial.offset.level
-    flat, dark = (it * trial.flatten for it in trial.fit.fields)
+    flat, dark = (field * trial.flatten for field in trial.fit.fields)
     light = Light(trial.tiles, trial.blend, flat, dark, trial.fit.levels)
     places = [plane.middles(axis, size * plane.step) for axis in (0, 1)]
     logs = _log(np.array([means, light.removed(means, 0, *places)]))
     checks = []
     for lines in (logs.swapaxes(1, 2), logs):
-        lags = [it for it in _LAGS if it < lines.shape[2]]
+        lags = [lag for lag in _LAGS if lag < lines.shape[2]]
         pairs = [lines[..., lag:] - lines[..., :-lag] for lag in lags or [1]]
         before, after = np.concatenate(pairs, axis=2)
         checks.append(check(before, after, groups=np.arange(len(before))[:, None] // 4))
@@ -148,7 +157,9 @@ def _coarse_slopes(logs: np.ndarray) -> np.ndarray:
     """Return each tile's slopes down and across, as one row."""
     size = max(logs.shape[1] // _COARSE, 1)
     means = block_reduce(logs, (1, size, size), np.mean, np.nan)
-    return np.hstack([np.diff(means, axis=it).reshape(len(logs), -1) for it in (1, 2)])
+    return np.hstack(
+        [np.diff(means, axis=axis).reshape(len(logs), -1) for axis in (1, 2)]
+    )
 
 
 def _log(values: np.ndarray) -> np.ndarray:

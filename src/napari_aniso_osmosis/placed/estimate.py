@@ -79,7 +79,9 @@ class PlacedTiles:
         else:
             field, findings = known or _field_of_frames(tiles)
             outdated = EvenLight, FoundField, OneView, UncertainField  # by the overlaps
-            self._findings += [it for it in findings if not isinstance(it, outdated)]
+            self._findings += [
+                finding for finding in findings if not isinstance(finding, outdated)
+            ]
             degree = _DEGREE
         self._flat, self._dark = fields_for(tiles[0], field, channels, self._findings)
         corners = along_the_image(
@@ -88,8 +90,8 @@ class PlacedTiles:
         steps, raw_logs = self._steps(tiles, list(overlaps(corners, shape)), degree)
         doubts = np.resize(field.uncertainty or 0, len(steps))
         self._fits = [
-            adjust(it, len(tiles), _term_spreads(doubt, degree))
-            for it, doubt in zip(steps, doubts, strict=True)
+            adjust(step, len(tiles), _term_spreads(doubt, degree))
+            for step, doubt in zip(steps, doubts, strict=True)
         ]
         self.field = field
         if degree:
@@ -104,7 +106,7 @@ class PlacedTiles:
         """Return the windows of one tile to relight. The first has the findings."""
         gains = np.exp([-fit.lights[tile] for fit in self._fits])
         estimate = estimate_flattened(planes, self._flat, self._dark, gains)
-        rows = [self._row(tile, planes, *it) for it in enumerate(self._fits)]
+        rows = [self._row(tile, planes, *fit) for fit in enumerate(self._fits)]
         report = Report(self._findings * (tile == 0), rows)
         return replace(estimate, report=report, found_offset=False)
 
@@ -130,7 +132,8 @@ class PlacedTiles:
         flats = [side.means(self._flat) for side in sides]
         # Each of these is (first or second, channel, cell).
         lights, flat = (
-            np.array([np.hstack(it[::2]), np.hstack(it[1::2])]) for it in (cells, flats)
+            np.array([np.hstack(of_sides[::2]), np.hstack(of_sides[1::2])])
+            for of_sides in (cells, flats)
         )
         lit = (lights > 0).all(axis=0)
         lights = np.where(lit, lights, 1)
@@ -138,27 +141,29 @@ class PlacedTiles:
         weights = lit / (1 + (faint / lights.mean(axis=0)) ** 2)
         raw_logs = np.log(lights[0] / lights[1])
         logs = raw_logs - np.log(flat[0] / flat[1])
-        counts = [it.shape[1] for it in cells[::2]]
+        counts = [cell.shape[1] for cell in cells[::2]]
         numbers = np.repeat([(a.tile, b.tile) for a, b in pairs], counts, axis=0)
         shapes = np.zeros((len(numbers), 0))
         if degree:
-            each = [terms.polynomials(it.places(self._shape), degree) for it in sides]
+            each = [
+                terms.polynomials(side.places(self._shape), degree) for side in sides
+            ]
             shapes = np.vstack(each[::2]) - np.vstack(each[1::2])
         channels = zip(logs, weights, strict=True)
-        return [Steps(numbers, *it, shapes) for it in channels], raw_logs
+        return [Steps(numbers, *channel, shapes) for channel in channels], raw_logs
 
     def _mend_flat_field(self) -> None:
         pixels = terms.cell_middles(self._shape)
         lacking = [
-            terms.polynomial(pixels, _DEGREE, it.coefficients) for it in self._fits
+            terms.polynomial(pixels, _DEGREE, fit.coefficients) for fit in self._fits
         ]
         self._flat = (self._flat * np.exp(lacking)).astype(np.float32)
         self._flat /= self._flat.mean(axis=(1, 2), keepdims=True)
 
     def _judge(self, steps: list[Steps], raw_logs: np.ndarray, count: int) -> None:
-        weights = np.hstack([it.weights for it in steps])
+        weights = np.hstack([step.weights for step in steps])
         before = typical(raw_logs.ravel(), weights)
-        after = typical(np.hstack([it.misfits for it in self._fits]), weights)
+        after = typical(np.hstack([fit.misfits for fit in self._fits]), weights)
         told = LevelledTiles(count=count, before=before, after=after)
         self._findings = [
             told,
@@ -190,7 +195,9 @@ def _field_of_frames(tiles: Sequence[Planes]) -> Found:
 def _mean_plane(planes: Planes) -> np.ndarray:
     whole = Window.whole(planes.layout.space)
     some = evenly_spread(list(planes), _PLANES)
-    return np.mean([planes.read(Piece(it, whole), {}).values for it in some], axis=0)
+    return np.mean(
+        [planes.read(Piece(plane, whole), {}).values for plane in some], axis=0
+    )
 
 
 def _term_spreads(uncertainty: float, degree: int) -> np.ndarray:

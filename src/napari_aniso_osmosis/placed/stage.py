@@ -36,7 +36,10 @@ def along_the_image(
         """Return the mean correlation of the detail in the overlaps."""
         correlations = []
         for pair in islice(overlaps(mounted / side, detail(0).shape), _PAIRS):
-            first, second = (detail(it.tile)[it.box].ravel() for it in pair)
+            first, second = (
+                detail(side_of_pair.tile)[side_of_pair.box].ravel()
+                for side_of_pair in pair
+            )
             first, second = first - first.mean(), second - second.mean()
             spread = np.linalg.norm(first) * np.linalg.norm(second)
             correlations.append(first @ second / spread if spread else 0)

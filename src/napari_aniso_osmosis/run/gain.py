@@ -12,7 +12,7 @@ def gain_map(planes: Planes, result: Array) -> Array:
     The colours along a last axis are summed.
     """
     layout, axis = planes.layout, len(planes.layout.stack)
-    dark = np.array([it.level for it in planes.offsets], result.dtype)
+    dark = np.array([offset.level for offset in planes.offsets], result.dtype)
     dark = dark.reshape(-1, *[1] * len(layout.space))
     colours = (slice(None),) * axis + (slice(layout.colours),)
     after = layout.arrange(result)[colours] - dark

@@ -39,7 +39,7 @@ class Run:
         self._colours, self._time = planes.layout.colours, planes.settings.time
         windows = [piece.window for piece in estimate.pieces]
         self._largest = max(
-            windows, key=lambda it: it.pixels, default=Window((), (), ())
+            windows, key=lambda window: window.pixels, default=Window((), (), ())
         )
         estimate.footprint.require(self._largest, self._colours)
         self._late: dict[Piece, Report] = {}  # of deferred pieces that were read
@@ -85,11 +85,11 @@ class Run:
         reports = self._reports | self._late
         report = Report.joined([self.estimate.report, *reports.values()])
         if prod(self.planes.layout.stack) > 1:
-            found = [(piece.plane, it.findings) for piece, it in reports.items()]
+            found = [(piece.plane, own.findings) for piece, own in reports.items()]
             report.findings = [*self.estimate.report.findings, *once_for_planes(found)]
         auto = self.planes.settings.camera.dark_level == "auto"
         if auto and self.estimate.pieces and self.estimate.found_offset:
-            levels = ", ".join(f"{it.level:.5g}" for it in self.planes.offsets)
+            levels = ", ".join(f"{offset.level:.5g}" for offset in self.planes.offsets)
             report.findings.append(FoundOffset(levels=levels))
         if (
             len(self._reports) + len(self._late) < len(self.estimate.pieces)
@@ -148,7 +148,9 @@ class Run:
         estimate, pieces = self.estimate, self.estimate.pieces
         if not pieces or estimate.stepless:
             return
-        plane = plane if any(it.plane == plane for it in pieces) else pieces[0].plane
+        plane = (
+            plane if any(piece.plane == plane for piece in pieces) else pieces[0].plane
+        )
         pieces = [piece for piece in pieces if piece.plane == plane]
         if every_step:
             if self._canvas.base.nbytes > _COPIED_BYTES:  # Steps then share the rest.
@@ -221,7 +223,9 @@ class Run:
             self.binning = side
             # The copy may lack a narrow region. If that matters, the solve says so.
             with suppress(InputError, ConvergenceError):
-                yield from self._frames(pieces, times, lambda it: binned(it, side))
+                yield from self._frames(
+                    pieces, times, lambda block: binned(block, side)
+                )
         for piece in pieces:
             self._solve([piece], self._canvas)
         yield np.inf
@@ -241,7 +245,7 @@ class Run:
             yield time
 
     def _start(self, pieces: list[Piece], apply: Apply | None = None) -> Steps:
-        blocks = [self.planes.read(it, self.estimate.companions) for it in pieces]
+        blocks = [self.planes.read(piece, self.estimate.companions) for piece in pieces]
         time = self._time
         if apply:  # Only the last of its frames counts, so none may end them early.
             time = replace(time, stop_tolerance=None)

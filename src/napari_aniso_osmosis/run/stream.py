@@ -26,7 +26,7 @@ def shown_times(pieces: list[Piece], channels: int) -> list[float]:
 
     Diffusion covers a distance in about its square.
     """
-    largest = max((piece.window for piece in pieces), key=lambda it: it.pixels)
+    largest = max((piece.window for piece in pieces), key=lambda window: window.pixels)
     last = round(log(largest.pixels ** (2 / len(largest.shape)), 4))
     values = channels * sum(piece.window.pixels for piece in pieces)
     count = _MOST_STEPS if values <= _SMALL else _FEWEST_STEPS

@@ -14,7 +14,7 @@ def once_for_planes(found: Iterable[tuple[Plane, list[Message]]]) -> list[Messag
     A warning also names all planes that have one of its kind.
     """
     kinds: dict[object, dict[Plane, dict[str, Message]]] = {}
-    for plane, findings in sorted(found, key=lambda it: it[0]):
+    for plane, findings in sorted(found, key=lambda pair: pair[0]):
         for finding in findings:
             own = kinds.setdefault((type(finding), finding.text), {})
             own.setdefault(plane, {})["" if finding.once else str(finding)] = finding
@@ -43,7 +43,7 @@ def _named(planes: Sequence[Plane]) -> str:
             runs[-1].append(plane)
         else:
             runs.append([plane])
-    names = [" to ".join(dict.fromkeys(map(_index, (it[0], it[-1])))) for it in runs]
+    names = [" to ".join(dict.fromkeys(map(_index, (run[0], run[-1])))) for run in runs]
     rest = sum(map(len, runs[_LISTED:]))
     listed = ", ".join(names[:_LISTED]) + f" and {rest} more" * bool(rest)
     return f"plane{'s' * (len(planes) > 1)} {listed}"

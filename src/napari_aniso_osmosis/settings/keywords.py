@@ -22,23 +22,25 @@ def keywords(*chosen: type[Section] | str, **defaults: Any) -> Callable[[Call], 
     The call gets their defaults, and takes no others. Their help takes the place of
     ``{settings}`` in its docstring.
     """
-    known = {it.name: it for each in (Shadow, Axes, Camera) for it in fields(each)}
+    known = {
+        field.name: field for each in (Shadow, Axes, Camera) for field in fields(each)
+    }
     added = [
         Parameter(
-            it.name,
+            field.name,
             Parameter.KEYWORD_ONLY,
-            default=defaults.get(it.name, it.default),
-            annotation=it.type,
+            default=defaults.get(field.name, field.default),
+            annotation=field.type,
         )
         for each in chosen
-        for it in ([known[each]] if isinstance(each, str) else fields(each))
-        if it.name not in _NO_KEYWORDS
+        for field in ([known[each]] if isinstance(each, str) else fields(each))
+        if field.name not in _NO_KEYWORDS
     ]
 
     entries = "\n    ".join(
-        f"{it.name} : {SETTINGS[it.name].rule.expected}, default {it.default!r}\n"
-        + indent(SETTINGS[it.name].help, " " * 8)
-        for it in added
+        f"{parameter.name} : {SETTINGS[parameter.name].rule.expected}, default {parameter.default!r}\n"
+        + indent(SETTINGS[parameter.name].help, " " * 8)
+        for parameter in added
     )
 
     def decorate(function: Any) -> Any:

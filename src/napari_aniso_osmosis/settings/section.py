@@ -102,7 +102,7 @@ def number(low: float, high: float, *, several: bool = False, word: str = "") ->
     def accepts(value: Any) -> bool:
         values = value if several and isinstance(value, tuple) and value else (value,)
         return (bool(word) and value == word) or all(
-            _is(it, Real) and low <= it <= high for it in values
+            _is(value, Real) and low <= value <= high for value in values
         )
 
     span = "a finite number" if high > 1e100 else f"a number from {low:g} to {high:g}"

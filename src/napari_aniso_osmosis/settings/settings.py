@@ -58,14 +58,19 @@ class Settings(Generic[Kind]):
                 f"Unknown settings {unknown}. The known ones are {', '.join(known)}."
             )
         shares = (
-            {k: values[k] for k in it.defaults() if k in values} for it in sections
+            {k: values[k] for k in section.defaults() if k in values}
+            for section in sections
         )
-        return cls(*(it(**share) for it, share in zip(sections, shares, strict=True)))
+        return cls(
+            *(section(**share) for section, share in zip(sections, shares, strict=True))
+        )
 
     @property
     def correction(self) -> str:
         """The kind's name in stored settings."""
-        return next(name for name, it in KINDS.items() if isinstance(self.kind, it))
+        return next(
+            name for name, section in KINDS.items() if isinstance(self.kind, section)
+        )
 
     def values(self) -> dict[str, Any]:
         """Return every setting, by name."""

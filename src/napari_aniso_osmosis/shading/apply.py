@@ -64,10 +64,10 @@ def _with_offsets(
     """Add the camera's offset to a dark field that lacks it."""
     space, given = planes.layout.space, planes.settings.camera.dark_level != "auto"
     if isinstance(field, TileField):
-        flat, dark = (resized(it, space, nodes=True) for it in (flat, dark))
+        flat, dark = (resized(field, space, nodes=True) for field in (flat, dark))
         flat /= flat.mean(axis=(1, 2), keepdims=True)
         planes.find_offsets(_pieces(planes), {})
-    levels = np.array([it.level for it in planes.offsets])
+    levels = np.array([offset.level for offset in planes.offsets])
     if isinstance(field, TileField) or not dark.any():
         return flat, dark + levels[:, None, None]
     if given and not np.allclose(dark.mean(axis=(1, 2)), levels, rtol=1e-3):

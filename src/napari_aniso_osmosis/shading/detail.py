@@ -99,11 +99,11 @@ def _pooled(
     frames: Frames, flat: np.ndarray, dark: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the log of what the frames share, and of what chance could give."""
-    spans = [it for it in _SPANS if it == 1 or 4 * it < min(flat.shape)]
-    steps = np.vstack([it * _NEIGHBOURS for it in spans])
+    spans = [span for span in _SPANS if span == 1 or 4 * span < min(flat.shape)]
+    steps = np.vstack([span * _NEIGHBOURS for span in spans])
     # In a time-lapse, the first and last quarter still differ from the middle half.
     quarter = np.arange(len(frames)) * 4 // len(frames)
-    halves = [np.flatnonzero(np.isin(quarter, it)) for it in ((0, 3), (1, 2))]
+    halves = [np.flatnonzero(np.isin(quarter, half)) for half in ((0, 3), (1, 2))]
     (one, weight), (other, other_weight) = pooled_slopes(
         frames, flat, dark, steps, halves
     )
@@ -114,7 +114,7 @@ def _pooled(
     difference = one * other_weight - other * weight
     difference /= np.sqrt(weight * other_weight) + np.float32(1e-30)
     shared, chance = (
-        integrated(it / total, steps, usual) for it in (one + other, difference)
+        integrated(pull / total, steps, usual) for pull in (one + other, difference)
     )
     return shared, chance
 
@@ -135,7 +135,9 @@ def _standing_out(shared: np.ndarray, by_chance: dict[int, np.ndarray]) -> np.nd
 def _power_by_chance(chance: np.ndarray) -> dict[int, np.ndarray]:
     """Return the squared slope that chance gives around each cell, at each scale."""
     found = {}
-    for scale in (it for it in _SCALES if it == 1 or 12 * it <= min(chance.shape)):
+    for scale in (
+        scale for scale in _SCALES if scale == 1 or 12 * scale <= min(chance.shape)
+    ):
         power = _power(chance, scale)
         around = _smoothed(cell_means(power, 2 * scale, 2 * scale), _AROUND / 2)
         usual = power.mean() + np.float32(_FAINTEST_SLOPE**2)

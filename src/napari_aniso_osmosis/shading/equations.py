@@ -90,7 +90,8 @@ class SmoothProblem:
         weigh = partial(pair_sums, frames, flat, dark, self._steps, self._weights)
         sums = weigh()
         flats, darks = (
-            self._differences @ it.astype(np.float32) for it in (by_flat, by_dark)
+            self._differences @ derivatives.astype(np.float32)
+            for derivatives in (by_flat, by_dark)
         )
         coupling = flats.T @ (sums.information[1, :, None] * darks)
         if darks.size:

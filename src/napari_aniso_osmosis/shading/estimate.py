@@ -196,8 +196,10 @@ class _Fit:
     def check(self, flat: np.ndarray, dark: np.ndarray) -> Check:
         """Check the finished fields, which have a value for each pixel."""
         side = cell_side(flat.shape)
-        fine = (cell_means(it, side, side) for it in (flat, dark))
-        flat, dark = (cell_means(it, self._binning, self._binning) for it in fine)
+        fine = (cell_means(field, side, side) for field in (flat, dark))
+        flat, dark = (
+            cell_means(values, self._binning, self._binning) for values in fine
+        )
         return check_field(self.coarse, flat, dark)
 
     def _fit_smooth(self, views: Views, degree: int) -> None:

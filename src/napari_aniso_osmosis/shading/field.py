@@ -66,7 +66,7 @@ class FlatField:
         if flat.ndim == 3:
             shortest = 2 - int(np.argmin(flat.shape[::-1]))
             self.channel_axis = shortest if channel_axis is None else channel_axis % 3
-        space = tuple(it for it in range(flat.ndim) if it != self.channel_axis)
+        space = tuple(axis for axis in range(flat.ndim) if axis != self.channel_axis)
         mean = flat.mean(axis=space, keepdims=True, dtype=float)
         self.flat = flat / mean.astype(flat.dtype)
         self.dark = np.broadcast_to(_beside(dark, flat, space), flat.shape)
@@ -130,7 +130,7 @@ def measured(
     flat, findings = flat_of(light, dark_field)
     if axis is None:
         return FlatField(flat[0], dark_field[0]), findings
-    pair = (np.moveaxis(it, 0, axis) for it in (flat, dark_field))
+    pair = (np.moveaxis(field, 0, axis) for field in (flat, dark_field))
     return FlatField(*pair, channel_axis=axis), findings
 
 
@@ -159,7 +159,7 @@ def _floats(values: Any, name: str) -> np.ndarray:
 
 def _beside(dark: np.ndarray, flat: np.ndarray, space: tuple[int, ...]) -> np.ndarray:
     """Give a dark field the axes of the flat field."""
-    channel = tuple(it for it in range(flat.ndim) if it not in space)
+    channel = tuple(axis for axis in range(flat.ndim) if axis not in space)
     if dark.shape in ((), flat.shape):
         return dark
     for lacking, own in ((space, channel), (channel, space)):

@@ -24,14 +24,16 @@ def matched(
     flat, dark = field.by_channel()
     channels = channels[: layout.colours]
     if are_names(field.channels) and are_names(channels):
-        if missing := [it for it in channels if it not in field.channels]:
+        if missing := [
+            channel for channel in channels if channel not in field.channels
+        ]:
             raise InputError(
                 'The flat field has no channel "{missing}", only {known}. Use a field '
                 "from images with the same channels.",
                 missing=missing[0],
-                known=", ".join(f'"{it}"' for it in field.channels),
+                known=", ".join(f'"{channel}"' for channel in field.channels),
             )
-        order = [field.channels.index(it) for it in channels]
+        order = [field.channels.index(channel) for channel in channels]
         return flat[order], dark[order]
     if len(flat) not in (layout.colours, layout.channels):
         raise InputError(

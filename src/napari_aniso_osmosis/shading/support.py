@@ -69,8 +69,8 @@ class Support:
             if highest >= degree:
                 return fields
             scores = self._scored(fields, degree + 2 * self._one_view >= GROUP).scores
-            further = [it for it in scores if highest < it <= degree]
-            significant = [it for it in further if scores[it].is_significant]
+            further = [group for group in scores if highest < group <= degree]
+            significant = [group for group in further if scores[group].is_significant]
             if not significant:
                 return fields
             wanted = wanted | (max(significant) >= GROUP)
@@ -97,9 +97,11 @@ class Support:
         _, scores = scored = self._scored(fields, fields.fitted | ~IS_FLAT)
         if not self._shows(fields, scored):
             return False, False  # Under an even light, any offset fits as well.
-        darks = [it for group, it in scores.items() if group > OFFSET]
-        pulls = np.hstack([it.pulls / np.sqrt(it.variance + 1e-30) for it in darks])
-        pattern = Score(pulls, 1, sum(it.freedom for it in darks))
+        darks = [score for group, score in scores.items() if group > OFFSET]
+        pulls = np.hstack(
+            [score.pulls / np.sqrt(score.variance + 1e-30) for score in darks]
+        )
+        pattern = Score(pulls, 1, sum(score.freedom for score in darks))
         offset = scores[OFFSET]
         return offset.is_positive or offset.is_significant, pattern.is_significant
 

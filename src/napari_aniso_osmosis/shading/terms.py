@@ -25,12 +25,14 @@ def cell_middles(shape: tuple[int, ...], side: int = 1) -> list[np.ndarray]:
 def exponents(degree: int) -> np.ndarray:
     """Return each polynomial's degree down and across, by rising total degree."""
     totals = range(1, degree + 1)
-    return np.array([(it, total - it) for total in totals for it in range(total + 1)])
+    return np.array(
+        [(first, total - first) for total in totals for first in range(total + 1)]
+    )
 
 
 def polynomials(places: list[np.ndarray], degree: int) -> np.ndarray:
     """Return Legendre polynomials, without the constant, as (place, polynomial)."""
-    down, across = (np.polynomial.legendre.legvander(it, degree) for it in places)
+    down, across = (np.polynomial.legendre.legvander(place, degree) for place in places)
     first, second = exponents(degree).T
     return (down[:, None, first] * across[:, second]).reshape(-1, len(first))
 
@@ -39,7 +41,7 @@ def polynomial(
     places: list[np.ndarray], degree: int, coefficients: np.ndarray
 ) -> np.ndarray:
     """Return a sum of `polynomials` on the grid of places, without making each."""
-    down, across = (np.polynomial.legendre.legvander(it, degree) for it in places)
+    down, across = (np.polynomial.legendre.legvander(place, degree) for place in places)
     table = np.zeros((degree + 1, degree + 1))
     table[*exponents(degree).T] = coefficients
     return down @ table @ across.T
@@ -57,7 +59,7 @@ def lens(places: list[np.ndarray], coefficients: np.ndarray) -> np.ndarray:
 
 def lens_derivatives(places: list[np.ndarray], coefficients: np.ndarray) -> np.ndarray:
     """Return the derivatives of `lens` by its coefficients, as (place, coefficient)."""
-    y, x = (it.ravel() for it in np.meshgrid(*places, indexing="ij"))
+    y, x = (place.ravel() for place in np.meshgrid(*places, indexing="ij"))
     shapes = np.column_stack([y**2 + x**2, y**2 - x**2, y, x])
     return -2 * shapes / _secant_squared(places, coefficients).reshape(-1, 1)
 

@@ -42,7 +42,9 @@ def judge_views(frames: Frames) -> Views:
     power = np.where(known, texture, 0) ** 2
     # Taking the mean of 3 x 3 cells away leaves 8 / 9 of the noise's variance.
     noise = np.where(known, frames.noise[:, None, None] / level, 0) ** 2 * (8 / 9)
-    own_power, power, noise = (it.sum(axis=0) for it in (own_power, power, noise))
+    own_power, power, noise = (
+        values.sum(axis=0) for values in (own_power, power, noise)
+    )
     # A specimen that only trembles changes where it stands, so look elsewhere.
     shared = ndimage.maximum_filter(power - own_power, 3)
     elsewhere = shared <= np.quantile(shared[power > 0], _ELSEWHERE)
@@ -69,7 +71,7 @@ def same_views(frames: Frames) -> list[list[int]]:
     alike = own @ own.T > _SAME_VIEW
     groups: list[list[int]] = []
     for at in range(len(frames)):
-        group = next((it for it in groups if alike[it[0], at]), None)
+        group = next((group for group in groups if alike[group[0], at]), None)
         if group is None:
             groups.append(group := [])
         group.append(at)

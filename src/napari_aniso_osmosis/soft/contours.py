@@ -64,8 +64,8 @@ class Differences:
         for axis, length in enumerate(self.shape):
             before, here, after = stencils.get(axis, (0, 1, 0))
             matrix: Any = sum(
-                it * np.eye(length, k=k)
-                for k, it in enumerate((before, here, after), -1)
+                tap * np.eye(length, k=k)
+                for k, tap in enumerate((before, here, after), -1)
             )
             matrix[0] *= not before
             matrix[-1] *= not after
@@ -96,7 +96,7 @@ def find_shade(logs: np.ndarray, inside: np.ndarray) -> list[Shade]:
         if deepens and still_left.mean() < _SHRUNK * abs(left).mean():
             shade, prior = other, looser
     if lit.sum() == 1:
-        return [shade if it else Shade(light, 0) for it in lit]
+        return [shade if is_lit else Shade(light, 0) for is_lit in lit]
     shades = [shade] * len(logs)
     for _ in range(_ROUNDS // 2 + 1):
         checkpoint()
@@ -148,18 +148,22 @@ def _flanked(grid: Differences, logs: np.ndarray, inside: np.ndarray) -> np.ndar
     # Along its own axis, a smooth slope goes on, and an edge's does not.
     odd = np.array(
         [
-            it - ndimage.median_filter(it, 5, axes=(axis,))
-            for axis, it in enumerate(slopes)
+            slope - ndimage.median_filter(slope, 5, axes=(axis,))
+            for axis, slope in enumerate(slopes)
         ]
     )
     odd = np.array(
-        [ndimage.maximum_filter(it**2, 3, axes=(axis,)) for axis, it in enumerate(odd)]
+        [
+            ndimage.maximum_filter(excess**2, 3, axes=(axis,))
+            for axis, excess in enumerate(odd)
+        ]
     )
     usual = np.median(odd) + 1e-8
     calm = 1 / (1 + odd / (_EDGE * usual)) ** 2
     bends = sum(
-        it.T @ (sparse.diags_array((calm[a] ** 0.5).ravel() * _STIFF / usual) @ it)
-        for (a, b), it in grid.second.items()
+        second.T
+        @ (sparse.diags_array((calm[a] ** 0.5).ravel() * _STIFF / usual) @ second)
+        for (a, b), second in grid.second.items()
         if a == b
     )
     return _solve(grid, calm / usual, calm / usual * slopes, bends, inside).logs
@@ -179,15 +183,17 @@ def _evidence(specimen: np.ndarray, light: np.ndarray) -> tuple[np.ndarray, np.n
     slopes[~known] = 0
     nearby = (0, *[_NEARBY] * light.ndim)
     square, count = (
-        ndimage.gaussian_filter(it.sum(axis=0, dtype=float), nearby)
-        for it in (slopes**2, known)
+        ndimage.gaussian_filter(values.sum(axis=0, dtype=float), nearby)
+        for values in (slopes**2, known)
     )
     rough = square / np.maximum(count, 1e-6)
     usual = float(np.median(rough[known[0]])) + 1e-8 if known[0].any() else 1.0
     weight = known / (rough + slopes**2 / 2 + _CALMEST**2 * usual)
     # Noise's slopes cancel over a stretch, and a smooth structure's add up.
     size = (1, 1, *[_STRETCH] * light.ndim)
-    pull, total = (ndimage.uniform_filter(it, size) for it in (weight * slopes, weight))
+    pull, total = (
+        ndimage.uniform_filter(values, size) for values in (weight * slopes, weight)
+    )
     alike = (
         _STRETCH**light.ndim
         * np.sum(pull**2 / (total + 1e-30))
@@ -211,12 +217,12 @@ def _prior(
     def pooled(field: np.ndarray, cells: float = _POOLED) -> np.ndarray:
         return ndimage.gaussian_filter(field.reshape(grid.shape), cells * size).ravel()
 
-    slopes = np.array([it @ values for it in grid.first])
+    slopes = np.array([difference @ values for difference in grid.first])
     tensor = np.array([[pooled(a * b) for a in slopes] for b in slopes]).T
     strengths, vectors = np.linalg.eigh(tensor)
     normal, steep = vectors[..., -1].T, strengths.sum(axis=1)
     clear = (strengths[:, -1] - strengths[:, -2]) / (steep + 1e-30)
-    local = np.sum([(it @ values) ** 2 for it in grid.second.values()], axis=0)
+    local = np.sum([(second @ values) ** 2 for second in grid.second.values()], axis=0)
     bend = pooled(local)
     bend = bend / (bend[inside.ravel()].mean() + 1e-30) + _LEAST + (not light.any())
     if flanks:
@@ -229,7 +235,7 @@ def _prior(
 
     def towards(parts: list[sparse.csr_array]) -> sparse.csr_array:
         return sum(
-            sparse.diags_array(n) @ it for n, it in zip(normal, parts, strict=True)
+            sparse.diags_array(n) @ part for n, part in zip(normal, parts, strict=True)
         )
 
     turning = [towards([grid.second[a, b] for b in axes]) for a in axes]
@@ -250,7 +256,9 @@ def _solve(
     levels: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Shade:
     """Solve the normal equations of the slopes, the prior, and any `levels`."""
-    level_weights, level_pulls = (it[inside] for it in levels or (0.0 * inside,) * 2)
+    level_weights, level_pulls = (
+        values[inside] for values in levels or (0.0 * inside,) * 2
+    )
     slopes = sparse.vstack(grid.first, format="csr")
     matrix = prior + slopes.T @ (sparse.diags_array(weight.ravel()) @ slopes)
     matrix = matrix + sparse.diags_array(level_weights + 1e-9)

@@ -27,7 +27,7 @@ def dead_core(light: np.ndarray, area: Area, logs: np.ndarray) -> np.ndarray:
     fine, broad = (
         ndimage.uniform_filter(filled, size) for size in (_GRAIN, 5 * _GRAIN)
     )
-    noise, detail = (area.means(it**2) for it in (filled - fine, fine - broad))
+    noise, detail = (area.means(band**2) for band in (filled - fine, fine - broad))
     # White noise alone leaves this much in the detail.
     structure = detail - noise / (_GRAIN**light.ndim - 1)
     deepest = core & (level <= np.median(level[core]))

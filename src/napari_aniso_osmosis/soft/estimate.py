@@ -24,7 +24,7 @@ def estimate_soft(planes: Planes) -> Estimate:
     mask = planes.mask_of_all_planes() if shadow.pools_planes else planes.mask
     pieces = painted_pieces(planes, mask, None, whole=shadow.mask_kind == "soft_edge")
     _FOOTPRINT.require(
-        max((it.window for it in pieces), key=lambda it: it.pixels),
+        max((piece.window for piece in pieces), key=lambda window: window.pixels),
         planes.layout.colours,
     )
     companions, known = {"mask": mask}, {}
@@ -54,6 +54,6 @@ def _pooled(
 
     logs = zip(*each(reduced, evenly_spread(pieces, _POOLED)), strict=True)
     return [
-        shades_of(np.stack(it, axis=1), area, planes.settings.kind)
-        for it, area in zip(logs, areas, strict=True)
+        shades_of(np.stack(of_planes, axis=1), area, planes.settings.kind)
+        for of_planes, area in zip(logs, areas, strict=True)
     ]

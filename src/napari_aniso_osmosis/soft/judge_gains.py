@@ -36,17 +36,17 @@ def judge_gains(
     for area, shades, core in parts:
         depth = np.where(
             area.sums(area.pixels) > 0,
-            abs(np.sum([it.logs for it in shades], axis=0)),
+            abs(np.sum([shade.logs for shade in shades], axis=0)),
             -1,
         )
         point = window.place(area.point(np.unravel_index(depth.argmax(), depth.shape)))
         for at, (shade, offset) in enumerate(zip(shades, block.offsets, strict=True)):
             where = area.pixels & np.isfinite(block.values[at][area.box])
             sums = [
-                it[at][area.box].mean(where=where, dtype=float)
+                values[at][area.box].mean(where=where, dtype=float)
                 if where.any()
                 else -np.inf
-                for it in (block.values, result)
+                for values in (block.values, result)
             ]
             if sums[0] > offset.level:
                 row = Gain(
@@ -79,7 +79,9 @@ def judge_gains(
     report.gains += [row for row, _ in rows] + _kept(
         block, parts, {row.channel for row, _ in rows}
     )
-    wide = [it for it, _ in rows if it.gain_high > it.gain_low * np.exp(2 * _TOLERATED)]
+    wide = [
+        row for row, _ in rows if row.gain_high > row.gain_low * np.exp(2 * _TOLERATED)
+    ]
     wide += two_sided
     if ignored := _ignored_offset(block, rows) if camera.assumes_no_offset else []:
         report.findings += ignored
@@ -97,7 +99,7 @@ def _gain(means: Sequence[float], used: float, level: float) -> float:
 def _interval(
     means: Sequence[float], shade: Shade, offset: Offset
 ) -> tuple[float, float, float]:
-    gain, *others = (max(_gain(means, offset.level, it), 1e-6) for it in offset)
+    gain, *others = (max(_gain(means, offset.level, level), 1e-6) for level in offset)
     moved = np.log([gain, *others]) - np.log(gain)
     down, up = np.hypot(
         np.hypot(_ERRORS * shade.error, _LEAST), [moved.min(), moved.max()]
@@ -113,7 +115,7 @@ def _ignored_offset(
         offset = found[row.channel]
         better = _gain(means, 0, offset.level)
         if offset.low > 0 and abs(better / row.gain - 1) > _OFFSET_MATTERS:
-            levels = ", ".join(f"{it.level:.5g}" for it in found)
+            levels = ", ".join(f"{offset.level:.5g}" for offset in found)
             return [
                 OffsetIgnored(
                     found=levels, place=row.point, gain=row.gain, better=better

@@ -18,7 +18,9 @@ class Lifting:
 
     def __init__(self, area: Area, logs: np.ndarray, spacing: np.ndarray) -> None:
         slopes = zip(Differences(area.inside).first, area.cell * spacing, strict=True)
-        self._rates = sum(it.T @ it / size**2 for it, size in slopes)
+        self._rates = sum(
+            difference.T @ difference / size**2 for difference, size in slopes
+        )
         self._inside, self._time = area.inside, 0.0
         self.missing = 1 - np.exp(logs[:, area.inside].T)
 

@@ -65,29 +65,35 @@ class SoftRelighting(Relighting):
         self._block, self._settings, self.report = block, settings, Report()
         self._areas = areas = areas_in(block, settings.kind)
         self._shades = known.get(block.piece.window) or each(
-            lambda it: shades_of(cell_logs(block, it)[:, None], it, settings.kind),
+            lambda area: shades_of(
+                cell_logs(block, area)[:, None], area, settings.kind
+            ),
             areas,
         )
-        self._cores = [self._core(*it) for it in zip(areas, self._shades, strict=True)]
+        self._cores = [
+            self._core(*pair) for pair in zip(areas, self._shades, strict=True)
+        ]
         self._liftings: list[Lifting] = []
 
     @property
     def settled(self) -> bool:
         """Whether later frames would all look like the result."""
-        return all(abs(it.missing).max(initial=0) < _SETTLED for it in self._liftings)
+        return all(
+            abs(lifting.missing).max(initial=0) < _SETTLED for lifting in self._liftings
+        )
 
     def frame(self, time: float) -> np.ndarray:
         """Return the block at `time`. Off the areas, no bit changes."""
         block, frame = self._block, self._block.values.copy()
-        logs = [np.array([it.logs for it in shades]) for shades in self._shades]
+        logs = [np.array([shade.logs for shade in shades]) for shades in self._shades]
         if time < np.inf:
             steps = self._settings.axes.steps
             self._liftings = self._liftings or [
-                Lifting(*it, steps) for it in zip(self._areas, logs, strict=True)
+                Lifting(*pair, steps) for pair in zip(self._areas, logs, strict=True)
             ]
             logs = [
-                whole - it.logs(time)
-                for whole, it in zip(logs, self._liftings, strict=True)
+                whole - lifting.logs(time)
+                for whole, lifting in zip(logs, self._liftings, strict=True)
             ]
         for area, core, channels in zip(self._areas, self._cores, logs, strict=True):
             alive = 1 - ndimage.gaussian_filter(core * 1.0, _FADE) if core.any() else 1

@@ -69,7 +69,9 @@ def estimate_stack(planes: Planes) -> Estimate:
         looks = _read(planes)
         every = [_series(looks, along, at) for at in range(layout.colours)]
         if planes.settings.camera.dark_level == "auto":
-            planes.offsets = [_offset(looks, it, at) for at, it in enumerate(every)]
+            planes.offsets = [
+                _offset(looks, plane, at) for at, plane in enumerate(every)
+            ]
         fits = [
             _fit(planes, looks, series, at, offset.level)
             for at, offset in enumerate(planes.offsets)
@@ -77,13 +79,13 @@ def estimate_stack(planes: Planes) -> Estimate:
         ]
     gains = [gain for fit in fits for gain in fit.gains]
     lights = (
-        it.view.cells - offset.level
+        channel.view.cells - offset.level
         for channels in looks.values()
-        for it, offset in zip(channels, planes.offsets, strict=True)
+        for channel, offset in zip(channels, planes.offsets, strict=True)
     )
     if all_dark(lights):
         return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
-    if all(abs(np.log(it.gain)) < _LEVEL for it in gains):
+    if all(abs(np.log(gain.gain)) < _LEVEL for gain in gains):
         return Estimate([], Untouched, _FOOTPRINT, report=Report([AlreadyLevel()]))
     outcome = check(*np.vstack([fit.held_back for fit in fits]).T)
     if outcome.harms:
@@ -98,7 +100,7 @@ def estimate_stack(planes: Planes) -> Estimate:
 def stack_axis(layout: Layout, given: int | None) -> int:
     """Return which of the stack's axes the light changes along."""
     axis = given
-    long_axes = [it for it in layout.stack_axes if layout.shape[it] > 1]
+    long_axes = [axis for axis in layout.stack_axes if layout.shape[axis] > 1]
     if not long_axes:
         raise InputError(
             f"The image has shape {layout.shape}, which is a single plane. Give a "
@@ -126,21 +128,23 @@ def _read(planes: Planes) -> dict[Plane, list[_Look]]:
             raise ValueError("The mask is empty. Paint a steady part, or give no mask.")
         box = bounding_box(np.nonzero(anywhere), space)
         corner, shape = zip(
-            *((it.start, it.stop - it.start) for it in box), strict=True
+            *((cut.start, cut.stop - cut.start) for cut in box), strict=True
         )
         window = Window(corner, shape, space)
         companions = {"own": mask, "any": anywhere[(None,) * (mask.ndim - len(space))]}
     looks = evaluated(
-        [planes.deferred(Piece(it, window), companions, _reduced) for it in every]
+        [planes.deferred(Piece(plane, window), companions, _reduced) for plane in every]
     )
     found = dict(zip(every, looks, strict=True))
     if planes.settings.camera.dark_level == "auto":
         some = evenly_spread(every, _NOISE_PLANES)
-        pieces = [Piece(it, Window.whole(space)) for it in some]
-        noise = evaluated([planes.deferred(it, {}, _patches) for it in pieces])
+        pieces = [Piece(plane, Window.whole(space)) for plane in some]
+        noise = evaluated([planes.deferred(piece, {}, _patches) for piece in pieces])
         for plane, rows in zip(some, noise, strict=True):
             pairs = zip(found[plane], rows, strict=True)
-            found[plane] = [look._replace(patches=it) for look, it in pairs]
+            found[plane] = [
+                look._replace(patches=own_patches) for look, own_patches in pairs
+            ]
     return found
 
 
@@ -170,7 +174,9 @@ def _series(looks: dict[Plane, list[_Look]], along: int, at: int) -> list[list[P
     Blank planes are left out, unless that is how most of them look.
     """
     found: dict[Plane, list[Plane]] = {}
-    mostly_blank = np.mean([it[at].is_blank for it in looks.values()]) > 0.75
+    mostly_blank = (
+        np.mean([channels[at].is_blank for channels in looks.values()]) > 0.75
+    )
     for plane, channels in looks.items():
         if channels[at].pixels and (mostly_blank or not channels[at].is_blank):
             found.setdefault(plane[:along] + plane[along + 1 :], []).append(plane)
@@ -180,7 +186,11 @@ def _series(looks: dict[Plane, list[_Look]], along: int, at: int) -> list[list[P
 def _offset(
     looks: dict[Plane, list[_Look]], every: list[list[Plane]], at: int
 ) -> Offset:
-    rows = [it[at].patches for it in looks.values() if it[at].patches is not None]
+    rows = [
+        channels[at].patches
+        for channels in looks.values()
+        if channels[at].patches is not None
+    ]
     noise = Noise.of(np.hstack(rows))  # type: ignore[arg-type]
     found = find_offset(noise)
     if noise is None:
@@ -189,7 +199,9 @@ def _offset(
     if found.level and found.high - found.low < _SURE * light:
         return found
     longest = max(every, key=len, default=[])
-    return find_offset(noise, fading_evidence([looks[it][at].view for it in longest]))
+    return find_offset(
+        noise, fading_evidence([looks[plane][at].view for plane in longest])
+    )
 
 
 def _fit(
@@ -201,7 +213,9 @@ def _fit(
 ) -> _Fit:
     views = {plane: looks[plane][at].view for plane in series}
     lit = [
-        plane for plane, it in views.items() if (it.cells > offset + 5 * it.noise).any()
+        plane
+        for plane, view in views.items()
+        if (view.cells > offset + 5 * view.noise).any()
     ]
     lit_views, gains = [views[plane] for plane in lit], []
     logs, errors = light_of(lit_views, offset)
@@ -217,7 +231,7 @@ def _fit(
 def _findings(
     gains: list[Gain], every: list[Plane], outcome: Check
 ) -> Iterator[Message]:
-    levelled, factors = {it.plane for it in gains}, [it.gain for it in gains]
+    levelled, factors = {gain.plane for gain in gains}, [gain.gain for gain in gains]
     yield FoundGains(
         count=len(levelled),
         low=min(factors),
@@ -226,11 +240,13 @@ def _findings(
             "The differences between planes that the fit had not compared"
         ),
     )
-    if blank := [it for it in every if it not in levelled]:
-        names = (coordinates(it) if len(it) > 1 else str(it[0]) for it in blank)
+    if blank := [plane for plane in every if plane not in levelled]:
+        names = (
+            coordinates(plane) if len(plane) > 1 else str(plane[0]) for plane in blank
+        )
         more = f" and {len(blank) - _LISTED} more" * (len(blank) > _LISTED)
         yield BlankPlanes(planes=", ".join(islice(names, _LISTED)) + more)
-    if (reach := max(it.gain_high / it.gain for it in gains) - 1) > _DOUBTFUL:
+    if (reach := max(gain.gain_high / gain.gain for gain in gains) - 1) > _DOUBTFUL:
         yield UncertainGains(reach=reach)
 
 

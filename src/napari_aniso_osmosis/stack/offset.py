@@ -27,9 +27,9 @@ def fading_evidence(views: Sequence[View]) -> list[Evidence]:
     apart = min(_APART, len(views) // 2)
     starts = evenly_spread(range(len(views) - apart), _PAIRS)
     pairs = (overlap(views[at], views[at + apart], 0) for at in starts if apart)
-    alike = [it for it in pairs if it and it[1].variance < _ALIKE**2]
-    lines = [line for it in alike if (line := _line(it[0], np.exp(it[1].log)))]
-    faded = [it for it in lines if abs(np.log(it[0])) > _FADED]
+    alike = [pair for pair in pairs if pair and pair[1].variance < _ALIKE**2]
+    lines = [line for pair in alike if (line := _line(pair[0], np.exp(pair[1].log)))]
+    faded = [line for line in lines if abs(np.log(line[0])) > _FADED]
     if len(faded) < 2:
         return []
     slope, earlier, later = np.transpose(faded)
@@ -59,7 +59,7 @@ def _line(pair: Overlap, slope: float) -> tuple[float, float, float] | None:
     for _ in range(_ROUNDS):
         reach = 5 * np.median(abs(misfit)) + 1e-30
         weights = np.maximum(1 - (misfit / reach) ** 2, 0) ** 2
-        means = [np.average(it, weights=weights) for it in (earlier, later)]
+        means = [np.average(values, weights=weights) for values in (earlier, later)]
         powers = [
             np.average((values - mean) ** 2, weights=weights) - noise**2
             for values, mean, noise in zip(

@@ -103,8 +103,8 @@ def overlap(earlier: View, later: View, offset: float) -> tuple[Overlap, Ratio] 
     """Lay two planes on each other, where they are or where their drift puts them."""
     shifts = {(0.0, 0.0), _drift(earlier, later)}
     options = [_overlap_at(earlier, later, shift) for shift in sorted(shifts)]
-    found = [(it, ratio) for it in options if (ratio := it.ratio(offset))]
-    return min(found, key=lambda it: it[1].variance, default=None)
+    found = [(option, ratio) for option in options if (ratio := option.ratio(offset))]
+    return min(found, key=lambda pair: pair[1].variance, default=None)
 
 
 def commonest(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, float]:
@@ -161,7 +161,9 @@ def _moved(cells: np.ndarray, shift: np.ndarray) -> np.ndarray:
         if distance:
             whole, share = divmod(float(distance), 1)
             index = np.arange(cells.shape[axis]) + int(whole)
-            low, high = (cells.take(it, axis, mode="clip") for it in (index, index + 1))
+            low, high = (
+                cells.take(indices, axis, mode="clip") for indices in (index, index + 1)
+            )
             cells = low + np.float32(share) * (high - low)
             outside = (index < 0) | (index + 1 >= len(index))
             np.moveaxis(cells, axis, 0)[outside] = np.nan

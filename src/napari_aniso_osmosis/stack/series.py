@@ -45,9 +45,9 @@ def held_back_ratios(
     views: Sequence[View], offset: float, logs: np.ndarray
 ) -> np.ndarray:
     """Return (pair, 2) log ratios that the fit did not use, before and after it."""
-    pairs = [(at, at + it) for it in _HELD_BACK for at in range(len(views) - it)]
+    pairs = [(at, at + gap) for gap in _HELD_BACK for at in range(len(views) - gap)]
     pairs = evenly_spread(pairs, _HELD_PAIRS)
-    found = each(lambda it: overlap(views[it[0]], views[it[1]], offset), pairs)
+    found = each(lambda pair: overlap(views[pair[0]], views[pair[1]], offset), pairs)
     rows = [
         (both[1].log, both[1].log - logs[later] + logs[earlier])
         for (earlier, later), both in zip(pairs, found, strict=True)

@@ -40,12 +40,12 @@ def are_added(course: Course, light: np.ndarray, *, dark: bool) -> bool:
     weights = known / (change + 0.3 * np.median(change[known]) + 1e-12)
     before, after = (
         ndimage.correlate1d(
-            [weights, weights * ridges, weights * level], it, 1, mode="constant"
+            [weights, weights * ridges, weights * level], window, 1, mode="constant"
         )
-        for it in (_BEFORE, _BEFORE[::-1])
+        for window in (_BEFORE, _BEFORE[::-1])
     )
     usable = known & (before[0] > 0) & (after[0] > 0) & (before[2] > 0)
-    predicted, instrument = (it[1] / (it[0] + 1e-30) for it in (before, after))
+    predicted, instrument = (sums[1] / (sums[0] + 1e-30) for sums in (before, after))
     excess = (
         np.divide(level * before[0], before[2], out=np.ones_like(level), where=usable)
         - 1
@@ -53,8 +53,8 @@ def are_added(course: Course, light: np.ndarray, *, dark: bool) -> bool:
     pull = weights * usable * instrument * excess / (1 + (excess / _BRIGHTEST) ** 2)
     starts = range(0, levels.shape[1], _APART)
     shown, expected = (
-        np.add.reduceat((pull * it).sum(axis=0, dtype=float), starts)
-        for it in (ridges - predicted, predicted * excess)
+        np.add.reduceat((pull * values).sum(axis=0, dtype=float), starts)
+        for values in (ridges - predicted, predicted * excess)
     )
     if expected.sum() <= 0:
         return False

@@ -35,7 +35,8 @@ class Admm:
         dark: bool,
     ) -> None:
         usual = [
-            it.sum() / (np.count_nonzero(it) + 1) + 1e-6 for it in (*weights, *priors)
+            term.sum() / (np.count_nonzero(term) + 1) + 1e-6
+            for term in (*weights, *priors)
         ]
         shares = np.divide(usual, [*np.add(lags, 1), 1, 1])
         self._penalties = penalties = (_PENALTY * shares).astype(np.float32)

@@ -34,7 +34,7 @@ def find_bad_lines(lights: Sequence[np.ndarray]) -> list[BadLine]:
 
 def _bad_along(lights: Sequence[np.ndarray], axis: int) -> list[BadLine]:
     step = max(lights[0].shape[1 - axis] * len(lights) // _MOST_PLACES, 1)
-    lines = np.hstack([np.moveaxis(it, axis, 0)[:, ::step] for it in lights])
+    lines = np.hstack([np.moveaxis(light, axis, 0)[:, ::step] for light in lights])
     lines = np.ascontiguousarray(lines)
     found, taken = [], np.zeros(len(lines), bool)
     for width in (1, 2):
@@ -71,7 +71,7 @@ def _bad(lines: np.ndarray, width: int, steady: int) -> list[int]:
         )
         changes = np.nan_to_num(abs(own - (after + before) / 2), posinf=0)
     rank = int(0.6 * own.shape[1])  # A little above the median, as ridges are often 0.
-    sizes, usual = (np.sort(abs(it))[:, rank] for it in (ridges, changes))
+    sizes, usual = (np.sort(abs(values))[:, rank] for values in (ridges, changes))
     usual = ndimage.median_filter(usual, _AROUND, mode="mirror")
     found = []
     for at in np.flatnonzero(sizes > _STANDS_OUT * usual).tolist():

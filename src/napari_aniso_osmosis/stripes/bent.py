@@ -35,8 +35,8 @@ class BentBands:
     def slopes(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the field at any points. It goes on straight for one step beyond."""
         inside = [
-            np.clip(at, it[0], it[-1])
-            for at, it in zip((rows, columns), self.places, strict=True)
+            np.clip(at, along[0], along[-1])
+            for at, along in zip((rows, columns), self.places, strict=True)
         ]
         slopes = self._spline.ev(*inside)
         for axis, (at, near) in enumerate(zip((rows, columns), inside, strict=True)):

@@ -20,7 +20,7 @@ _QUIET = 0.006  # in the log: steadier lines than this are no surer
 
 def line_strength(bands: Bands, light: np.ndarray) -> float:
     """Return the strength of dark lines along the grid, over that of lines askew."""
-    grids = [bands.turned(it) for it in (0, -_ASKEW, _ASKEW)]
+    grids = [bands.turned(turn) for turn in (0, -_ASKEW, _ASKEW)]
     along, *askew = each(lambda grid: _strength(grid.cells(light)), grids)
     return along / max(*askew, _BY_CHANCE)
 

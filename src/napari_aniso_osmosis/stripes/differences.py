@@ -36,8 +36,8 @@ class Differences(NamedTuple):
         weight = self.weights / (self.roughness + floor)
         starts = range(0, len(weight), 4)
         total, count = (
-            blur(np.add.reduceat(it, starts), (bands / 4, 0))
-            for it in (weight * self.values, weight)
+            blur(np.add.reduceat(values, starts), (bands / 4, 0))
+            for values in (weight * self.values, weight)
         )
         return np.cumsum(total / (count + 1e-6), axis=1)
 
@@ -46,8 +46,8 @@ def persistence(ridges: np.ndarray, weights: np.ndarray) -> float:
     """Return how alike (band, column) ridges are in the first third and in the last."""
     third = max(len(ridges) // 3, 1)
     first, last = (
-        (weights * ridges)[it].sum(axis=0) / (weights[it].sum(axis=0) + 1e-30)
-        for it in (np.s_[:third], np.s_[-third:])
+        (weights * ridges)[bands].sum(axis=0) / (weights[bands].sum(axis=0) + 1e-30)
+        for bands in (np.s_[:third], np.s_[-third:])
     )
     return float(2 * first @ last / (first @ first + last @ last + 1e-30))
 

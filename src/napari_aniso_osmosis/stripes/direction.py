@@ -94,7 +94,7 @@ def _matches(bands: Bands, cells: Cells) -> np.ndarray:
     size, fine = fft.next_fast_len(side + 96, real=True), 8
     spectra = fft.rfft(blocks, size)
     match = np.zeros((_BLOCKS, len(_SLOPES)))
-    for lag in (it for it in _LAGS if it < count):
+    for lag in (lag for lag in _LAGS if lag < count):
         cross = np.einsum("ybk,ybk->bk", spectra[lag:], spectra[:-lag].conj())
         shifts = _SLOPES * lag * ROWS * fine
         for row, shifted in zip(match, fft.irfft(cross, size * fine), strict=True):

@@ -48,11 +48,13 @@ def estimate_stripes(planes: Planes) -> Estimate:
     with all_cores():
         blocks = _sample(planes, pieces)
         channels = range(planes.layout.colours)
-        if all_dark(_light(it.values, it, at) for it in blocks for at in channels):
+        if all_dark(
+            _light(block.values, block, at) for block in blocks for at in channels
+        ):
             return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
         flaws = [_flaws(planes, blocks, at) for at in channels]
     return Estimate(
-        pieces * any(it.found or it.bad_lines for it in flaws),
+        pieces * any(flaw.found or flaw.bad_lines for flaw in flaws),
         partial(_Lifted, flaws=flaws, strength=settings.strength),
         _FOOTPRINT,
         {} if planes.mask is None else {"mask": planes.mask},
@@ -70,7 +72,7 @@ def _sample(planes: Planes, pieces: list[Piece]) -> list[Block]:
         return (planes.read(piece, {}) for piece in some)
 
     sample = sample_planes(
-        pieces, count, read, lambda it: all(map(is_blank, it.values))
+        pieces, count, read, lambda block: all(map(is_blank, block.values))
     )
     planes.find_offsets(list(sample), {})
     return [replace(block, offsets=planes.offsets) for block in sample.values()]
@@ -79,16 +81,18 @@ def _sample(planes: Planes, pieces: list[Piece]) -> list[Block]:
 def _flaws(planes: Planes, blocks: list[Block], channel: int) -> Flaws:
     """Find one channel's bad lines, and then its stripes."""
     # A dead line counts as no data, so it is looked for in what was measured.
-    bad = find_bad_lines([_light(it.measured, it, channel) for it in blocks])
-    lights = [mended(_light(it.values, it, channel), bad) for it in blocks]
+    bad = find_bad_lines([_light(block.measured, block, channel) for block in blocks])
+    lights = [mended(_light(block.values, block, channel), bad) for block in blocks]
     wishes, lacks_zero = _wishes(planes), False
     if wishes.added is None and blocks[0].offsets[channel].level <= 0:
         lacks_zero = any(map(lacks_its_zero, lights))
     if lacks_zero:  # A gain has no level to start from, but an addition needs none.
         found = survey(lights, replace(wishes, added=True))
         found = [
-            it._replace(is_certain=it.is_certain and not it.stripes.dark)
-            for it in found
+            stripes_found._replace(
+                is_certain=stripes_found.is_certain and not stripes_found.stripes.dark
+            )
+            for stripes_found in found
         ]
         return Flaws(found, bad)
     return Flaws(survey(lights, wishes), bad)
@@ -97,7 +101,7 @@ def _flaws(planes: Planes, blocks: list[Block], channel: int) -> Flaws:
 def _wishes(planes: Planes) -> Wishes:
     settings, steps = planes.settings.kind, planes.settings.axes.steps
     given = [] if settings.angle is None else np.ravel(settings.angle).tolist()
-    angles, lines = [stretched(it, *1 / steps) for it in given], None
+    angles, lines = [stretched(angle, *1 / steps) for angle in given], None
     if settings.strokes:
         lines = np.array(settings.strokes, float)[..., -2:]
         angles = angles or [_main_angle(lines[:, 1])]
@@ -132,12 +136,14 @@ class _Lifted(Relighting):
     def __init__(self, block: Block, flaws: list[Flaws], strength: float) -> None:
         self.report, self._block, self._share = Report(), block, min(strength, 1)
         self._values = block.values
-        if any(it.bad_lines for it in flaws):
+        if any(flaw.bad_lines for flaw in flaws):
             pairs = zip(block.values, flaws, strict=True)
-            self._values = np.array([mended(own, it.bad_lines) for own, it in pairs])
+            self._values = np.array(
+                [mended(own, flaw.bad_lines) for own, flaw in pairs]
+            )
         self._channels = {}
         for at, flaw in enumerate(flaws):
-            if sets := [it.stripes for it in flaw.found]:
+            if sets := [found.stripes for found in flaw.found]:
                 light = _light(self._values, block, at)
                 self._channels[at] = light, Lifting(light, sets, max(strength, 1))
 

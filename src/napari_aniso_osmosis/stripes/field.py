@@ -69,7 +69,7 @@ def _refined(
     own = 8 * np.arange(course.traces.shape[1])
     traces = course.traces[np.rint(course.places[0] / 8).astype(int)]
     places = np.array(
-        [np.interp(at, it, own) for at, it in zip(columns, traces, strict=True)]
+        [np.interp(at, trace, own) for at, trace in zip(columns, traces, strict=True)]
     )
     spacing = np.gradient(columns, axis=1) / np.maximum(np.gradient(places, axis=1), 1)
     scores = _rays(course.straightened(light), rows, places, side)
@@ -83,10 +83,11 @@ def _rays(
 ) -> np.ndarray:
     """Return (row, column, slope) scores: how far lines of each slope stand out."""
     starts = [
-        np.rint(it - side / 2).astype(int).clip(0).ravel() for it in (rows, columns)
+        np.rint(middles - side / 2).astype(int).clip(0).ravel()
+        for middles in (rows, columns)
     ]
     windows = [image[y : y + side, x : x + side] for y, x in zip(*starts, strict=True)]
-    power = np.array(each(lambda it: power_of_detail(it, side), windows))
+    power = np.array(each(lambda tile: power_of_detail(tile, side), windows))
     logs = np.log(power + 1e-6 * power.mean() + 1e-30).reshape(len(windows), -1)
     rays = logs @ _along_rays(side)
     scores = rays - ndimage.uniform_filter1d(rays, len(_SLOPES) // 4, mode="nearest")

@@ -55,13 +55,13 @@ class MendedLines(Message):
 
 def findings_of(flaws: list[Flaws], steps: np.ndarray) -> Iterator[Message]:
     """Yield what to tell of all channels, whose pixels are `steps` apart."""
-    for found in (it for channel in flaws for it in channel.found):
+    for found in (found for channel in flaws for found in channel.found):
         yield _removed(found, steps)
         if not found.is_certain:
             yield DoubtfulStripes()
-    if bad := sorted({it for channel in flaws for it in channel.bad_lines}):
+    if bad := sorted({line for channel in flaws for line in channel.bad_lines}):
         yield MendedLines(lines=_named(bad))
-    clean = [str(at) for at, it in enumerate(flaws) if not any(it)]
+    clean = [str(at) for at, flaw in enumerate(flaws) if not any(flaw)]
     if len(clean) == len(flaws):
         yield NoStripes(where="", what="the image is")
     elif clean:
@@ -97,7 +97,7 @@ def _vectors(course: Course) -> np.ndarray:
         np.arange(min(apart, length) / 2, length, apart)
         for length in course.main.upright
     )
-    rows, columns = (it.ravel() for it in np.meshgrid(*places))
+    rows, columns = (place.ravel() for place in np.meshgrid(*places))
     slopes = course.slopes(rows, columns)
     steps = 0.7 * apart * np.array([np.ones_like(slopes), slopes]) / np.hypot(1, slopes)
     vectors = np.stack([(np.array([rows, columns]) - steps / 2).T, steps.T], axis=1)
@@ -108,7 +108,10 @@ def _named(bad: list[BadLine]) -> str:
     names = []
     for axis, word in enumerate(("rows", "columns")):
         places = [
-            it.first + at for it in bad if it.axis == axis for at in range(it.width)
+            line.first + at
+            for line in bad
+            if line.axis == axis
+            for at in range(line.width)
         ]
         listed = ", ".join(map(str, places[:8])) + f" and {len(places) - 8} more" * (
             len(places) > 8

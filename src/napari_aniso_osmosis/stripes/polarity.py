@@ -29,7 +29,7 @@ def has_bright_stripes(
     ):
         return False
     # Bright cells rise too, but in any direction.
-    askew = [_relief(bands.turned(it), lights)[0] for it in (-_ASKEW, _ASKEW)]
+    askew = [_relief(bands.turned(turn), lights)[0] for turn in (-_ASKEW, _ASKEW)]
     return bool(relief.clip(0).mean() > _ALONG * np.hstack(askew).clip(0).mean())
 
 
@@ -40,7 +40,7 @@ def _relief(
     lines = []
     for cells in (bands.cells(light, added=added) for light in lights):
         profiles = Differences.of(cells, 1).profiles(7, 0.01)[::3]
-        relief = profiles - [ndimage.median_filter(it, 41) for it in profiles]
+        relief = profiles - [ndimage.median_filter(profile, 41) for profile in profiles]
         even = relief / np.sqrt(blur(relief**2, (0, 36)) + 1e-4)
         inside = ndimage.minimum_filter1d(cells.weights[::12], 41, 1, mode="wrap") > 0
         lines.append([relief[inside], even[inside]])

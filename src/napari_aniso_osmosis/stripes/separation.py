@@ -40,7 +40,7 @@ class Separation:
     ) -> None:
         steps = each(lambda lag: Differences.of(cells, lag), list(_LAGS))
         weights = [
-            _SMOOTH * 1.2 * it.weights / (it.roughness + _SMOOTH) for it in steps
+            _SMOOTH * 1.2 * step.weights / (step.roughness + _SMOOTH) for step in steps
         ]
         self._steady = joined * (blur(weights[0], (2, 0)) + 0.02) ** _TEXTURED
         self._steady *= _STEADY / strength
@@ -57,11 +57,11 @@ class Separation:
         self._admm = Admm(
             list(_LAGS),
             [
-                it.values - _round_the_ring(broad, lag)
-                for it, lag in zip(steps, _LAGS, strict=True)
+                step.values - _round_the_ring(broad, lag)
+                for step, lag in zip(steps, _LAGS, strict=True)
             ],
             weights,
-            [_SLACK * it.roughness for it in steps],
+            [_SLACK * step.roughness for step in steps],
             (self._steady, self._sparse),
             dark=dark,
         )

@@ -69,7 +69,7 @@ def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[Found]:
             break
         is_worth_trying = candidate.is_sharp or candidate.is_given or not found
         if not is_worth_trying or any(
-            _covers(it.stripes, candidate.angle) for it in found
+            _covers(known.stripes, candidate.angle) for known in found
         ):
             continue
         for earlier in found[taken_out:]:  # Each set is judged without those before.
@@ -87,7 +87,7 @@ def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[Found]:
 def _candidates(lights: Sequence[np.ndarray], wishes: Wishes) -> Iterator[_Candidate]:
     """Yield the user's angles, or else the rays in the spectrum and then the axes."""
     if wishes.angles:
-        yield from (_Candidate(it, True, is_given=True) for it in wishes.angles)
+        yield from (_Candidate(angle, True, is_given=True) for angle in wishes.angles)
         return
     angles, sharp = sharpness(lights)
     shift, step = int(sharp.argmin()), angles[1] - angles[0]  # The angles form a ring.
@@ -112,13 +112,15 @@ def _straight(
     The part in which they do best is put first.
     """
     rough = Bands.along(lights[0].shape, candidate.angle)
-    fine = refined(rough, [rough.cells(it) for it in lights])
+    fine = refined(rough, [rough.cells(light) for light in lights])
     # Wide stripes have too little detail to refine their direction.
     grids = [fine, *[rough] * bool(abs(fine.slope - rough.slope) > _SAME_SLOPE)]
     best: Found | None = None
     for at, part in enumerate(parts):
-        trials = [(it, trial) for it in grids for trial in _trials(it, part, wishes)]
-        bands, trial = max(trials, key=lambda it: it[1].check.saved)
+        trials = [
+            (grid, trial) for grid in grids for trial in _trials(grid, part, wishes)
+        ]
+        bands, trial = max(trials, key=lambda pair: pair[1].check.saved)
         certainty = True if wishes.insist else _certainty(trial, candidate)
         if certainty is not None and (best is None or certainty):
             stripes = trial.stripes._replace(course=bands)

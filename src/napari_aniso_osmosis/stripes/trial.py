@@ -74,7 +74,9 @@ class Trial:
         lifting = Lifting(self._main.stood_up(seen), [self.stripes])
         lifting.advance(_STEPS)
         both = map(self._main.stood_up, (self.light, lifting.change(self.light)))
-        return np.array([(it[self._rows] + it[self._rows + 1]) / 2 for it in both])
+        return np.array(
+            [(values[self._rows] + values[self._rows + 1]) / 2 for values in both]
+        )
 
     @cached_property
     def _differences(self) -> np.ndarray:

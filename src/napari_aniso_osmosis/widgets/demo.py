@@ -48,7 +48,7 @@ def _steps(viewer: napari.Viewer) -> Iterator[Any]:
         for layer in layers:
             stack = layer.ndim - 2
             layer.scale = [1] * stack + [_SIDE / layer.data.shape[stack]] * 2
-            corner = [(_SIDE + _GAP) * it for it in divmod(place, 3)]
+            corner = [(_SIDE + _GAP) * index for index in divmod(place, 3)]
             layer.translate = [0] * stack + corner
         for mask in layers[1:]:
             mask.contour = 1  # Filled, it would look like a shadow itself.

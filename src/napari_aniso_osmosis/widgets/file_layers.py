@@ -47,7 +47,9 @@ def read_layers(path: Path) -> tuple[list[LayerData], list[str]]:
             f"Opened the first {_MOST_SERIES} of {len(images)} series. The command "
             "corrects them all."
         )
-    layers = [it for image in images[:_MOST_SERIES] for it in _layers(image, path)]
+    layers = [
+        layer for image in images[:_MOST_SERIES] for layer in _layers(image, path)
+    ]
     return layers, list(dict.fromkeys(notes))
 
 
@@ -61,7 +63,7 @@ def _read_and_warn(path: str) -> list[LayerData]:
 def _layers(image: Stored, path: Path) -> Iterator[LayerData]:
     rgb = image.length("S") in (3, 4)
     image = ordered(image, "C", "S" * (not rgb), "TZQ", "YX", "S" * rgb)
-    split = sum(it in image.axes for it in "CS"[: 2 - rgb])
+    split = sum(letter in image.axes for letter in "CS"[: 2 - rgb])
     parts = [image.data[index] for index in np.ndindex(image.data.shape[:split])]
     channels = image.channels if len(image.channels) == len(parts) else []
     stem = path.name.removesuffix(path.suffix).removesuffix(".ome")

@@ -54,7 +54,7 @@ def mosaic() -> None:
     image = _specimen() * gains.repeat(32, axis=0).repeat(32, axis=1)
     image[:, :8] = 0
     planes = Planes(image, Settings.of(Tiling, dark_level="auto"))
-    _correct(planes, lambda it: Mosaic(it).estimate())
+    _correct(planes, lambda planes: Mosaic(planes).estimate())
 
 
 def stripes() -> None:

@@ -20,8 +20,10 @@ def write_images(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> li
     ours = PACKAGE in images[0].metadata or FILE in images[0].metadata
     if len(images) == 1 and not ours and ".ome." not in Path(path).name.lower():
         # napari may pick this writer for any TIFF. Others' layers are written as ever.
-        return [it for it in [napari_write_image(path, *layers[0][:2])] if it]
-    if any(it.metadata.get(FINISHED) is False for it in images):
+        return [
+            written for written in [napari_write_image(path, *layers[0][:2])] if written
+        ]
+    if any(image.metadata.get(FINISHED) is False for image in images):
         raise ValueError("A result is unfinished. Run again, and then save it.")
     for news in saving.save(Path(path), images, with_used=False):
         show_info(news)

@@ -136,7 +136,11 @@ def _calibrate(
 
     table = calibrated(np.arange(256**dtype.itemsize))
     with np.errstate(all="ignore"):
-        exact = (it for it in (dtype, np.int16) if (table.astype(it) == table).all())
+        exact = (
+            candidate
+            for candidate in (dtype, np.int16)
+            if (table.astype(candidate) == table).all()
+        )
         table = np.roll(table.astype(next(exact, np.float32)), shift)
     stored.data = pointwise(partial(np.ndarray.__getitem__, table), stored.data)
     if rest.get("vunit") == "Gray Value":
@@ -153,13 +157,15 @@ def _eight_bits(colormap: np.ndarray) -> np.ndarray:
 
 
 def _unescaped(text: Any) -> str:
-    return re.sub(r"\\u([0-9a-fA-F]{4})", lambda it: chr(int(it[1], 16)), str(text))
+    return re.sub(
+        r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), str(text)
+    )
 
 
 def _escaped(text: str) -> str:
     """Make text fit on one line of the description, which is ASCII."""
     text = {"µm": "um", "Å": "angstrom"}.get(units.symbol(text), text)
-    return re.sub("[^ -~]", lambda it: f"\\u{ord(it[0]):04X}", text)
+    return re.sub("[^ -~]", lambda match: f"\\u{ord(match[0]):04X}", text)
 
 
 def can_hold(stored: Stored) -> bool:
@@ -216,20 +222,20 @@ def options(stored: Stored) -> tuple[dict[str, Any], set[str]]:
 def _display(stored: Stored, keys: dict[str, Any]) -> dict[str, Any]:
     """Add how channels are shown to `keys`. Return the colour map of a lone one."""
     channels = stored.channels
-    if any(it.name for it in channels):
+    if any(channel.name for channel in channels):
         planes = stored.length("T") * stored.length("Z")
-        keys.setdefault("Labels", [it.name for it in channels] * planes)
-    if channels and all(it.window for it in channels):
-        held = np.array([it.window for it in channels], float)
+        keys.setdefault("Labels", [channel.name for channel in channels] * planes)
+    if channels and all(channel.window for channel in channels):
+        held = np.array([channel.window for channel in channels], float)
         held += 32768 * (stored.data.dtype == np.int16)
         keys["min"], keys["max"] = held[0].tolist()
         if len(channels) > 1:
             keys["Ranges"] = tuple(held.ravel().tolist())
     if "S" in stored.axes or not any(
-        it.colour or it.lut is not None for it in channels
+        channel.colour or channel.lut is not None for channel in channels
     ):
         return {}
-    luts = [it.table() for it in channels]
+    luts = [channel.table() for channel in channels]
     if len(luts) == 1:
         return {"colormap": luts[0].astype(np.uint16) * 257, "photometric": None}
     keys["LUTs"] = luts

@@ -52,8 +52,8 @@ def follow(path: Path) -> Links:
 def _named(element: ElementTree.Element, beside: Path) -> dict[str, Path]:
     """Return the files that hold planes, by their UUID."""
     return {
-        it.text or "": beside.parent / it.get("FileName", beside.name)
-        for it in element.iterfind(".//{*}TiffData/{*}UUID")
+        link.text or "": beside.parent / link.get("FileName", beside.name)
+        for link in element.iterfind(".//{*}TiffData/{*}UUID")
     }
 
 

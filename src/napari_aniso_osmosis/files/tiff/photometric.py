@@ -58,7 +58,9 @@ def decode(stored: Stored, page: TiffPage, file: TiffFile) -> None:
         )
     elif "LinearizationTable" in page.tags:
         table = np.array(page.tags["LinearizationTable"].value, np.uint16)
-        stored.data = pointwise(lambda it: table.take(it, mode="clip"), stored.data)
+        stored.data = pointwise(
+            lambda indices: table.take(indices, mode="clip"), stored.data
+        )
 
 
 def _look_up(stored: Stored, colormap: np.ndarray) -> None:

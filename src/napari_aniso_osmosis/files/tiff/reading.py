@@ -34,7 +34,7 @@ def read(path: Path) -> list[Stored]:
     """Read all series but previews, lazily if they are large."""
     with _refusing_damage(), ExitStack() as files:
         links = linked.follow(path)
-        if missing := sorted(it.name for it in links.files if not it.exists()):
+        if missing := sorted(file.name for file in links.files if not file.exists()):
             raise Refused(
                 f"It is one of several files, and {len(missing)} of them cannot be "
                 f"found, such as {missing[0]}. Put them all in one folder."
@@ -54,7 +54,7 @@ def read(path: Path) -> list[Stored]:
             )
         series = _without_previews(file.series)
         at_once = lazy.fits(sum(map(photometric.decoded_bytes, series)))
-        groups = [series] if _were_appended(series) else [[it] for it in series]
+        groups = [series] if _were_appended(series) else [[single] for single in series]
         images = [_image(group, at_once) for group in groups]
         for stored, (first, *_) in zip(images, groups, strict=True):
             stored.notes += notes
@@ -98,42 +98,45 @@ def _has_more_pages(file: TiffFile) -> bool:
     """Whether planes were appended that the first page's metadata do not know of."""
     if file.series[0].kind not in ("ome", "imagej"):
         return False
-    known = sum(it.size // it.keyframe.size for it in file.series)
+    known = sum(series.size // series.keyframe.size for series in file.series)
     first = file.pages.first
-    if len(file.pages) <= known or any(it.is_multifile for it in file.series):
+    if len(file.pages) <= known or any(series.is_multifile for series in file.series):
         return False
     last = file.pages[-1].aspage()
     return last.shape == first.shape and not (last.is_reduced or last.is_mask)
 
 
 def _without_previews(series: list[TiffPageSeries]) -> list[TiffPageSeries]:
-    def pixels(it: TiffPageSeries) -> int:
-        return it.keyframe.imagelength * it.keyframe.imagewidth
+    def pixels(candidate: TiffPageSeries) -> int:
+        return candidate.keyframe.imagelength * candidate.keyframe.imagewidth
 
-    def is_preview(it: TiffPageSeries) -> bool:
-        page = it.keyframe
-        tiny = pixels(it) <= _PREVIEW_SHARE * max(map(pixels, series))
+    def is_preview(candidate: TiffPageSeries) -> bool:
+        page = candidate.keyframe
+        tiny = pixels(candidate) <= _PREVIEW_SHARE * max(map(pixels, series))
         return bool(
             page.is_reduced
             or page.is_mask
-            or _PREVIEW.fullmatch(it.name)
+            or _PREVIEW.fullmatch(candidate.name)
             or (
                 tiny
-                and it.kind != "ome"
-                and it.size == page.size
-                and it is not series[0]
+                and candidate.kind != "ome"
+                and candidate.size == page.size
+                and candidate is not series[0]
             )
         )
 
-    if len(series) > 1 and all(it.shape == series[0].shape for it in series):
-        return [it for it in series if not it.keyframe.is_mask] or series
-    return [it for it in series if not is_preview(it)] or series
+    if len(series) > 1 and all(other.shape == series[0].shape for other in series):
+        return [
+            candidate for candidate in series if not candidate.keyframe.is_mask
+        ] or series
+    return [candidate for candidate in series if not is_preview(candidate)] or series
 
 
 def _were_appended(series: list[TiffPageSeries]) -> bool:
     """Whether each call that wrote a frame has left a series of its own."""
     layouts = {
-        (it.shape, it.dtype, it.axes, it.name, it.keyframe.photometric) for it in series
+        (frame.shape, frame.dtype, frame.axes, frame.name, frame.keyframe.photometric)
+        for frame in series
     }
     return len(layouts) == 1 and series[0].kind in _PLAIN
 
@@ -141,13 +144,15 @@ def _were_appended(series: list[TiffPageSeries]) -> bool:
 def _image(group: list[TiffPageSeries], at_once: bool) -> Stored:
     series = group[0]
     letters = "Q" * (len(group) > 1) + series.axes
-    parts = [_pixels(it, at_once) for it in group]
+    parts = [_pixels(member, at_once) for member in group]
     data = np.stack(parts) if len(parts) > 1 else parts[0]
     stored = Stored(data, _known(letters), levels=len(series.levels))
     names = tifffile.TIFF.AXES_NAMES | {"Q": "", "I": ""}
     if series.kind == "lsm":
         names["P"] = "position"
-    stored.other_axes = tuple(names.get(it, it) for it in letters if _known(it) == "Q")
+    stored.other_axes = tuple(
+        names.get(letter, letter) for letter in letters if _known(letter) == "Q"
+    )
     return stored
 
 
@@ -157,7 +162,7 @@ def _known(letters: str) -> str:
 
 def _pixels(series: TiffPageSeries, at_once: bool) -> Array:
     if series.kind not in (*_PLAIN, "imagej") and any(
-        it is None for it in series.pages
+        page is None for page in series.pages
     ):
         raise ValueError("planes are missing from it")
     if at_once:
@@ -200,13 +205,17 @@ def _describe_by_ome(
     from .. import ome
 
     document, whole = ome.parse(xml)
-    listed = [it for it in document.images if it.pixels.tiff_data_blocks]
+    listed = [image for image in document.images if image.pixels.tiff_data_blocks]
     laid_out = series[0].kind == "ome"
     if laid_out and len(listed) != len(file.series):
         raise ValueError("some of its series are missing from it")
-    numbers = {id(it): number for number, it in enumerate(file.series)}
-    for stored, it in zip(images, series, strict=False):
-        if (number := numbers[id(it)] if laid_out else 0) < len(document.images):
+    numbers = {
+        id(listed_series): number for number, listed_series in enumerate(file.series)
+    }
+    for stored, own_series in zip(images, series, strict=False):
+        if (number := numbers[id(own_series)] if laid_out else 0) < len(
+            document.images
+        ):
             image = (listed or document.images)[number]
             # OME's sizes prevail over those of the tags, which are rounded or made up.
             from_tags, stored.sizes, stored.origin = stored.sizes, {}, {}

@@ -58,7 +58,7 @@ def adopt(stored: Stored, page: TiffPage) -> None:
         extras[Fact.ORIENTATION] = int(tags[_ORIENTATION].value)
     if _PROFILE in tags:
         extras[Fact.PROFILE] = _raw(tags[_PROFILE])
-    if copied := [_portable(it) for it in tags.values() if it.code in _COPIED]:
+    if copied := [_portable(tag) for tag in tags.values() if tag.code in _COPIED]:
         extras[Fact.TAGS] = copied
     for tag in tags.values():
         if tag.code >= _FIRST_PRIVATE and tag.code not in _COPIED | _READ_ELSEWHERE:
@@ -126,7 +126,9 @@ def resolution(stored: Stored) -> dict[str, Any]:
     ):
         # TIFF stores it as a ratio of 32-bit integers.
         per_unit = [
-            factor / it for it in sizes if it and 2**-31 < factor / it < 2**32 - 1
+            factor / size
+            for size in sizes
+            if size and 2**-31 < factor / size < 2**32 - 1
         ]
         if len(per_unit) == 2:
             return {"resolution": tuple(per_unit), "resolutionunit": unit}

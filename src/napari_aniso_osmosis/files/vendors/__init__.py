@@ -40,4 +40,6 @@ def read(path: Path) -> list[Stored]:
         return images
     if lazy.fits(sum(lazy.byte_count(image.data) for image in images)):
         return [replace(image, data=image.data[...]) for image in images]
-    return [replace(it, data=lazy.in_chunks(it.data, it.axes)) for it in images]
+    return [
+        replace(image, data=lazy.in_chunks(image.data, image.axes)) for image in images
+    ]

@@ -61,14 +61,18 @@ def _tiles(path: Path, image: Any) -> list[Stored]:
     start, channel_axis = _channel_axis(channels)
     axes, notes = _with_rows([*_dimensions(xml), channel_axis])
     block, itemsize = image.memory_block, image.dtype.itemsize
-    end = start + sum(max(it.stride, 0) * (it.length - 1) for it in axes) + itemsize
+    end = (
+        start + sum(max(axis.stride, 0) * (axis.length - 1) for axis in axes) + itemsize
+    )
     if end > block.size:
         raise Refused("its recording was stopped early. Export it as a TIFF.")
     if block.offset + end > path.stat().st_size:
         raise ValueError("its end is missing")
     mosaic = axes.pop(0) if axes[0].letter == "M" else _Axis("M", 1, 0)
     letters = "".join(axis.letter for axis in axes)
-    shape, strides = (tuple(it) for it in zip(*(it[1:3] for it in axes), strict=True))
+    shape, strides = (
+        tuple(column) for column in zip(*(axis[1:3] for axis in axes), strict=True)
+    )
     pixels = Raw(path, block.offset + start, shape, image.dtype, letters, strides)
     places, tiles = _stage_positions(xml), []
     for number in range(mosaic.length):
@@ -100,7 +104,11 @@ def _dimensions(xml: Element) -> list[_Axis]:
 
 def _channel_axis(channels: list[Element]) -> tuple[int, _Axis]:
     """Return the first channel's byte, and the axis of the channels or the colours."""
-    is_rgb = sorted(it.get("ChannelTag", "") for it in channels) == ["1", "2", "3"]
+    is_rgb = sorted(channel.get("ChannelTag", "") for channel in channels) == [
+        "1",
+        "2",
+        "3",
+    ]
     order = "ChannelTag" if is_rgb else "BytesInc"
     channels.sort(key=lambda channel: int(channel.attrib[order]))
     starts = [int(channel.attrib["BytesInc"]) for channel in channels]
@@ -118,7 +126,10 @@ def _with_rows(axes: list[_Axis]) -> tuple[list[_Axis], list[str]]:
     if "X" not in letters or not letters & set("YZTQ"):
         raise Refused("it is a single line or point, and no picture.")
     if "Y" not in letters:
-        rows = min((it for it in axes if it.letter in "ZTQ"), key=lambda it: it.stride)
+        rows = min(
+            (axis for axis in axes if axis.letter in "ZTQ"),
+            key=lambda axis: axis.stride,
+        )
         step = rows.step if rows.letter == "Z" else 0
         axes[axes.index(rows)] = rows._replace(letter="Y", step=step)
         kind = f"X{rows.letter}" if rows.letter != "Q" else "line"

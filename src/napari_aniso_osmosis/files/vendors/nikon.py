@@ -30,7 +30,7 @@ def read(path: Path) -> list[Stored]:
         of_positions = numbers[None]
         if "P" in loops:
             of_positions = np.moveaxis(numbers, list(loops).index("P"), 0)
-        letters = [it if it in "TZ" else "Q" for it in loops if it != "P"]
+        letters = [loop if loop in "TZ" else "Q" for loop in loops if loop != "P"]
         images = []
         for own_numbers in of_positions:
             keys = np.array(own_numbers, object)
@@ -59,7 +59,8 @@ def _describe(stored: Stored, file: Any, numbers: np.ndarray) -> None:
     channels = file.metadata.channels or []
     if len(channels) == stored.length("C"):
         stored.channels = [
-            Channel(it.channel.name, tuple(it.channel.color[:3])) for it in channels
+            Channel(channel.channel.name, tuple(channel.channel.color[:3]))
+            for channel in channels
         ]
     if channels:
         volume = channels[0].volume

@@ -27,13 +27,19 @@ def read(path: Path) -> list[Stored]:
 def _scene(file: Any) -> Stored:
     # bioio's standard axes would take the first of each angle, phase or the like.
     further = set(file.reader.dims.order) - {*file.dims.order, "M"}
-    holder = file.reader if any(file.reader.dims[it][0] > 1 for it in further) else file
+    holder = (
+        file.reader
+        if any(file.reader.dims[letter][0] > 1 for letter in further)
+        else file
+    )
     data, letters = holder.dask_data, holder.dims.order
     kept = [n > 1 or axis in "YX" for axis, n in zip(letters, data.shape, strict=True)]
     data = data[tuple(slice(None) if is_kept else 0 for is_kept in kept)]
     letters = [axis for axis, is_kept in zip(letters, kept, strict=True) if is_kept]
-    stored = Stored(data, "".join(it if it in "TZCYXS" else "Q" for it in letters))
-    stored.other_axes = tuple(it for it in letters if it not in "TZCYXS")
+    stored = Stored(
+        data, "".join(letter if letter in "TZCYXS" else "Q" for letter in letters)
+    )
+    stored.other_axes = tuple(letter for letter in letters if letter not in "TZCYXS")
     for axis in "ZYX":
         stored.set_size(axis, getattr(file.physical_pixel_sizes, axis), "µm")
     stored.set_size("T", file.scale.T, "s")

@@ -90,7 +90,9 @@ def _tiles(
     values = {axis: along for axis, along in values.items() if len(along) > 1}
     colours = (3,) * pixel_type.startswith("bgr")
     axes = (
-        "".join(it if it in "TCZ" else "Q" for it in values) + "YX" + "S" * len(colours)
+        "".join(value if value in "TCZ" else "Q" for value in values)
+        + "YX"
+        + "S" * len(colours)
     )
     tiles = []
     for part in parts:
@@ -98,12 +100,16 @@ def _tiles(
         for index, _, _ in part:
             keys[*(along.index(index[axis]) for axis, along in values.items())] = index
         missing = sum(key is None for key in keys.flat)
-        if len({it.shape for it in part}) > 1 or keys.size - missing < len(part):
+        if len({subblock.shape for subblock in part}) > 1 or keys.size - missing < len(
+            part
+        ):
             raise Refused("Its planes differ in size. Export it as OME-TIFF.")
         dtype = np.dtype(_TYPES[pixel_type])
         data = Frames(file, _frame, keys, (*part[0].shape, *colours), dtype)
         tiles.append(stored := Stored(data, axes))
-        stored.other_axes = tuple(_OTHER_AXES[it] for it in values if it in _OTHER_AXES)
+        stored.other_axes = tuple(
+            _OTHER_AXES[value] for value in values if value in _OTHER_AXES
+        )
         if missing:
             stored.notes.append("Some of its planes were not recorded, and are blank.")
     return tiles
@@ -116,7 +122,9 @@ def _describe(stored: Stored, xml: Element) -> None:
             stored.set_size(axis, 1e6 * float(metres or 0), "µm")
     recorded = xml.findall(f"{_DIMENSIONS}/Channels/Channel")
     shown = xml.findall("Metadata/DisplaySetting/Channels/Channel")
-    lists = [it for it in (shown, recorded) if len(it) == stored.length("C")]
+    lists = [
+        listed for listed in (shown, recorded) if len(listed) == stored.length("C")
+    ]
     for elements in zip(*lists, strict=True):
         names = (element.get("Name") for element in reversed(elements))
         codes = (element.findtext("Color") for element in elements)

@@ -24,15 +24,17 @@ def arranged(stored: Stored) -> Stored:
             f"OME-Zarr holds up to 5 axes, not {len(stored.axes)}. Write a TIFF."
         )
     letters = iter(slots)
-    placed = "".join(next(letters) if it == "Q" else it for it in stored.axes)
+    placed = "".join(next(letters) if axis == "Q" else axis for axis in stored.axes)
     order = ordered(Stored(stored.data, placed), "T", "C", "ZYX")
-    axes = "".join("Q" if it in slots else it for it in order.axes)
+    axes = "".join("Q" if axis in slots else axis for axis in order.axes)
     return replace(stored, data=order.data, axes=axes)
 
 
 def _slots(stored: Stored) -> list[str]:
     """Return the axes in whose place the further ones go. That of C takes any type."""
-    free = [it for it in "CZT" if it not in stored.axes][: stored.axes.count("Q")]
+    free = [letter for letter in "CZT" if letter not in stored.axes][
+        : stored.axes.count("Q")
+    ]
     return sorted(free, key="TCZ".index)
 
 
@@ -79,7 +81,9 @@ def axes(stored: Stored) -> list[dict[str, str]]:
             name, slot = next(names), next(slots, "C")
             kind = "other" if slot == "C" else _TYPES.get(slot, "space")
             axis = {"name": name or f"axis{number}", "type": kind if name else "space"}
-        described.append(axis | ({"unit": it} if (it := unit(stored, letter)) else {}))
+        described.append(
+            axis | ({"unit": own_unit} if (own_unit := unit(stored, letter)) else {})
+        )
     return described
 
 
@@ -101,14 +105,17 @@ def multiscale(stored: Stored, count: int, *, labels: bool) -> dict[str, Any]:
 
 def omero(stored: Stored, given: Any, coarsest: Any) -> dict[str, Any] | None:
     """Return how to show the channels. NGFF demands a colour and a range of each."""
-    if not any(it.name or it.colour or it.window for it in stored.channels):
+    if not any(
+        channel.name or channel.colour or channel.window for channel in stored.channels
+    ):
         return None
     old = (given or {}).get("channels") or []
     if len(old) != len(stored.channels):
         given, old = {}, [{}] * len(stored.channels)
     channels = [
-        before | _shown(it, before.get("window") or {}, _sample(stored, coarsest, at))
-        for at, (it, before) in enumerate(zip(stored.channels, old, strict=True))
+        before
+        | _shown(channel, before.get("window") or {}, _sample(stored, coarsest, at))
+        for at, (channel, before) in enumerate(zip(stored.channels, old, strict=True))
     ]
     known = (given or {}) | {"channels": channels}
     known.pop("version", None)
@@ -116,7 +123,8 @@ def omero(stored: Stored, given: Any, coarsest: Any) -> dict[str, Any] | None:
         return known
     return {
         "channels": [
-            {k: it[k] for k in ("label", "color", "window")} for it in channels
+            {k: channel[k] for k in ("label", "color", "window")}
+            for channel in channels
         ]
     }
 
@@ -166,12 +174,17 @@ def plate_groups(stored: Stored) -> dict[str, Any]:
             KeyError, ValueError
         ):  # Before version 0.4, wells had no indices.
             plate = known["plate"]
-            names = [[it["name"] for it in plate[key]] for key in ("rows", "columns")]
+            names = [
+                [entry["name"] for entry in plate[key]] for key in ("rows", "columns")
+            ]
             for well in plate["wells"]:
                 row, column = well["path"].split("/")
                 well.setdefault("rowIndex", names[0].index(row))
                 well.setdefault("columnIndex", names[1].index(column))
-    valid = all(_is_valid(next(iter(it)).title(), it) for it in groups.values())
+    valid = all(
+        _is_valid(next(iter(attributes)).title(), attributes)
+        for attributes in groups.values()
+    )
     return groups if valid else {}
 
 
@@ -182,9 +195,9 @@ def pruned(groups: dict[str, Any], places: list[str]) -> dict[str, Any]:
         for key, listed in (("plate", "wells"), ("well", "images")):
             if key in known:
                 known[key][listed] = [
-                    it
-                    for it in known[key][listed]
-                    if f"{place}/{it['path']}".lstrip("/") in present
+                    entry
+                    for entry in known[key][listed]
+                    if f"{place}/{entry['path']}".lstrip("/") in present
                 ]
     return groups
 

@@ -42,8 +42,10 @@ def read(path: Path) -> list[Stored]:
         raise Refused("It lists no image. Check that it was written to the end.")
     if (path / XML).is_file():
         order = _ome(root["OME"]).get("series", []) if "OME" in root else []
-        if sorted(order) == sorted(it.series for it in images):
-            images.sort(key=lambda it: order.index(it.series))  # That is the XML's.
+        if sorted(order) == sorted(image.series for image in images):
+            images.sort(
+                key=lambda image: order.index(image.series)
+            )  # That is the XML's.
         _describe_by_xml(images, (path / XML).read_text(encoding="utf-8-sig"))
     if Fact.PLATE not in images[0].extras:
         for stored in images:
@@ -78,13 +80,15 @@ def _images(node: Any, place: str, above: dict[str, Any]) -> Iterator[Stored]:
         return
     if "plate" in known or "well" in known:
         key, listed = ("plate", "wells") if "plate" in known else ("well", "images")
-        names = [it["path"] for it in known[key][listed]]
+        names = [entry["path"] for entry in known[key][listed]]
         above = above | {place: {key: known[key]}}
     elif "bioformats2raw.layout" in known:
         names = _ome(node["OME"]).get("series", []) if "OME" in node else []
         numbered = takewhile(node.__contains__, map(str, count()))
         names = names or [*numbered]
-        last = max((int(it) for it in node.group_keys() if it.isdigit()), default=-1)
+        last = max(
+            (int(name) for name in node.group_keys() if name.isdigit()), default=-1
+        )
         if names == [*map(str, range(len(names)))] and last >= len(names):
             _child(node, str(len(names)))
     elif len(names := sorted(node.array_keys())) == 1:
@@ -187,12 +191,14 @@ def _multiscale(group: Any) -> Stored:
         stored.extras[Fact.OMERO] = omero
     shown = omero.get("channels") or []
     if len(shown) == stored.length("C"):
-        stored.channels = [_channel(it) for it in shown]
+        stored.channels = [_channel(channel) for channel in shown]
     if "labels" in group:
         names = _ome(labels := group["labels"]).get("labels") or labels.group_keys()
-        if found := {it: _multiscale(labels[it]) for it in names if it in labels}:
+        if found := {
+            name: _multiscale(labels[name]) for name in names if name in labels
+        }:
             stored.extras[Fact.LABELS] = found
-    levels = {it["path"].split("/")[0] for it in first["datasets"]}
+    levels = {dataset["path"].split("/")[0] for dataset in first["datasets"]}
     for name in set(group.keys()) - levels - {"labels", "OME"}:
         stored.extras[f"the Zarr's part {name}"] = None
     if others:

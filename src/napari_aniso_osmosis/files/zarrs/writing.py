@@ -108,17 +108,23 @@ def _write_image(
     found = stored.extras.get(Fact.LABELS, {})
     if whole := {name: it for name, it in found.items() if it.data.dtype.kind in "iub"}:
         ngff.describe(folder := group.create_group("labels"), {"labels": list(whole)})
-        for name, it in whole.items():
-            data = it.data.astype("u1") if it.data.dtype == bool else it.data
-            it = ngff.arranged(replace(it, data=data))
-            _write_image(folder.create_group(name), it, count, labels=True)
+        for name, label_image in whole.items():
+            data = (
+                label_image.data.astype("u1")
+                if label_image.data.dtype == bool
+                else label_image.data
+            )
+            label_image = ngff.arranged(replace(label_image, data=data))
+            _write_image(folder.create_group(name), label_image, count, labels=True)
     return kept | ({Fact.LABELS} if len(whole) == len(found) else set())
 
 
 def _rest(stored: Stored) -> Stored:
     """Return an image with only those facts that NGFF's own keys cannot hold."""
-    sizes = {a: it for a, it in stored.sizes.items() if not ngff.unit(stored, a)}
-    origin = {a: it for a, it in stored.origin.items() if ngff.shift(stored, a) is None}
+    sizes = {a: size for a, size in stored.sizes.items() if not ngff.unit(stored, a)}
+    origin = {
+        a: place for a, place in stored.origin.items() if ngff.shift(stored, a) is None
+    }
     return Stored(
         stored.data, stored.axes, sizes, origin=origin, description=stored.description
     )

@@ -75,8 +75,13 @@ def _on_streak(regions: Regions, channels: Sequence[np.ndarray]) -> np.ndarray:
     """Return whether each stroke differs from its sides more than they do."""
     middle, part = regions.middle, regions.parts
     under, beside, one, other = (
-        log_brightness(channels, it)
-        for it in (regions.pixels, regions.nearest, middle.one_side, middle.other_side)
+        log_brightness(channels, pixels)
+        for pixels in (
+            regions.pixels,
+            regions.nearest,
+            middle.one_side,
+            middle.other_side,
+        )
     )
     contrast = abs(np.bincount(part, under - beside)) / np.bincount(part)
     count = np.bincount(part[middle.which], minlength=len(contrast)) + 1e-9

@@ -25,9 +25,9 @@ from .transforms import grid_shape, to_world
 def images(layers: Sequence[Layer]) -> list[Layer]:
     """Return the layers that can be corrected."""
     return [
-        it
-        for it in layers
-        if isinstance(it, Image) and role_of(it) not in (GAIN, FLAT, DARK, DRAFT)
+        layer
+        for layer in layers
+        if isinstance(layer, Image) and role_of(layer) not in (GAIN, FLAT, DARK, DRAFT)
     ]
 
 
@@ -42,7 +42,9 @@ def as_channels(images: Sequence[Image]) -> list[list[Image]]:
     """Group the grey images that lie exactly on each other, and keep their order."""
     groups: list[list[Image]] = []
     for image in images:
-        group = next((it for it in groups if _could_be_channels(it[0], image)), None)
+        group = next(
+            (group for group in groups if _could_be_channels(group[0], image)), None
+        )
         if group is None:
             groups.append(group := [])
         group.append(image)
@@ -55,11 +57,11 @@ def channels_beside(layers: Sequence[Layer], image: Image) -> list[Image]:
     They have been through the same corrections, and each has a colour of its own.
     """
     found = {image.colormap.name: image}
-    for it in reversed(images(layers)):
-        if _could_be_channels(image, it) and corrections_of(it) == corrections_of(
+    for layer in reversed(images(layers)):
+        if _could_be_channels(image, layer) and corrections_of(layer) == corrections_of(
             image
         ):
-            found.setdefault(it.colormap.name, it)
+            found.setdefault(layer.colormap.name, layer)
     return [it for it in layers if it in found.values()]
 
 
@@ -94,8 +96,8 @@ def is_drawn(layers: Sequence[Layer], layer: Layer) -> bool:
 def marks_shadows(layers: Sequence[Layer], layer: Layer) -> bool:
     """Prefer Labels to other masks, but never take a mosaic's tiles."""
     painted = [
-        it
-        for it in layers
-        if isinstance(it, Labels) and role_of(it) not in (TILES, BAND_USED)
+        layer
+        for layer in layers
+        if isinstance(layer, Labels) and role_of(layer) not in (TILES, BAND_USED)
     ]
     return layer in painted or not (painted or role_of(layer))

@@ -42,7 +42,7 @@ def show_field(
         _fit_contrast(layer, fields)
         if layer is not earlier:  # napari draws a thumbnail only while it is visible.
             layer.visible = False
-    pair = (it[channels] for it in field.by_channel())
+    pair = (values[channels] for values in field.by_channel())
     whole = channels == slice(None)
     _FIELDS[layers[FLAT]] = field if whole else FlatField(*pair, channel_axis=0)
 

@@ -47,11 +47,12 @@ def looks_like_a_mask(layer: Layer, layers: Sequence[Layer]) -> bool:
     if not may_be_a_mask(layer):
         return False
     twins = (
-        it
-        for it in layers
-        if may_be_a_mask(it) and it.data.shape[: it.ndim] == layer.data.shape[:2]
+        other
+        for other in layers
+        if may_be_a_mask(other)
+        and other.data.shape[: other.ndim] == layer.data.shape[:2]
     )
-    twin = next((it for it in twins if it is not layer), None)
+    twin = next((twin for twin in twins if twin is not layer), None)
     key = id(layer.data), twin and id(twin.data)
     if _VERDICTS.get(layer, (None,))[0] != key:
         sample = _sample(layer)
@@ -115,8 +116,8 @@ def _has_two_tones(sample: Stored) -> bool:
 def _is_drawing_or_copy(ground: np.ndarray, image: Stored, where: np.ndarray) -> bool:
     """Whether what has no paint is plain, or else shows the image."""
     own, other = (
-        it.reshape(len(it), -1)[:, :3].mean(axis=1) if len(it) else it
-        for it in (ground, image.data[where])
+        pixels.reshape(len(pixels), -1)[:, :3].mean(axis=1) if len(pixels) else pixels
+        for pixels in (ground, image.data[where])
     )
     if not len(own) or own.std() < _PLAIN:
         return True

@@ -65,5 +65,7 @@ def made_with(result: Layer, layers: Sequence[Layer]) -> list[Image]:
     if result not in _ORIGINS:
         return [result]
     job = _ORIGINS[result].job
-    found = [it for it in layers if it in _ORIGINS and _ORIGINS[it].job is job]
-    return sorted(found, key=lambda it: _ORIGINS[it].place)
+    found = [
+        layer for layer in layers if layer in _ORIGINS and _ORIGINS[layer].job is job
+    ]
+    return sorted(found, key=lambda layer: _ORIGINS[layer].place)

@@ -125,7 +125,7 @@ class Outputs:
         _SOURCES[layer] = ref(image)
         layers = self._viewer.layers
         # An image goes under the paint and the lines, which it would cover.
-        under = [at for at, it in enumerate(layers) if isinstance(it, Image)]
+        under = [at for at, layer in enumerate(layers) if isinstance(layer, Image)]
         layers.insert(under[-1] + 1 if kind == "image" else len(layers), layer)
         return layer
 

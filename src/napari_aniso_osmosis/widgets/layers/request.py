@@ -42,7 +42,7 @@ def stacked(arrays: Sequence[Array]) -> Array:
     """Return several images' data as channels along a last axis, or one as it is."""
     if len(arrays) == 1:
         return arrays[0]
-    size = sum(it.nbytes for it in arrays)
+    size = sum(array.nbytes for array in arrays)
     if any(map(is_lazy, arrays)) or not memory.is_plentiful(4 * size):
         arrays = [*map(as_lazy, arrays)]
     return np.stack(arrays, axis=-1)
@@ -94,7 +94,7 @@ class Request:
                 "The mask has the image's shape, but another scale or position. It was "
                 "used where it is shown."
             )
-        self._arrays = [transforms.full_resolution(it) for it in images]
+        self._arrays = [transforms.full_resolution(image) for image in images]
         self.shape = (*self._arrays[0].shape, *[len(images)] * (len(images) > 1))
         self.colours_last = len(self.shape) > image.ndim
         self.position = shown_position(viewer, image)

@@ -23,7 +23,7 @@ from .updates import Update
 from .visibility import keep_alike, keeping_selection, select
 
 FINISHED, TIME, TIMES, GAINS = (
-    f"{PACKAGE}:{it}" for it in ("finished", "time", "times", "gains")
+    f"{PACKAGE}:{key}" for key in ("finished", "time", "times", "gains")
 )
 _UNFINISHED = " (unfinished)"
 _DIVERGING = Colormap(["#2166ac", "white", "#b2182b"], name="gain")
@@ -40,7 +40,7 @@ class Results:
     def __init__(self, viewer: Viewer, outputs: Outputs, images: list[Image]) -> None:
         self._viewer, self._outputs = viewer, outputs
         # The inputs may be renamed or corrected anew while the job runs.
-        self._inputs = {it: (record_of(it), origin_of(it)) for it in images}
+        self._inputs = {image: (record_of(image), origin_of(image)) for image in images}
         self._job, self._selected = object(), list(viewer.layers.selection)
 
     def show(self, update: Update, request: Request) -> list[Image]:
@@ -56,17 +56,21 @@ class Results:
         """Select the finished results in place of their inputs."""
         layers = self._viewer.layers
         selected = self._selected if len(self._selected) > 1 else list(layers.selection)
-        results = [self._outputs.get(it, RESULT) for it in self._inputs]
+        results = [self._outputs.get(image, RESULT) for image in self._inputs]
         if all(map(is_finished, results)) and set(selected) <= set(self._inputs):
             selected = results
-        select(layers, [it for it in selected if it in layers])
+        select(layers, [layer for layer in selected if layer in layers])
         self._selected = []
 
     def unfinished(self) -> list[Image]:
         """Return the drafts, and the results whose run has not come to its end."""
         roles = DRAFT, RESULT
-        found = (self._outputs.get(it, role) for it in self._inputs for role in roles)
-        return [it for it in found if it is not None and not is_finished(it)]
+        found = (
+            self._outputs.get(image, role) for image in self._inputs for role in roles
+        )
+        return [
+            layer for layer in found if layer is not None and not is_finished(layer)
+        ]
 
     def _show(self, update: Update, request: Request, at: int) -> Image:
         source, data = request.images[at], update.pictures[at]
@@ -93,7 +97,7 @@ class Results:
             hand_down(source, layer)
             place = list(self._inputs).index(source)
             note_origin(layer, self._inputs[source][1], request.used, self._job, place)
-            gains = [1.0, *(it.gain for it in update.report.gains)]
+            gains = [1.0, *(gain.gain for gain in update.report.gains)]
             _widen_slider(layer, source, max(gains))
             if update.gain_pictures:
                 self._show_gain(source, update.gain_pictures[at], request, gains)
@@ -142,7 +146,7 @@ def _gains_of(report: Report, request: Request, at: int) -> list[Gain]:
     """Return the rows of one of a request's images."""
     if len(request.images) == 1:
         return report.gains
-    return [it._replace(channel=0) for it in report.gains if it.channel == at]
+    return [gain._replace(channel=0) for gain in report.gains if gain.channel == at]
 
 
 def _widen_slider(result: Image, source: Image, gain: float) -> None:

@@ -63,7 +63,7 @@ def save(path: Path, results: list[Image], *, with_used: bool = True) -> Iterato
                 draft.write_text(f"{images[0].settings}\n", encoding="utf-8")
         else:
             notes = _write_images(path, images, origin.dtype)
-        names = [it.name for it in write_used(used, path, axes)]
+        names = [written.name for written in write_used(used, path, axes)]
         what = f" with {len(results)} layers" * (len(results) > 1)
         beside = f", and beside it {', '.join(names)}" * bool(names)
         yield " ".join([f"Saved {path.name}{what}{beside}.", *notes])
@@ -75,7 +75,9 @@ def _images(layers: list[Image]) -> list[Stored]:
     groups = [
         part
         for group in as_channels(layers)
-        for part in ([[it] for it in group] if has_channels(group[0]) else [group])
+        for part in (
+            [[layer] for layer in group] if has_channels(group[0]) else [group]
+        )
     ]
     images = [*map(as_one_image, groups)]
     if len(images) > 1:
@@ -93,6 +95,6 @@ def _write_images(path: Path, images: list[Stored], given: np.dtype) -> list[str
         typed.append((image, dtype))
     notes, lost = formats.write_all(path, typed, composite=composite)
     notes += filter(None, [formats.not_kept(lost)])
-    if not composite and any(formats.is_float_colour(path, *it) for it in typed):
+    if not composite and any(formats.is_float_colour(path, *pair) for pair in typed):
         notes.append(f"ImageJ cannot open floats as RGB. Save as {_FOR_IMAGEJ}.")
     return notes

@@ -56,7 +56,7 @@ def channel_axis_of(layer: Image) -> int | None:
     stored = described_by_file(layer)
     if not stored or layer.rgb or stored.data.ndim != layer.ndim:
         return None
-    letters = [it for it in "CS" if stored.length(it) > 1]
+    letters = [letter for letter in "CS" if stored.length(letter) > 1]
     return stored.axes.index(letters[0]) if letters else None
 
 
@@ -70,15 +70,19 @@ def _read(path: Path | None, shape: tuple[int, ...]) -> Stored | None:
             images += with_scans_joined(images, keep_tiles=False)
     except (OSError, ValueError, MemoryError):  # It is gone, or not of our formats.
         return None
-    fitting = (_fitted(it, shape, dropped) for dropped in ("", "C") for it in images)
+    fitting = (
+        _fitted(image, shape, dropped) for dropped in ("", "C") for image in images
+    )
     return next(filter(None, fitting), None)
 
 
 def _fitted(stored: Stored, shape: tuple[int, ...], dropped: str) -> Stored | None:
     """Name the axes of `shape` by a file's. Either may lack axes of length 1."""
     pairs = zip(stored.axes, stored.data.shape, strict=True)
-    long_axes = [it for it in pairs if it[1] > 1 and it[0] not in dropped]
-    if [length for _, length in long_axes] != [it for it in shape if it > 1]:
+    long_axes = [pair for pair in pairs if pair[1] > 1 and pair[0] not in dropped]
+    if [length for _, length in long_axes] != [
+        length for length in shape if length > 1
+    ]:
         return None
     letters = (letter for letter, _ in long_axes)
     axes = "".join(next(letters) if length > 1 else "Q" for length in shape)

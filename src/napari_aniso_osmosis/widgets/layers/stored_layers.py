@@ -25,7 +25,7 @@ def as_one_image(layers: list[Image]) -> Stored:
     channels = [replace(_shown(layer), name=origin_of(layer).name) for layer in layers]
     return replace(
         first,
-        data=np.stack([as_lazy(it.data) for it in images], axis),
+        data=np.stack([as_lazy(image.data) for image in images], axis),
         axes=first.axes[:axis] + "C" + first.axes[axis:],
         channels=channels,
         settings=_with_channel_axis(first.settings, axis),
@@ -59,7 +59,7 @@ def _stored(layer: Image) -> Stored:
         stored.flavour = "imagej"
     if not layer.rgb and layer.colormap.name != "gray":
         own = stored.channels or [Channel()] * stored.length("C")
-        stored.channels = [replace(_shown(layer), name=it.name) for it in own]
+        stored.channels = [replace(_shown(layer), name=channel.name) for channel in own]
     return stored
 
 
@@ -75,7 +75,7 @@ def _place(stored: Stored, layer: Image) -> None:
     for group in ("T", "ZYX"):
         own = {axis: size for axis, size in sizes.items() if axis in group}
         # A scale that was typed in with no unit may just repeat the file's.
-        known = [((1, ""), (stored.sizes.get(it, (1,))[0], "")) for it in own]
+        known = [((1, ""), (stored.sizes.get(letter, (1,))[0], "")) for letter in own]
         if any(
             size not in usual for size, usual in zip(own.values(), known, strict=True)
         ):
@@ -94,7 +94,7 @@ def _shown(layer: Image) -> Channel:
 
 
 def _is_hyperstack(axes: str) -> bool:
-    return "".join(it for it in "TZCYX" if it in axes) == axes
+    return "".join(letter for letter in "TZCYX" if letter in axes) == axes
 
 
 def _axes(layer: Image) -> str:
@@ -106,9 +106,11 @@ def _axes(layer: Image) -> str:
     letters[rest[-2]], letters[rest[-1]] = "YX"
     if file := described_by_file(layer):
         named = file.axes.rjust(layer.ndim + layer.rgb, "Q")[: layer.ndim]
-        if all(own in ("Q", it) for own, it in zip(letters, named, strict=True)):
+        if all(
+            own in ("Q", letter) for own, letter in zip(letters, named, strict=True)
+        ):
             letters = list(named)
-    for axis in (it for it in reversed(range(layer.ndim)) if letters[it] == "Q"):
+    for axis in (axis for axis in reversed(range(layer.ndim)) if letters[axis] == "Q"):
         label = layer.axis_labels[axis][:1].upper()
         if is_time(str(layer.units[axis])) or (steps and axis == 0):
             label = "T"
@@ -131,8 +133,8 @@ def _channel_axis(layer: Image) -> int | None:
 def _with_channel_axis(record: str | None, axis: int) -> str | None:
     """Return a layer's record for an image with channels before its last two axes."""
     steps = history.steps_of(record)
-    for settings in (it["settings"] for it in steps):
+    for settings in (step["settings"] for step in steps):
         settings["channel_axis"] = axis
         if spatial := settings.get("spatial_axes"):
-            settings["spatial_axes"] = [it - (it < -2) for it in spatial]
+            settings["spatial_axes"] = [axis - (axis < -2) for axis in spatial]
     return history.record_of(steps) if steps else None

@@ -67,11 +67,11 @@ class Updates:
         self._steps: dict[float, Array] = {}
         self._other_planes: list[Array] = []
         under = request.images
-        if not keep_steps and all(_is_by_plane(it, request) for it in earlier):
-            under = [it for it in earlier if it is not None]
+        if not keep_steps and all(_is_by_plane(layer, request) for layer in earlier):
+            under = [layer for layer in earlier if layer is not None]
             self._other_planes = [*map(full_resolution, under)]
             request.notes.append("The other planes are as earlier runs left them.")
-        self._levels = [list(it.data) for it in under if it.multiscale]
+        self._levels = [list(layer.data) for layer in under if layer.multiscale]
 
     def __iter__(self) -> Iterator[Update]:
         planes = self._request.planes()
@@ -103,14 +103,16 @@ class Updates:
         data = self._with_other_planes(run)
         update = self._update(run, "", 1, time, data)
         pictures = [
-            np.ascontiguousarray(it) if isinstance(it, np.ndarray) else it
-            for it in update.pictures
+            np.ascontiguousarray(picture)
+            if isinstance(picture, np.ndarray)
+            else picture
+            for picture in update.pictures
         ]
         if not self._with_gain:
             return replace(update, pictures=pictures)
         gains = gain_map(run.planes, data)
         if smaller := self._relit_levels(run):
-            gains = [as_lazy(gains), *(gain_map(*it) for it in smaller)]
+            gains = [as_lazy(gains), *(gain_map(*pair) for pair in smaller)]
         return replace(
             update, pictures=pictures, gain_pictures=self._request.split(gains)
         )
@@ -140,7 +142,8 @@ class Updates:
     def _coarser_levels(self) -> list[Array]:
         levels = list(zip(*self._levels, strict=True))[1:]
         return [
-            stacked([as_lazy(as_array(it, "level")) for it in each]) for each in levels
+            stacked([as_lazy(as_array(level, "level")) for level in each])
+            for each in levels
         ]
 
     def _relit_levels(self, run: Run) -> list[tuple[Planes, Array]]:
@@ -148,7 +151,7 @@ class Updates:
         if not (coarser := run.estimate.coarser) or self._other_planes:
             return []
         smaller = map(run.planes.coarser, self._coarser_levels())
-        return [(it, Run(it, coarser(it)).later()) for it in smaller]
+        return [(level, Run(level, coarser(level)).later()) for level in smaller]
 
 
 def _is_by_plane(earlier: Image | None, request: Request) -> bool:

@@ -25,7 +25,7 @@ def keeping_selection(layers: LayerList) -> Iterator[None]:
     """Leave the brush in the user's hand, though napari selects each new layer."""
     selected = list(layers.selection)
     yield
-    select(layers, [it for it in selected if it in layers])
+    select(layers, [layer for layer in selected if layer in layers])
 
 
 def keep_alike(one: Image, other: Image) -> None:
@@ -59,14 +59,16 @@ class Visibility:
                 layer.visible = layer is result
         # It must not cover the other channels.
         above = list(self._layers)[self._layers.index(source) + 1 :]
-        others = [it for it in above if _is_other_channel(it)]
+        others = [layer for layer in above if _is_other_channel(layer)]
         if others:
             self._move(result, others[0], above=False)
         self.flip(False, [])
 
     def remember(self) -> Callable[[], None]:
         """Return the call that shows and hides the outputs as they are now."""
-        visible = {it: it.visible or it in self._flipped for it in self._outputs()}
+        visible = {
+            layer: layer.visible or layer in self._flipped for layer in self._outputs()
+        }
 
         def restore() -> None:
             for layer in self._outputs():
@@ -78,9 +80,11 @@ class Visibility:
     def flip(self, original: bool, images: list[Image]) -> None:
         """Hide the outputs, or bring them back. Those that led to `images` stay."""
         if original:
-            kept = [it for image in images for it in (image, *inputs_of(image))]
+            kept = [layer for image in images for layer in (image, *inputs_of(image))]
             self._flipped += [
-                it for it in self._outputs() if it.visible and it not in kept
+                layer
+                for layer in self._outputs()
+                if layer.visible and layer not in kept
             ]
         for layer in self._flipped:
             layer.visible = not original
@@ -91,14 +95,14 @@ class Visibility:
     def avoid_doubles(self) -> None:
         """Hide an input for as long as it would add to its visible result."""
         shown = [
-            it
-            for it in self._outputs()
-            if it.visible and role_of(it) in (RESULT, DRAFT, GAIN)
+            layer
+            for layer in self._outputs()
+            if layer.visible and role_of(layer) in (RESULT, DRAFT, GAIN)
         ]
         doubled = [
             source
-            for it in shown
-            for source in inputs_of(it)
+            for layer in shown
+            for source in inputs_of(layer)
             if _shines_through(source)
         ]
         for source in {*self._hidden, *doubled}:
@@ -108,16 +112,16 @@ class Visibility:
     def hand_back(self, mask: Layer | None) -> None:
         """Put paint above all images, ready for the brush."""
         if isinstance(mask, Labels | Shapes) and mask in self._layers:
-            images = [it for it in self._layers if isinstance(it, Image)]
+            images = [layer for layer in self._layers if isinstance(layer, Image)]
             self._move(mask, images[-1], above=True)
             if mask.visible:
                 select(self._layers, [mask])
 
     def _outputs(self) -> list[Layer]:
         return [
-            it
-            for it in self._layers
-            if role_of(it) in (RESULT, DRAFT, GAIN, FLAT, DARK)
+            layer
+            for layer in self._layers
+            if role_of(layer) in (RESULT, DRAFT, GAIN, FLAT, DARK)
         ]
 
     def _move(self, layer: Layer, other: Layer, *, above: bool) -> None:

@@ -183,8 +183,8 @@ class Clicking:
         erased = tuple(index[:0].T)
         if last:
             before, now = (
-                np.ravel_multi_index(it, layer.data.shape)
-                for it in (last.painted, painted)
+                np.ravel_multi_index(pixels_set, layer.data.shape)
+                for pixels_set in (last.painted, painted)
             )
             erased = np.unravel_index(np.setdiff1d(before, now), layer.data.shape)
         if not (len(added[0]) or len(erased[0])):

@@ -79,8 +79,8 @@ class CorrectionPanel(Panel):
         images = self.selection.layers()
         groups = choosing.as_channels(images)
         if self.channel_axis.value is not None:
-            groups = [[it] for it in images]
-        return [self.request(it, masked=masked, **extra) for it in groups or [[]]]
+            groups = [[image] for image in images]
+        return [self.request(group, masked=masked, **extra) for group in groups or [[]]]
 
     def correct(
         self, requests: list[Request], estimate: Callable[[Planes, Request], Estimate]
@@ -97,7 +97,7 @@ class CorrectionPanel(Panel):
             if not begun:
                 self._begin(results)
             layers = results.show(update, request)
-            if new := [it for it in layers if it not in begun]:
+            if new := [layer for layer in layers if layer not in begun]:
                 begun.update(new)
                 self._present(new, mask)
             share = (len(outcome.parts) + update.share) / len(requests)
@@ -114,7 +114,10 @@ class CorrectionPanel(Panel):
             results.finish()
             self.on_finished(outcome)
 
-        work = [zip(repeat(it), self._updates(it, estimate)) for it in requests]
+        work = [
+            zip(repeat(request), self._updates(request, estimate))
+            for request in requests
+        ]
         self._inputs = images
         return chain(*work), show
 
@@ -203,11 +206,11 @@ class CorrectionPanel(Panel):
                 if is_finished(self.outputs.get(image, RESULT)):
                     self.outputs.forget(image)
         # A gain layer that is open must not be left to describe an earlier run.
-        has_gain = any(self.outputs.get(it, GAIN) for it in request.images)
+        has_gain = any(self.outputs.get(image, GAIN) for image in request.images)
         updates = Updates(
             request,
             lambda planes: estimate(planes, request),
-            [self.outputs.get(it, RESULT) for it in request.images],
+            [self.outputs.get(image, RESULT) for image in request.images],
             keep_steps=self.switches["keep_steps"].value,
             with_gain=has_gain or self.switches["add_gain"].value,
         )
@@ -229,7 +232,9 @@ class CorrectionPanel(Panel):
     def _clear_away(self, images: list[Image]) -> None:
         """Remove what a finished run has streamed into, if that is no result."""
         for layer in (
-            self.outputs.get(it, role) for it in images for role in (DRAFT, RESULT)
+            self.outputs.get(image, role)
+            for image in images
+            for role in (DRAFT, RESULT)
         ):
             if layer is not None and not is_finished(layer):
                 self._remove(layer)
@@ -245,7 +250,9 @@ class CorrectionPanel(Panel):
     def _offer_offset(self, outcome: Outcome | None) -> None:
         own = outcome and self.image.value in outcome.images
         findings = outcome.report.findings if outcome and own else []
-        found = next((it for it in findings if isinstance(it, FoundOffset)), None)
+        found = next(
+            (finding for finding in findings if isinstance(finding, FoundOffset)), None
+        )
         field = self.controls["dark_level"].native
         field.setPlaceholderText(f"auto: {found.facts['levels']}" if found else "auto")
 
@@ -268,7 +275,7 @@ class CorrectionPanel(Panel):
         elif path := saving.ask_for_path(self.native, result.name):
             results = made_with(result, self.viewer.layers)
             used = origin_of(result).used
-            repeats = not any(history.POSITIONS in it for it in used)
+            repeats = not any(history.POSITIONS in uses for uses in used)
             what = f"all {len(used)} steps" if len(used) > 1 else "it"
             line = f'aniso-osmosis repeat IMAGES --settings "{path.name}" -o FOLDER'
 

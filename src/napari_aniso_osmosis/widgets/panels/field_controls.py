@@ -40,7 +40,11 @@ class FieldControls:
         self._panel = panel
         self._latest: tuple[FlatField, str] | None = None
         self.flat = LayerPicker(
-            lambda: [it for it in self._images() if field_of(it) or not role_of(it)],
+            lambda: [
+                layer
+                for layer in self._images()
+                if field_of(layer) or not role_of(layer)
+            ],
             nothing=nothing,
             name="flat_reference",
             label="Flat reference",
@@ -48,7 +52,11 @@ class FieldControls:
             "Or the flat field layer of an earlier run, or of a field that you opened.",
         )
         self.dark = LayerPicker(
-            lambda: [it for it in self._images() if not (field_of(it) or role_of(it))],
+            lambda: [
+                layer
+                for layer in self._images()
+                if not (field_of(layer) or role_of(layer))
+            ],
             nothing="None",
             name="dark_reference",
             label="Dark reference",
@@ -74,7 +82,9 @@ class FieldControls:
     def layers(self) -> list[Layer]:
         """The layers that are in use as references."""
         flat = self.flat.value
-        return [it for it in (flat, flat and self.dark.value) if it is not None]
+        return [
+            layer for layer in (flat, flat and self.dark.value) if layer is not None
+        ]
 
     def known(self, request: Request) -> Callable[[], FlatField] | None:
         """Return the call that gives the chosen field on any thread, or None."""

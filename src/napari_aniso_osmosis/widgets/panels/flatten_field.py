@@ -87,15 +87,19 @@ class _Job:
         first: dict[str, Request] = {}
         for request in requests:
             first.setdefault(request.image.colormap.name, request)
-        split = len(first) > 1 and all(it.layout.channels == 1 for it in requests)
+        split = len(first) > 1 and all(
+            request.layout.channels == 1 for request in requests
+        )
         self._first_of_colour = first if split else {}
-        self._colours = {it: [it.image.colormap.name] * split for it in requests}
+        self._colours = {
+            request: [request.image.colormap.name] * split for request in requests
+        }
         # A channel goes by the name of its first layer, which is how files name it.
         self._names = {
-            it: [first[colour].image.name for colour in self._colours[it]]
-            for it in requests
+            request: [first[colour].image.name for colour in self._colours[request]]
+            for request in requests
         }
-        self._own_names = {it: [it.image.name] for it in requests}
+        self._own_names = {request: [request.image.name] for request in requests}
 
     @cached_property
     def field(self) -> FlatField | Found:
@@ -123,7 +127,8 @@ class _Job:
             return [(self.requests[0], slice(None))]
         requests = self._first_of_colour.values()
         return [
-            (it, np.s_[(at := self._channel(it, field)) : at + 1]) for it in requests
+            (request, np.s_[(at := self._channel(request, field)) : at + 1])
+            for request in requests
         ]
 
     def _field_for(self, request: Request) -> tuple[FlatField | Found, list[str]]:

@@ -44,24 +44,30 @@ class GainTable(Container):
         """Show a run's gains, leaving out the columns that say nothing."""
         self._outcome = outcome
         self._rows = [
-            (it, gain) for it, report in outcome.parts for gain in report.gains
+            (request, gain)
+            for request, report in outcome.parts
+            for gain in report.gains
         ]
         gains, several = [gain for _, gain in self._rows], len(outcome.images) > 1
         columns = {
             "Layer": [_image_of(*row).name for row in self._rows],
-            "Plane": [", ".join(map(str, it.plane)) for it in gains],
-            "Region": [str(number) for it in self.tables() for number in it["region"]],
-            "Ch.": [str(it.channel * (len(own.images) == 1)) for own, it in self._rows],
-            "Gain": ["kept" if it.kept else f"{it.gain:.3f}" for it in gains],
-            "95% interval": [
-                "" if it.kept else f"{it.gain_low:.2f} to {it.gain_high:.2f}"
-                for it in gains
+            "Plane": [", ".join(map(str, gain.plane)) for gain in gains],
+            "Region": [
+                str(number) for table in self.tables() for number in table["region"]
             ],
-            "Pixels": [str(it.pixels) for it in gains],
+            "Ch.": [
+                str(gain.channel * (len(own.images) == 1)) for own, gain in self._rows
+            ],
+            "Gain": ["kept" if gain.kept else f"{gain.gain:.3f}" for gain in gains],
+            "95% interval": [
+                "" if gain.kept else f"{gain.gain_low:.2f} to {gain.gain_high:.2f}"
+                for gain in gains
+            ],
+            "Pixels": [str(gain.pixels) for gain in gains],
         }
         same = [name for name in ("Plane", "Ch.") if len(set(columns[name])) < 2]
         same += ["Pixels"] if several else ["Layer"]
-        same += ["Region", "Pixels"] * all(it.whole_plane for it in gains)
+        same += ["Region", "Pixels"] * all(gain.whole_plane for gain in gains)
         self.view.fill({k: v for k, v in columns.items() if k not in same})
         self.visible = bool(gains)
 
@@ -76,7 +82,9 @@ class GainTable(Container):
         for request, report in self._outcome.parts:
             layout, names = request.layout, {}
             if len(self._outcome.images) > 1:
-                names["layer"] = [_image_of(request, it).name for it in report.gains]
+                names["layer"] = [
+                    _image_of(request, gain).name for gain in report.gains
+                ]
             tables.append(names | report.table(len(layout.stack), len(layout.space)))
         return tables
 

@@ -87,7 +87,7 @@ class LevelMosaic(CorrectionPanel):
         requests = unmasked if find else self.requests()
         if (own := self._latest(TILES)) is not None and not _is_as_found(own):
             self.outputs.forget(own)  # No run replaces the user's corrections.
-        work = {it: self._level_mosaic(it, find=find) for it in requests}
+        work = {request: self._level_mosaic(request, find=find) for request in requests}
         return self.correct(requests, lambda planes, request: work[request](planes))
 
     def _level_mosaic(
@@ -105,8 +105,10 @@ class LevelMosaic(CorrectionPanel):
                 maps[_FIELD] = mosaic.fields()
 
             def drawn(draw: Callable[[Planes], Array]) -> Any:
-                smaller = (planes.coarser(request.like_all(it)) for it in levels)
-                pictures = [request.on_all_axes(draw(it)) for it in (planes, *smaller)]
+                smaller = (planes.coarser(request.like_all(level)) for level in levels)
+                pictures = [
+                    request.on_all_axes(draw(level)) for level in (planes, *smaller)
+                ]
                 return pictures if levels else pictures[0]
 
             if mosaic.tiles and find:
@@ -158,7 +160,7 @@ class LevelMosaic(CorrectionPanel):
 
     def _has_loose_tiles(self, outcome: Outcome) -> bool:
         shape = outcome.images[0].data.shape
-        alike = [it for it in self.layers_of(Image) if it.data.shape == shape]
+        alike = [layer for layer in self.layers_of(Image) if layer.data.shape == shape]
         return len(as_channels(alike)) > len(outcome.parts)
 
     def on_image_changed(self) -> None:
@@ -206,7 +208,9 @@ def _corners(requests: list[Request]) -> np.ndarray | None:
         ):
             return None
     origin = np.zeros((1, first.ndim))
-    corners = np.vstack([to_pixels(origin, it.image, first) for it in requests])
+    corners = np.vstack(
+        [to_pixels(origin, request.image, first) for request in requests]
+    )
     corners = corners[:, layout.spatial_axes]
     return corners if form_a_mosaic(corners, layout.space) else None
 

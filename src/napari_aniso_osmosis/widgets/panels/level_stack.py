@@ -50,7 +50,8 @@ class LevelStack(CorrectionPanel):
     def prepare(self) -> Work:
         """Return the run's updates, and the function that shows each."""
         return self.correct(
-            self.requests(), lambda it, _: with_advice(it, estimate_stack(it))
+            self.requests(),
+            lambda planes, _: with_advice(planes, estimate_stack(planes)),
         )
 
     def show_gains(self, outcome: Outcome | None) -> None:
@@ -88,8 +89,8 @@ def _curves(gains: list[Gain], along: int) -> list[Curve]:
     return [
         (
             key[0],
-            np.array([it.plane[along] for it in rows]),
-            np.array([it.gain for it in rows]),
+            np.array([row.plane[along] for row in rows]),
+            np.array([row.gain for row in rows]),
         )
         for key, rows in series.items()
     ]

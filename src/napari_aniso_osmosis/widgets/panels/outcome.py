@@ -48,8 +48,12 @@ class Outcome:
     @property
     def report(self) -> Report:
         """Each finding once, and all gains."""
-        findings = Report.joined(Report(it.findings) for _, it in self.parts).findings
-        return Report(findings, [gain for _, it in self.parts for gain in it.gains])
+        findings = Report.joined(
+            Report(report.findings) for _, report in self.parts
+        ).findings
+        return Report(
+            findings, [gain for _, report in self.parts for gain in report.gains]
+        )
 
     @property
     def needs_attention(self) -> bool:
@@ -59,15 +63,15 @@ class Outcome:
     def text(self) -> str:
         """Return the status line."""
         report, count = self.report, len(self.images)
-        relit = [it for it in report.gains if not (it.kept or it.whole_plane)]
-        gains = {str(it) for it in relit}
+        relit = [gain for gain in report.gains if not (gain.kept or gain.whole_plane)]
+        gains = {str(gain) for gain in relit}
         single = (
-            len(gains) == len({it.point for it in relit}) == 1 and not relit[0].tile
+            len(gains) == len({gain.point for gain in relit}) == 1 and not relit[0].tile
         )
         texts = [
             f"Corrected {count} layers." * (count > 1 and self.changed),
             *self._some_planes,
-            *(f"Gain {it}." for it in gains if single),
+            *(f"Gain {gain}." for gain in gains if single),
             report.summary(LABELS),
             *self._channel_names(),
             *(note for request, _ in self.parts for note in request.notes),
@@ -80,5 +84,5 @@ class Outcome:
         request = self.parts[0][0]
         if len(request.images) == 1 or "channel " not in self.report.summary(LABELS):
             return []
-        names = (f'{at} is "{it.name}"' for at, it in enumerate(request.images))
+        names = (f'{at} is "{image.name}"' for at, image in enumerate(request.images))
         return [f"Channel {', '.join(names)}."]

@@ -79,14 +79,16 @@ class Panel(Container):
         )
         self.mask = LayerPicker(
             lambda: choosing.masks(layers, self.image.value),
-            lambda it: choosing.is_drawn(layers, it) and self.suits_as_mask(it),
+            lambda layer: (
+                choosing.is_drawn(layers, layer) and self.suits_as_mask(layer)
+            ),
             self.no_mask,
             name=self.mask_label.lower(),
             label=self.mask_label,
             tooltip=self.mask_tooltip,
         )
         self.scope = Menu(
-            choices=[it for it in SCOPES.items() if it[1] in self.scopes],
+            choices=[scope for scope in SCOPES.items() if scope[1] in self.scopes],
             name="planes",
             label="Planes",
             tooltip="Planes follow the axes on display, and one with no paint is left\n"
@@ -182,7 +184,7 @@ class Panel(Container):
             needs_mask and self.mask.value is None and not self.no_mask
         ):
             raise ValueError(self._next_step())
-        if any(it.metadata.get(FINISHED) is False for it in images):
+        if any(image.metadata.get(FINISHED) is False for image in images):
             raise ValueError(
                 "The image is an unfinished result. Let its step run to the end, "
                 "or choose another image."
@@ -230,7 +232,7 @@ class Panel(Container):
 
     def spare(self, layer: Layer) -> None:
         """Let the run go on if `layer` is deleted."""
-        self._needed = [it for it in self._needed if it is not layer]
+        self._needed = [needed for needed in self._needed if needed is not layer]
 
     def cancel(self) -> None:
         """Stop the job."""

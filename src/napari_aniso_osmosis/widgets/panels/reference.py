@@ -18,7 +18,7 @@ from ..qt import docking
 from ..qt.controls import Menu
 from ..qt.mouse import on_click
 
-_USUAL = [(text, it) for it, text in SETTINGS["reference"].rule.named.items()]
+_USUAL = [(text, value) for value, text in SETTINGS["reference"].rule.named.items()]
 _PICK = "Pick a region to keep"
 
 
@@ -55,9 +55,11 @@ class ReferenceChoice:
 
     def offer(self, request: Request, report: Report) -> None:
         """Offer the regions of a finished run."""
-        first = next((it for it in report.gains if it.plane == request.shown), None)
-        regions = [it for it in report.gains if first and it[:2] == first[:2]]
-        regions.sort(key=lambda it: -it.pixels)
+        first = next(
+            (gain for gain in report.gains if gain.plane == request.shown), None
+        )
+        regions = [gain for gain in report.gains if first and gain[:2] == first[:2]]
+        regions.sort(key=lambda gain: -gain.pixels)
         self._request = request
         several = len(regions) > 1 and not request.settings.values()[
             "mask_kind"
@@ -70,7 +72,9 @@ class ReferenceChoice:
             kept = next((at for at, region in enumerate(regions) if region.kept), -1)
             following = regions[(kept + 1) % len(regions)].point
             lit = (
-                it.place for it in report.findings if isinstance(it, LitRegionDimmed)
+                finding.place
+                for finding in report.findings
+                if isinstance(finding, LitRegionDimmed)
             )
             self._next = next(filter(None, lit), following)
 

@@ -120,7 +120,9 @@ class RemoveShadow(CorrectionPanel):
         self.clicking.follow_up()
 
     def _run_outlined(self, findings: list[Message], is_soft: bool) -> None:
-        self._of_clicks = [it for it in findings if not isinstance(it, FoundSoftArea)]
+        self._of_clicks = [
+            finding for finding in findings if not isinstance(finding, FoundSoftArea)
+        ]
         self._soft = "soft" if is_soft else None
         super().run()
 
@@ -142,12 +144,13 @@ class RemoveShadow(CorrectionPanel):
             [],
         )
         for request in requests:
-            request.notes += [it.worded(LABELS) for it in findings]
+            request.notes += [finding.worded(LABELS) for finding in findings]
             request.notes += [_TAKEN_AS_SOFT] * bool(soft)
             request.used |= {} if guide is None else {"guide": guide}
             self._add_directions(request)
         return self.correct(
-            requests, lambda it, _: estimate_painted(it, guide=guide, tell_energy=True)
+            requests,
+            lambda planes, _: estimate_painted(planes, guide=guide, tell_energy=True),
         )
 
     def _add_directions(self, request: Request) -> None:
@@ -173,13 +176,19 @@ class RemoveShadow(CorrectionPanel):
 
     def _estimated_directions(self) -> Vectors | None:
         own = [
-            it for it in self.layers_of(Vectors) if source_of(it) is self.image.value
+            layer
+            for layer in self.layers_of(Vectors)
+            if source_of(layer) is self.image.value
         ]
         return own[-1] if own and self.image.value is not None else None
 
     def runs_again(self, request: Request, report: Report) -> bool:
         """Start again as a soft shadow, if the paint has turned out to cover one."""
-        soft = [it.value for it in report.findings if isinstance(it, SoftShadow)]
+        soft = [
+            finding.value
+            for finding in report.findings
+            if isinstance(finding, SoftShadow)
+        ]
         undecided = self.controls["mask_kind"].value == "auto"
         if not (soft and undecided and self.image.value in request.images):
             return False
@@ -198,7 +207,7 @@ class RemoveShadow(CorrectionPanel):
         report = outcome.report
         mask = self.mask.value
         needs_paint = any(
-            isinstance(it, NeedsPaint | MissedEdge) for it in report.findings
+            isinstance(finding, NeedsPaint | MissedEdge) for finding in report.findings
         )
         # Showing a layer that is visible would make napari put the brush down.
         if needs_paint and isinstance(mask, Labels | Shapes) and not mask.visible:
@@ -209,9 +218,9 @@ class RemoveShadow(CorrectionPanel):
     def _show_band(self, request: Request, report: Report) -> None:
         """Show the band that was used on the plane on display, if it was moved."""
         moved = [
-            it
-            for it in report.findings
-            if isinstance(it, Snapped) and it.plane == request.shown
+            finding
+            for finding in report.findings
+            if isinstance(finding, Snapped) and finding.plane == request.shown
         ]
         if not (moved or self.outputs.get(request.image, BAND_USED) is not None):
             return
@@ -261,7 +270,9 @@ class RemoveShadow(CorrectionPanel):
     def _show_what_applies(self) -> None:
         image = self.image.value
         lines = [
-            it for it in self.layers_of(Vectors, Shapes) if it is not self.mask.value
+            layer
+            for layer in self.layers_of(Vectors, Shapes)
+            if layer is not self.mask.value
         ]
         self._directions_row.visible = bool(lines) or self.directions.value is not None
         several = self.selection.switch.value and len(self.selection.layers()) > 1

@@ -36,7 +36,7 @@ class RemoveStripes(CorrectionPanel):
         super().__init__(napari_viewer)
         self.line = LayerPicker(
             lambda: self.layers_of(Shapes, Vectors),
-            lambda it: _holds_lines(it) and it is not self.mask.value,
+            lambda layer: _holds_lines(layer) and layer is not self.mask.value,
             nothing="None",
             name="line",
             label="Lines",
@@ -75,7 +75,7 @@ class RemoveStripes(CorrectionPanel):
         for request in requests:
             self._add_angle(request)
         return self.correct(
-            requests, lambda it, _: with_advice(it, estimate_stripes(it))
+            requests, lambda planes, _: with_advice(planes, estimate_stripes(planes))
         )
 
     def _add_angle(self, request: Request) -> None:
@@ -103,12 +103,18 @@ class RemoveStripes(CorrectionPanel):
     def on_finished(self, outcome: Outcome) -> None:
         """Show the directions, if the stripes bend or that was asked for."""
         for request, report in outcome.parts:
-            found = [it for it in report.findings if isinstance(it, FoundStripes)]
-            if any_bent := any(it.is_bent for it in found):
+            found = [
+                finding
+                for finding in report.findings
+                if isinstance(finding, FoundStripes)
+            ]
+            if any_bent := any(finding.is_bent for finding in found):
                 outcome.notes.append("To mend the vectors, draw lines along stripes.")
             is_open = self.outputs.get(request.image, _DIRECTIONS) is not None
             if found and (any_bent or is_open or self.switches["add_directions"].value):
-                self._show_directions(request, np.vstack([it.vectors for it in found]))
+                self._show_directions(
+                    request, np.vstack([finding.vectors for finding in found])
+                )
         super().on_finished(outcome)
 
     def _show_directions(self, request: Request, in_plane: np.ndarray) -> None:

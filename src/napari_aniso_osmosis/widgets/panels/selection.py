@@ -37,7 +37,7 @@ class Selection:
         self.refresh()
         if self._offered and self.switch.value:
             return self._offered
-        return [it for it in [self._panel.image.value] if it is not None]
+        return [layer for layer in [self._panel.image.value] if layer is not None]
 
     def start(self) -> None:
         """Take up what was selected before the panel opened."""
@@ -47,7 +47,7 @@ class Selection:
         """Offer the layers that go with the panel's image."""
         layers, image = self._panel.viewer.layers, self._panel.image.value
         aside = self._panel.references()
-        self._selected = [it for it in self._selected if it in layers]
+        self._selected = [layer for layer in self._selected if layer in layers]
         offered, text, wanted = [], "", True
         if image in self._selected:
             offered, text = self._selected, "Use the {} selected layers"
@@ -56,7 +56,7 @@ class Selection:
         elif image is not None:
             offered = choosing.channels_beside(layers, image)
             text, wanted = "Use all {} channels", False
-        offered = [it for it in offered if it not in aside]
+        offered = [layer for layer in offered if layer not in aside]
         offered = offered if len(offered) > 1 else []
         if not (offered and set(offered) <= set(self._offered)):
             self.switch.value = wanted
@@ -68,11 +68,15 @@ class Selection:
         if not docking.is_alive(self.switch.native) or panel.task is not None:
             return
         layers = panel.viewer.layers
-        images = [it for it in choosing.images(layers) if it in layers.selection]
-        images = [it for it in images if not self._is_own_result(it)]
+        images = [
+            layer for layer in choosing.images(layers) if layer in layers.selection
+        ]
+        images = [image for image in images if not self._is_own_result(image)]
         if images:
             before, self._selected = self._selected, images * (len(images) > 1)
-            usable = [it for it in self._selected if it not in panel.references()]
+            usable = [
+                layer for layer in self._selected if layer not in panel.references()
+            ]
             if len(usable) > 1 and panel.image.value not in usable:
                 panel.image.reset_choices()
                 panel.image.value = usable[-1]

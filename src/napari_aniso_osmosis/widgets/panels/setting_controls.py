@@ -20,7 +20,9 @@ class _Labels(Terms):
 
     def value(self, setting: str, value: Any) -> str:
         labels = SETTINGS[setting].rule.named.items()
-        return next((f'"{text}"' for it, text in labels if it == value), repr(value))
+        return next(
+            (f'"{text}"' for named, text in labels if named == value), repr(value)
+        )
 
 
 LABELS = _Labels()

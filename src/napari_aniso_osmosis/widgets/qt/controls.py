@@ -103,7 +103,9 @@ class LayerPicker(Menu):
         self._settled &= before in layers
         if not self._settled:
             wanted = next(filter(self._suits, reversed(layers)), None)
-        entries: list[tuple[str, Layer | None]] = [(it.name, it) for it in layers[::-1]]
+        entries: list[tuple[str, Layer | None]] = [
+            (layer.name, layer) for layer in layers[::-1]
+        ]
         if self._nothing or (wanted is None and layers):
             # The space sets it apart from a layer of the same name.
             entries.insert(0, (f"{self._nothing or 'Choose a layer'} ", None))
@@ -111,7 +113,9 @@ class LayerPicker(Menu):
             self.native.clear()
             self.choices = entries
             if entries:
-                self.native.setCurrentIndex([it for _, it in entries].index(wanted))
+                self.native.setCurrentIndex(
+                    [value for _, value in entries].index(wanted)
+                )
         if wanted is not before:
             self._updating = True
             self.changed.emit(wanted)

@@ -77,7 +77,7 @@ class Tabber(QTimer):
             return
         for other in window.findChildren(QDockWidget):
             if (
-                any(it._placed for it in other.findChildren(Tabber))
+                any(tabber._placed for tabber in other.findChildren(Tabber))
                 and not (other.isHidden() or other.isFloating())
                 and window.dockWidgetArea(other) == window.dockWidgetArea(dock)
             ):
@@ -89,7 +89,9 @@ class Tabber(QTimer):
 
 def fill(panel: Container, body: Sequence[Widget], footer: Sequence[Widget]) -> None:
     """Put controls into a panel. The body scrolls where the screen is too low."""
-    upper, lower = (Container(widgets=it, labels=False) for it in (body, footer))
+    upper, lower = (
+        Container(widgets=widgets, labels=False) for widgets in (body, footer)
+    )
     upper.margins, lower.margins = (6, 6, 6, 0), (6, 0, 6, 6)
     upper.native.layout().addStretch()
     panel.extend([upper, lower])
@@ -110,7 +112,9 @@ class _LabelAligner(QObject):
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() in (QEvent.Type.Show, QEvent.Type.FontChange):
             labels = watched.findChildren(QLabel)
-            widths = [it.fontMetrics().horizontalAdvance(it.text()) for it in labels]
+            widths = [
+                label.fontMetrics().horizontalAdvance(label.text()) for label in labels
+            ]
             # Forms of short labels then line up with each other.
             widths.append(watched.fontMetrics().horizontalAdvance("0" * 9))
             for label in labels:
