@@ -50,11 +50,11 @@ def _mask_from_clicks(planes: Planes) -> Report:
     planes.settings = planes.settings.updated(
         mask_kind="soft" if found.is_soft else "regions"
     )
-    told = found.report.findings
+    messages = found.report.findings
     return Report(
         [
             finding
-            for finding in told
+            for finding in messages
             if not (found.is_soft and isinstance(finding, FoundSoftArea))
         ]
     )

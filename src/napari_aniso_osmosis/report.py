@@ -109,11 +109,13 @@ class Report:
             known = numbers.setdefault(gain.plane, {})
             known.setdefault(gain.point, gain.tile or len(known) + 1)
         columns = {
-            "region": np.array([numbers[it.plane][it.point] for it in self.gains], int)
+            "region": np.array(
+                [numbers[row.plane][row.point] for row in self.gains], int
+            )
         }
         for name, kind in _COLUMNS.items():
             values: np.ndarray = np.array(
-                [getattr(it, name) for it in self.gains], kind
+                [getattr(row, name) for row in self.gains], kind
             )
             if name in ("plane", "point"):
                 count = stack_ndim if name == "plane" else spatial_ndim

@@ -42,7 +42,12 @@ def acquisition():
     }
     channels = {"Name": NAMES, "EmissionWavelength": [461.0, 509.0]}
     channels["Color"] = [0x0000FFFF, 0x00FF00FF]
-    known = {"axes": "TZCYX", "Plane": planes, "Channel": channels, "Name": "well 3"}
+    known = {
+        "axes": "TZCYX",
+        "Plane": planes,
+        "ChannelInfo": channels,
+        "Name": "well 3",
+    }
     known |= {"PhysicalSizeX": 0.25, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 2.0}
     known |= {"AcquisitionDate": "2024-05-06T07:08:09", "Description": "fixed"}
     tifffile.imwrite("a.ome.tif", STACK, metadata=known)

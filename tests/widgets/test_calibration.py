@@ -10,11 +10,14 @@ from npe2 import PluginManager
 from PIL import Image
 
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.files.stored import Channel, Stored
+from napari_aniso_osmosis.files.stored import ChannelInfo, Stored
 from napari_aniso_osmosis.widgets.file_layers import get_reader
 
 MOVIE = np.stack([[IMAGE, 2 * IMAGE]] * 3).astype(np.float32)
-CHANNELS = [Channel("DAPI", (0, 255, 255), (0, 900)), Channel("GFP", (10, 200, 30))]
+CHANNELS = [
+    ChannelInfo("DAPI", (0, 255, 255), (0, 900)),
+    ChannelInfo("GFP", (10, 200, 30)),
+]
 
 
 def written(path):

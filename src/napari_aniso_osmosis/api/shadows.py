@@ -169,13 +169,15 @@ def evolve(
     run = Run(planes, estimate_painted(planes, orientation=orientation, guide=guide))
 
     def frames(steps: Iterator[float]) -> Iterator[tuple[float, Array]]:
-        told: set[str] = set()
+        messages: set[str] = set()
         for time in steps:
             fresh = [
-                finding for finding in run.report().findings if str(finding) not in told
+                finding
+                for finding in run.report().findings
+                if str(finding) not in messages
             ]
             Report(fresh).announce()
-            told.update(map(str, fresh))
+            messages.update(map(str, fresh))
             yield time, run.picture(lasting=True)
 
     return frames(run.follow(run.estimate.pieces, times))

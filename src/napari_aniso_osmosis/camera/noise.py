@@ -4,6 +4,9 @@ In a patch's cosine transform, white noise fills all frequencies alike, while te
 denoising and compression leave the highest emptier than the middle ones. Patches are
 chosen by their middle frequencies, so the choice does not bias the highest. Where fine
 texture fills the middle ones, both bands move up.
+
+This follows Colom and Buades 2013, "Analysis and extension of the Ponomarenko et al.
+method, estimating a noise curve from a single image".
 """
 
 from dataclasses import dataclass
@@ -21,6 +24,11 @@ _TEXTURE = 0.25  # of the middle frequencies' excess, may be in the highest too
 _WHITE = 1.6  # a greater excess than this ratio is no camera's noise
 _BANDS = (3, 4), (5, 6, 7, 8), (5,), (6, 7, 8)  # middle and highest, then moved up
 _DIMMEST = 0.005  # quantile: lower lets dead pixels set it
+_THINNING, _BINS_BY_VALUE = (
+    0.7,
+    10,
+)  # each bin reaches this share of the next's brightness
+_BY_CHANCE = 3  # standard errors by which the dimmest patches lie below their level
 
 
 def patches(image: np.ndarray, count: int = _PATCHES) -> np.ndarray:
@@ -62,7 +70,7 @@ class Noise:
         # Even in rank for the background, and in brightness for sparse objects.
         dimmest, top = np.quantile(mean, [_DIMMEST, 1 - _DIMMEST])
         by_value = np.searchsorted(
-            mean, dimmest + (top - dimmest) * 0.7 ** np.arange(10)
+            mean, dimmest + (top - dimmest) * _THINNING ** np.arange(_BINS_BY_VALUE)
         )
         cuts = [0]
         for cut in np.sort(
@@ -73,7 +81,7 @@ class Noise:
         found = [_whitest(*part) for part in np.split(rows, cuts[1:], axis=1)]
         level, variance, error, excess = np.transpose(found)
         # Noise alone puts the dimmest patches this far below their true level.
-        ceiling = dimmest + 3 * np.sqrt(variance[0]) / _SIDE
+        ceiling = dimmest + _BY_CHANCE * np.sqrt(variance[0]) / _SIDE
         return cls(level, variance, error, excess < _WHITE, float(ceiling), mean[0] > 0)
 
 

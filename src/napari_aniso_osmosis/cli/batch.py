@@ -227,10 +227,10 @@ class Batch:
             *sorted(once - self._said),
         ]
         self._said.update(lost, once)
-        told = list(dict.fromkeys(filter(None, notes)))
+        messages = list(dict.fromkeys(filter(None, notes)))
         if lines[0].startswith("\n"):
-            return " ".join([f"{count} series.", *told]) + "".join(lines)
-        return " ".join(filter(None, [*lines, *told]))
+            return " ".join([f"{count} series.", *messages]) + "".join(lines)
+        return " ".join(filter(None, [*lines, *messages]))
 
 
 def _chosen(images: list[Stored], wanted: Sequence[str]) -> list[Stored]:

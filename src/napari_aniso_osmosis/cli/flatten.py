@@ -10,7 +10,7 @@ from ..corrections import with_advice
 from ..errors import Message
 from ..files.fields import read_fields, require_tiff, write_fields
 from ..files.stored import Stored
-from ..flat.estimate import Found, find_field
+from ..flat.estimate import EstimatedField, find_field
 from ..flat.flatten import estimate_flattening
 from ..flat.sample import Sample
 from ..image.planes import Planes
@@ -33,7 +33,7 @@ class FlattenField(Command):
     def __init__(self, options: Namespace, saved: Settings[Any] | None) -> None:
         super().__init__(options, saved)
         self._to_save = options.save_fields
-        self._field: FlatField | Found | None = None
+        self._field: FlatField | EstimatedField | None = None
         self._findings: list[Message] = []
         self.inputs = tuple(filter(None, [options.fields, options.flat, options.dark]))
         self.outputs = (self._to_save,) if self._to_save else ()
@@ -69,7 +69,11 @@ class FlattenField(Command):
             self._field, self._findings = found._replace(findings=[]), found.findings
             if found.is_even:  # Each image says so, and what else may fit it.
                 self._field, self._findings = found, []
-        field = self._field.field if isinstance(self._field, Found) else self._field
+        field = (
+            self._field.field
+            if isinstance(self._field, EstimatedField)
+            else self._field
+        )
         if self._to_save and field:
             write_fields(self._to_save, field)
         return Report(self._findings).summary(FLAGS, most=None)
@@ -80,7 +84,7 @@ class FlattenField(Command):
         return with_advice(planes, estimate)
 
 
-def _pooled_field(images: Iterable[Surveyed]) -> Found | None:
+def _pooled_field(images: Iterable[Surveyed]) -> EstimatedField | None:
     samples: dict[tuple[int, ...], Sample] = {}
     scans: dict[tuple[int, ...], list[Surveyed]] = {}  # the first of each size
     for image in images:
@@ -100,7 +104,7 @@ def _pooled_field(images: Iterable[Surveyed]) -> Found | None:
     return _mended(find_field(samples[space], dust), scans.get(space, []))
 
 
-def _mended(found: Found, scan: list[Surveyed]) -> Found:
+def _mended(found: EstimatedField, scan: list[Surveyed]) -> EstimatedField:
     """Improve a field by a scan's overlaps, if that scan has all of its channels."""
     if not scan or (corners := scan[0].corners) is None or len(corners) != len(scan):
         return found

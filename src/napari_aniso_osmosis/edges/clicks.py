@@ -13,7 +13,7 @@ from ..image.planes import Window
 from .findings import DoubtfulShadow, FoundSoftArea, NoShadow
 from .search import Candidate, best_around, holes_in
 from .soft_areas import broad_levels, has_lookalikes, soft_area
-from .views import View
+from .views import CellView
 
 _CELLS = 256**2  # of a view: detail against time
 _FIRST_READ, _MOST_READ = 1024, 4096  # pixels along a side, unless a shadow goes on
@@ -40,7 +40,7 @@ class Patch(NamedTuple):
 
 
 class _Shadow(NamedTuple):
-    view: View
+    view: CellView
     found: Candidate
 
 
@@ -106,10 +106,10 @@ class Finder:
         corner = np.clip(point - shape // 2, 0, self.space - shape)
         return Window(tuple(corner.tolist()), tuple(shape.tolist()), self.space)
 
-    def _view(self, window: Window) -> View:
-        return View.of(window, self.read(window), cell_side(window.shape, _CELLS))
+    def _view(self, window: Window) -> CellView:
+        return CellView.of(window, self.read(window), cell_side(window.shape, _CELLS))
 
-    def _search(self, view: View, point: np.ndarray) -> _Shadow | None:
+    def _search(self, view: CellView, point: np.ndarray) -> _Shadow | None:
         found = best_around(view.steps, view.node(point), view.marked(self.lit))
         if found.quality < _QUALITY:
             return None
@@ -121,7 +121,7 @@ class Finder:
         return None if is_object else _Shadow(view, found)
 
     def _soft(
-        self, view: View, point: np.ndarray, hard: _Shadow | None
+        self, view: CellView, point: np.ndarray, hard: _Shadow | None
     ) -> np.ndarray | None:
         """Return the nodes of a soft area, unless a hard shadow explains the dip."""
         if hard and hard.found.quality > _SURE:
@@ -135,7 +135,7 @@ class Finder:
             return None
         return soft.area
 
-    def _small(self, view: View, point: np.ndarray) -> _Shadow | None:
+    def _small(self, view: CellView, point: np.ndarray) -> _Shadow | None:
         """Look for a shadow that is too small for a view. It must be a sure one."""
         while view.side > _ZOOM:
             view = self._view(

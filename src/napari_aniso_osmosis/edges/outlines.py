@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..solvers.min_cut import min_cut
-from .steps import NORMALS, Steps
+from .steps import NORMALS, EdgeSteps
 
 _ARCS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)])
 _LENGTHS = (
@@ -38,7 +38,7 @@ class Costs:
     length: np.ndarray
 
     @classmethod
-    def of(cls, steps: Steps, step: np.ndarray, tolerance: np.ndarray) -> "Costs":
+    def of(cls, steps: EdgeSteps, step: np.ndarray, tolerance: np.ndarray) -> "Costs":
         """Return the costs for a shadow with this step."""
         odds = steps.evidence(step, tolerance)
         if steps.nodes.all():

@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..compute.filters import blur, grow
 from ..compute.threads import each
 from .outlines import Costs, length_of
-from .steps import Edge, Steps
+from .steps import Edge, EdgeSteps
 
 _STEPS = (
     0.13,
@@ -42,7 +42,7 @@ _SHORTEST = 25  # nodes round a region: fewer are hardly longer than one line
 class Candidate:
     """A region of nodes that may be a shadow with this `step`."""
 
-    steps: Steps
+    steps: EdgeSteps
     step: np.ndarray
     costs: Costs
     region: np.ndarray
@@ -108,19 +108,19 @@ class Candidate:
         return self.quality * (self.length / (self.length + border + _SHORTEST)) ** 0.8
 
 
-def costs_for(steps: Steps, step: np.ndarray) -> Costs:
+def costs_for(steps: EdgeSteps, step: np.ndarray) -> Costs:
     """Return the costs for a step that was fitted to an edge."""
     return Costs.of(steps, step, _ONCE_FITTED[: len(step)] * step[0])
 
 
-def guessed(steps: Steps, size: float) -> tuple[np.ndarray, Costs]:
+def guessed(steps: EdgeSteps, size: float) -> tuple[np.ndarray, Costs]:
     """Return a grey step of some size, and the costs for one that is roughly so."""
     step = np.array([size, 0, 0][: len(steps.sizes)])
     return step, Costs.of(steps, step, _WHILE_GUESSED[: len(step)] * size)
 
 
 def best_around(
-    steps: Steps,
+    steps: EdgeSteps,
     centre: tuple[int, ...],
     lit: np.ndarray,
     sizes: Sequence[float] = _STEPS,

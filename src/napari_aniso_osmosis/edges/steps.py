@@ -51,7 +51,7 @@ def log_cells(light: np.ndarray, side: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Steps:
+class EdgeSteps:
     """What the lines through some `nodes` show.
 
     Attributes
@@ -73,7 +73,7 @@ class Steps:
     likeness: np.ndarray
 
     @classmethod
-    def of(cls, logs: np.ndarray, nodes: np.ndarray | None = None) -> "Steps":
+    def of(cls, logs: np.ndarray, nodes: np.ndarray | None = None) -> "EdgeSteps":
         """Measure the steps in `log_cells`, by default at all nodes."""
         nodes = np.ones(logs[0, ::2, ::2].shape, bool) if nodes is None else nodes
         padded = blur(
@@ -89,9 +89,9 @@ class Steps:
         split(_measure, 0, len(starts), *arguments, cost=places.size)
         return cls(nodes, logs[0, ::2, ::2], out[0], out[1], np.log(out[2, 0]))
 
-    def reversed(self) -> "Steps":
+    def reversed(self) -> "EdgeSteps":
         """Return the steps of the negative, in which a lit hole is a shadow."""
-        return Steps(
+        return EdgeSteps(
             self.nodes, -self.levels, -self.sizes, self.variances, self.likeness
         )
 

@@ -44,11 +44,11 @@ class Outline(NamedTuple):
         cls, points: np.ndarray, smoothing: float, is_closed: bool
     ) -> "Outline":
         """Return an evenly spaced, smoothed outline through some points."""
-        ring = np.vstack([points, points[:1]]) if is_closed else points
-        walked = np.r_[0, np.cumsum(np.hypot(*np.diff(ring, axis=0).T))]
+        closed = np.vstack([points, points[:1]]) if is_closed else points
+        walked = np.r_[0, np.cumsum(np.hypot(*np.diff(closed, axis=0).T))]
         places = np.linspace(0, walked[-1], max(int(walked[-1]), 4), not is_closed)
         even = np.transpose(
-            [np.interp(places, walked, coordinate) for coordinate in ring.T]
+            [np.interp(places, walked, coordinate) for coordinate in closed.T]
         )
         smooth = _along(even, smoothing, is_closed)
         tangents = _along(even, smoothing + 1, is_closed, order=1)

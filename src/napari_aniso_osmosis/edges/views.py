@@ -8,7 +8,7 @@ import numpy as np
 from ..compute.cells import enlarged
 from ..compute.filters import blur, grow
 from ..image.planes import Window
-from .steps import Steps, log_cells
+from .steps import EdgeSteps, log_cells
 from .tracing import outlines_of, traced
 
 _FINER = 2  # times the cells, along each axis, on which an edge is traced
@@ -16,7 +16,7 @@ _SMOOTHING = 0.8  # nodes over which an outline's stairs are rounded off
 
 
 @dataclass(frozen=True)
-class View:
+class CellView:
     """The `log_cells` of a window, whose cells are `side` pixels across."""
 
     window: Window
@@ -24,14 +24,14 @@ class View:
     logs: np.ndarray
 
     @classmethod
-    def of(cls, window: Window, light: np.ndarray, side: int) -> "View":
+    def of(cls, window: Window, light: np.ndarray, side: int) -> "CellView":
         """Reduce the window's (channel, row, column) light."""
         return cls(window, side, log_cells(light, side))
 
     @cached_property
-    def steps(self) -> Steps:
+    def steps(self) -> EdgeSteps:
         """The steps at all nodes."""
-        return Steps.of(self.logs)
+        return EdgeSteps.of(self.logs)
 
     def node(self, point: np.ndarray) -> tuple[int, ...]:
         """Return the node at a pixel of the plane."""

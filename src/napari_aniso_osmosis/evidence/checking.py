@@ -5,8 +5,8 @@ differences between pixels, such as a part of each seam. Uneven light makes them
 and a right correction makes them smaller. A wrong one adds differences of its own.
 
 A difference d costs ``log(d² + s²)``, where s is the usual size, so that the specimen's
-edges have little say. The cost that a correction saves is averaged in groups that are
-independent of each other, and tested against their scatter (Stone 1974,
+edges have little weight. The cost that a correction saves is averaged in groups that
+are independent of each other, and tested against their scatter (Stone 1974,
 "Cross-validatory choice and assessment of statistical predictions").
 """
 

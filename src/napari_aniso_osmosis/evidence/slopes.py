@@ -37,7 +37,7 @@ class Frames:
     noise : (frame,) array of float32
         The standard deviation of a cell's noise.
     faintest : float
-        Cells with less light than this have little say, because an error in the
+        Cells with less light than this have little weight, because an error in the
         camera's offset would rule them.
     calmest : float
         No specimen's slopes count as smaller. This must cover what the model cannot

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from .stored import Channel, Stored
+from .stored import ChannelInfo, Stored
 
 _RGB = [
-    Channel("red", (255, 0, 0)),
-    Channel("green", (0, 255, 0)),
-    Channel("blue", (0, 0, 255)),
+    ChannelInfo("red", (255, 0, 0)),
+    ChannelInfo("green", (0, 255, 0)),
+    ChannelInfo("blue", (0, 0, 255)),
 ]
 
 
@@ -48,12 +48,12 @@ def colours_as_channels(stored: Stored) -> Stored:
     if "S" not in stored.axes:
         return stored
     count, alpha = stored.length("S"), bool(stored.alpha)
-    parts = _RGB if count - alpha == 3 else [Channel()] * (count - alpha)
-    parts = [*parts, *[Channel("alpha")] * alpha]
+    parts = _RGB if count - alpha == 3 else [ChannelInfo()] * (count - alpha)
+    parts = [*parts, *[ChannelInfo("alpha")] * alpha]
     window = (0.0, 255.0) if stored.eight_bits else None  # Colours keep their balance.
     channels = [
         replace(part, name=f"{whole.name} {part.name}".strip(), window=window)
-        for whole in stored.channels or [Channel()] * stored.length("C")
+        for whole in stored.channels or [ChannelInfo()] * stored.length("C")
         for part in parts
     ]
     if "C" in stored.axes:

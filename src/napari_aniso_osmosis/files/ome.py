@@ -15,7 +15,7 @@ from xsdata.formats.dataclass.parsers.config import ParserConfig
 from ..compute.quiet import ignoring_warnings
 from . import units
 from .axes import lettered, other_names
-from .stored import Channel, Fact, Stored
+from .stored import ChannelInfo, Fact, Stored
 
 _SIZES = {axis: f"physical_size_{axis.lower()}" for axis in "ZYX"}
 _SIZES["T"] = "time_increment"
@@ -113,7 +113,7 @@ def adopt(stored: Stored, source: Source, *, whole: bool = True) -> None:
                 colour=own.colour or _colour(channel),
             )
             for own, channel in zip(
-                stored.channels or [Channel()] * len(pixels.channels),
+                stored.channels or [ChannelInfo()] * len(pixels.channels),
                 pixels.channels,
                 strict=True,
             )
@@ -130,7 +130,7 @@ def copy_for_tile(image: model.Image, number: int) -> model.Image:
     return tile
 
 
-def _colour(channel: model.Channel) -> tuple[int, ...] | None:
+def _colour(channel: model.ChannelInfo) -> tuple[int, ...] | None:
     given = "color" in channel.model_fields_set and channel.color.as_int32() != -1
     return tuple(channel.color.as_rgb_tuple()[:3]) if given else None
 
@@ -283,7 +283,7 @@ def _name_channels(pixels: model.Pixels, stored: Stored, number: int) -> None:
     samples = stored.length("S")
     count, old = pixels.size_c // samples, pixels.channels
     if not old or count % len(old):
-        old = [model.Channel()]
+        old = [model.ChannelInfo()]
     if count != len(pixels.channels) or Fact.OME not in stored.extras:
         # Each colour that became a channel had the light of the whole.
         pixels.channels = [

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .stored import SIZE_FACTS, Channel, Fact, Stored
+from .stored import SIZE_FACTS, ChannelInfo, Fact, Stored
 
 KEY = "napari-aniso-osmosis-image"
 KEPT = (
@@ -40,7 +40,7 @@ def adopt(stored: Stored, json: dict[str, Any]) -> None:
     stored.name = known.get("name", stored.name)
     stored.description = known.get("description", stored.description)
     stored.channels = [
-        Channel(
+        ChannelInfo(
             channel["name"],
             tuple(channel["colour"] or ()) or None,
             tuple(channel["window"] or ()) or None,

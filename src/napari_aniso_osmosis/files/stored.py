@@ -58,7 +58,7 @@ SIZE_FACTS = {
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelInfo:
     """What a channel is called, and how it is shown."""
 
     name: str = ""
@@ -67,7 +67,7 @@ class Channel:
     lut: np.ndarray | None = None  # (3, 256), if it is no ramp up to the colour
 
     @classmethod
-    def shown_by(cls, lut: np.ndarray) -> "Channel":
+    def shown_by(cls, lut: np.ndarray) -> "ChannelInfo":
         """Return a channel with a lookup table, or the colour that says as much."""
         ramp = cls(colour=tuple(lut[:, -1].tolist()))
         return ramp if abs(ramp.table().astype(int) - lut).max() <= 1 else cls(lut=lut)
@@ -124,7 +124,7 @@ class Stored:
     notes: list[str] = field(default_factory=list)
     origin: dict[str, Quantity] = field(default_factory=dict)
     other_axes: tuple[str, ...] = ()
-    channels: list[Channel] = field(default_factory=list)
+    channels: list[ChannelInfo] = field(default_factory=list)
     name: str = ""
     description: str = ""
     levels: int = 1

@@ -34,7 +34,7 @@ _DOUBTFUL = 0.06  # half of a 95% interval that deserves a warning
 _LEAST_REACH = 0.005  # that is claimed: the scatter of frames misses what they share
 
 
-class Found(NamedTuple):
+class EstimatedField(NamedTuple):
     """An estimated field, and what to tell of it."""
 
     field: FlatField
@@ -47,7 +47,9 @@ class Found(NamedTuple):
         return bool((flat == 1).all() and not np.ptp(dark, axis=(1, 2)).any())
 
 
-def find_field(sample: Sample, dust: str, layout: Layout | None = None) -> Found:
+def find_field(
+    sample: Sample, dust: str, layout: Layout | None = None
+) -> EstimatedField:
     """Estimate the field. With a `layout`, it has the axes of one of its frames."""
     fits, findings = [], list[Message]()
     for at, (key, channel) in enumerate(sample.channels.items()):
@@ -75,7 +77,7 @@ def find_field(sample: Sample, dust: str, layout: Layout | None = None) -> Found
         pair = (np.moveaxis(fields, 0, axis) for fields in (flat, dark))
         field = FlatField(*pair, channel_axis=axis, channels=names)
     field.uncertainty = tuple(fit.uncertainty for fit in fits)
-    return Found(field, findings)
+    return EstimatedField(field, findings)
 
 
 def _fitted(
@@ -122,13 +124,13 @@ def _findings(
         dark=". It has a dark field" * fit.has_dark_field,
         check=fit.check.sentence("The differences between far parts of a frame"),
     )
-    doubt: dict[str, Any] = {"where": where, "reach": max(reach, 0.01)}
+    facts: dict[str, Any] = {"where": where, "reach": max(reach, 0.01)}
     if count == 1:
-        yield OneFrame(**doubt)
+        yield OneFrame(**facts)
     elif fit.views is Views.ONE and dust != "always":
-        yield OneView(**doubt)
+        yield OneView(**facts)
     elif fit.view_count < _FEW_FRAMES or reach > _DOUBTFUL:
         what = "frames" if fit.view_count == count else "different views"
-        yield UncertainField(count=fit.view_count, what=what, **doubt)
+        yield UncertainField(count=fit.view_count, what=what, **facts)
     if fit.views is Views.RELATED and fit.shaded and dust == "auto":
         yield SpotsMayBeCells(where=where)

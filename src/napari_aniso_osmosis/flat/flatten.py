@@ -8,11 +8,11 @@ from ..light import Estimate, Untouched
 from ..report import Report
 from ..shading.apply import FOOTPRINT, estimate_known
 from ..shading.field import FlatField
-from .estimate import Found, find_field
+from .estimate import EstimatedField, find_field
 from .sample import Sample
 
 
-def own_field(planes: Planes) -> Found:
+def own_field(planes: Planes) -> EstimatedField:
     """Estimate the field from the planes of one image."""
     sample = Sample()
     sample.add(planes)
@@ -20,7 +20,9 @@ def own_field(planes: Planes) -> Found:
 
 
 def estimate_flattening(
-    planes: Planes, field: FlatField | Found | None = None, channels: Sequence[str] = ()
+    planes: Planes,
+    field: FlatField | EstimatedField | None = None,
+    channels: Sequence[str] = (),
 ) -> Estimate:
     """Return the windows to flatten. With no `field`, the image's own is estimated."""
     if isinstance(field, FlatField):

@@ -1,4 +1,4 @@
-"""The regions' gains as the stretches of their edges give them, with their doubt."""
+"""The regions' gains as the stretches of their edges give them, with their errors."""
 
 from functools import cached_property
 
@@ -19,7 +19,9 @@ ERRORS = 2.1  # standard errors in half of a 95% interval, for heavy tails
 # little signal over noise, or more with objects this much brighter. Higher limits
 # resist noise more, and follow uneven shadows less.
 _DARKER_PARTS, _STARVED, _DIM, _SPARSE = 0.25, 3, 15, 4
-_TOLD = 0.2  # the error above which following the structures in the solve does better
+_LARGEST_ERROR = (
+    0.2  # the error above which following the structures in the solve does better
+)
 _COLUMNS = 256  # of an inverse at once: memory against calls
 
 
@@ -60,7 +62,7 @@ class EdgeGains:
             if self._starved
             else np.inf
         )
-        return bool(typical < _TOLD**2)
+        return bool(typical < _LARGEST_ERROR**2)
 
     def likelihood(self, offsets: np.ndarray) -> np.ndarray:
         """Return the log likelihood of each offset."""
@@ -104,18 +106,25 @@ class EdgeGains:
         return np.array([self.best[0], *others]) - self.best[0]
 
     def _solve(self, stretches: Stretches, dark: float) -> np.ndarray:
-        """Fit the gains to the seams' ratios by least squares."""
+        """Return the (2, label) log gains g, and their variances.
+
+        They minimise ``Σ (g[second] - g[first] - log ratio)² / variance`` over the
+        seams, plus ``Σ (g / _UNKNOWN)²``, with g = 0 in the reference.
+        """
         ratios, free = stretches.ratios(dark), np.flatnonzero(~self._reference)
-        told = np.isfinite(ratios.log) & (ratios.variance < np.inf)
-        weight = 1 / (ratios.variance[told] + 1e-10)
+        is_linked = np.isfinite(ratios.log) & (ratios.variance < np.inf)
+        weight = 1 / (ratios.variance[is_linked] + 1e-10)
         seams = np.arange(len(weight)).repeat(2)
         steps = sparse.csc_array(
-            (np.tile([-1.0, 1.0], len(weight)), (seams, stretches.sides[told].ravel())),
+            (
+                np.tile([-1.0, 1.0], len(weight)),
+                (seams, stretches.sides[is_linked].ravel()),
+            ),
             shape=(len(weight), len(self._reference)),
         )[:, free]
         normal = (steps.T * weight) @ steps + sparse.eye_array(len(free)) / _UNKNOWN**2
         factors, found = splu(normal.tocsc()), np.zeros((2, len(self._reference)))
-        found[0, free] = factors.solve(steps.T @ (weight * ratios.log[told]))
+        found[0, free] = factors.solve(steps.T @ (weight * ratios.log[is_linked]))
         found[1, free] = 1 / normal.diagonal()
         linked = np.flatnonzero(np.diff(normal.tocsc().indptr) > 1)
         for start in range(0, len(linked), _COLUMNS):

@@ -9,6 +9,7 @@ import numpy as np
 from ..camera.findings import NoLight, OffsetIgnored
 from ..camera.offset import Offset, find_offset
 from ..errors import Message, coordinates
+from ..evidence.judging import OFFSET_MATTERS, SOME_CHANGE, is_uncertain, listed
 from ..report import Gain
 from . import findings
 from .boundary.snap import Stroke
@@ -22,8 +23,6 @@ _SPECK = 16  # pixels below which a brush's accident is no region to a user
 # A region worth a warning has these pixels, or is needed for this share of all relit.
 _MAJOR = 1000, 0.7
 _TOLERATED = 0.13  # half the width of an interval, in the log
-_OFFSET_MATTERS = 0.03  # the change that it makes to a log gain
-_SOME_CHANGE = 0.02  # in a log gain
 _DIMMED = 0.8  # a lower gain darkens a region
 # Its share of the image to be no bright spot: inside, at a border.
 _LIT_SIDE = 0.1, 0.01
@@ -61,15 +60,20 @@ def judge_gains(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> None:
     if (
         not causes
         and len(relit)
-        and abs(np.log(applied[:, labels])).max() < _SOME_CHANGE
+        and abs(np.log(applied[:, labels])).max() < SOME_CHANGE
     ):
         causes = [findings.NothingChanged()]
-    doubts = _doubts(osmosis, rows, major)
+    wide_intervals = _wide_intervals(osmosis, rows, major)
     unknown = [
-        warning for warning in doubts if isinstance(warning, findings.UnknownGain)
+        warning
+        for warning in wide_intervals
+        if isinstance(warning, findings.UnknownGain)
     ]
     report.findings += (
-        unknown or _missed_edge(osmosis, causes or doubts) or causes or doubts
+        unknown
+        or _missed_edge(osmosis, causes or wide_intervals)
+        or causes
+        or wide_intervals
     )
     report.findings += _dimmed(osmosis, relit, mean)
     empty = np.flatnonzero((sizes == 0) & (regions.sizes >= _SPECK))[1:]
@@ -103,9 +107,8 @@ def _applied(osmosis: Osmosis, gains: Sequence[np.ndarray]) -> np.ndarray:
         light = channel.positive.take(pixels) * np.isfinite(
             channel.measured.take(pixels)
         )
-        light[len(spread) :] *= (
-            1e-3  # The rim speaks only for a region that was missed.
-        )
+        # The rim counts only for a region that the sample has missed.
+        light[len(spread) :] *= 1e-3
         after, before = (
             np.bincount(labels, weights, len(regions.sizes)) + 1e-30
             for weights in (light * gain.take(pixels), light)
@@ -120,7 +123,7 @@ def _ignored_offset(
     """Look for an offset where none was taken. One that matters widens `offsets`."""
     if not osmosis.assumes_no_offset or not len(major):
         return []
-    levels, worst = [0.0] * len(offsets), (_OFFSET_MATTERS, 0, 0.0, 0.0)
+    levels, worst = [0.0] * len(offsets), (OFFSET_MATTERS, 0, 0.0, 0.0)
     for at in lit:
         edge = osmosis.edges[at]
         if not edge.hints_at_offset:
@@ -136,10 +139,9 @@ def _ignored_offset(
             worst = max(worst, *zip(change, major, now, better, strict=True))
     if not worst[1]:
         return []
-    found_text = ", ".join(f"{level:.5g}" for level in levels)
     gain, better = np.exp(worst[2:])
     place = osmosis.point(worst[1])
-    return [OffsetIgnored(found=found_text, place=place, gain=gain, better=better)]
+    return [OffsetIgnored(found=listed(levels), place=place, gain=gain, better=better)]
 
 
 def _rows(
@@ -148,14 +150,14 @@ def _rows(
     """Return a channel's row for each label. Its interval holds the applied gain."""
     window, edge, reference = osmosis.window, osmosis.edges[at], osmosis.reference
     if pooled := osmosis.pooled:
-        ends, untold = pooled.interval(at) * ~reference, ~pooled.is_told[at]
+        ends, unmeasured = pooled.interval(at) * ~reference, ~pooled.is_measured[at]
     else:
-        ends, untold = (
+        ends, unmeasured = (
             edge.interval(offset),
             ~np.isin(edge.group, edge.group[reference]),
         )
     low, high = np.exp(ends) * applied[reference].mean()
-    low[untold], high[untold] = 0, np.inf
+    low[unmeasured], high[unmeasured] = 0, np.inf
     kept = reference & (osmosis.settings.reference != "mean")
     rows = {
         int(label): Gain(
@@ -184,7 +186,7 @@ def _rows(
     return rows
 
 
-def _doubts(
+def _wide_intervals(
     osmosis: Osmosis, rows: dict[int, dict[int, Gain]], major: np.ndarray
 ) -> list[Message]:
     """Warn of the largest region whose interval is wide."""
@@ -192,7 +194,7 @@ def _doubts(
         (label, row)
         for label in major
         for row in (channel[label] for channel in rows.values())
-        if row.gain_high > row.gain_low * np.exp(2 * _TOLERATED)
+        if is_uncertain(row, _TOLERATED)
     ]
     if not wide:
         return []

@@ -24,7 +24,7 @@ from ..settings import Settings, Shadow
 from .boundary.band import prepare_band
 from .edge_gains import EdgeGains
 from .findings import FilledMask
-from .pooling import Measured, Shared, over_channels, untold
+from .pooling import Measured, Shared, over_channels, unmeasured
 from .stretches import Lines
 
 _SAMPLE = 50_000  # pixels that set the bright level: steadiness against time
@@ -169,7 +169,7 @@ class Osmosis:
     def measured(self) -> Measured:
         """Return what the edges of this block say of each label's gain."""
         rows = [
-            untold(len(self.sizes)) if channel.blank else edge.measured(offset)
+            unmeasured(len(self.sizes)) if channel.blank else edge.measured(offset)
             for channel, edge, offset in zip(
                 self.channels, self.edges, self.block.offsets, strict=True
             )
@@ -226,12 +226,16 @@ class Osmosis:
             channel, edge = self.channels[at], edges[at] if edges else None
             held, gains = self._held(channel, edge), None
             if pooled:
-                gains = np.where(pooled.is_told[at], np.exp(pooled.logs[at]), np.nan)
-                held = np.where(pooled.is_told[at], self.reference, held)
+                gains = np.where(
+                    pooled.is_measured[at], np.exp(pooled.logs[at]), np.nan
+                )
+                held = np.where(pooled.is_measured[at], self.reference, held)
                 gains[held] = 1
             elif edge and self.settings.robust and edge.are_better(self.sizes):
-                told = np.isin(edge.group, edge.group[self.reference])
-                gains = np.where(told, np.exp(edge.best[0]), np.where(held, 1, np.nan))
+                is_linked = np.isin(edge.group, edge.group[self.reference])
+                gains = np.where(
+                    is_linked, np.exp(edge.best[0]), np.where(held, 1, np.nan)
+                )
             return Equation(
                 channel,
                 self.regions,

@@ -13,18 +13,18 @@ import numpy as np
 from ..report import Point
 from .edge_gains import ERRORS, LEAST_ERROR
 
-_UNTOLD = 1e6  # the variance of a gain that no data speaks of
+_UNMEASURED = 1e6  # the variance of a gain that no data speaks of
 
 
 class Measured(NamedTuple):
-    """Log gains and their doubt. Each array is (channel, region)."""
+    """Log gains and their variances. Each array is (channel, region)."""
 
     logs: np.ndarray
     variances: np.ndarray  # from the specimen and the noise
     offset_variances: np.ndarray  # from the camera's offset, which all planes share
 
     @property
-    def is_told(self) -> np.ndarray:
+    def is_measured(self) -> np.ndarray:
         """Whether any data speaks of each gain."""
         return self.variances < 1
 
@@ -37,7 +37,7 @@ class Measured(NamedTuple):
     def of_regions(self, regions: np.ndarray) -> "Measured":
         """Return the gains of some regions. Nothing is known of the region -1."""
         logs, variances, offset_variances = (column[:, regions] for column in self)
-        return Measured(logs, variances + _UNTOLD * (regions < 0), offset_variances)
+        return Measured(logs, variances + _UNMEASURED * (regions < 0), offset_variances)
 
 
 class Shared(NamedTuple):
@@ -47,20 +47,20 @@ class Shared(NamedTuple):
     gains: Measured
 
 
-def untold(regions: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def unmeasured(regions: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return one channel's row of `Measured`, for a channel that has no light."""
-    return np.zeros(regions), np.full(regions, _UNTOLD), np.zeros(regions)
+    return np.zeros(regions), np.full(regions, _UNMEASURED), np.zeros(regions)
 
 
 def over_planes(planes: Sequence[Measured]) -> Measured:
-    """Pool each channel's gains. The doubt about its offset does not average out."""
+    """Pool each channel's gains. The error of its offset does not average out."""
     logs, variances, offset_variances = np.stack(planes, axis=1)
     mean, variance, weights = _weighted_mean(logs, variances)
     return Measured(mean, variance, np.average(offset_variances, 0, weights))
 
 
 def over_channels(channels: Measured) -> Measured:
-    """Give all channels one gain. One whose offset is in doubt has little say."""
+    """Give all channels one gain. One with an uncertain offset has little weight."""
     variances = channels.variances + channels.offset_variances
     mean, variance, _ = _weighted_mean(channels.logs, variances)
     every = np.ones((len(variances), 1))

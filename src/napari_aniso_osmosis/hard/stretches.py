@@ -6,6 +6,7 @@ the noise on each side let one tell. Stretches are near enough to independent.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +14,17 @@ import numpy as np
 from ..camera.channel import Channel
 from ..compute.graphs import components
 from ..model.regions import Regions
+from .ratio_fit import FREEDOM, fit_ratios, misfit_scale, seam_sums
 
 _LINES = 6000  # across the band: accuracy against time
-# Student's degrees of freedom: fewer shrug off objects' edges, and waste data.
-_TAILS = 4
 _ALIKE = 1.7  # stretches that one structure makes alike: higher widens the intervals
 # In the log: less shuns offsets that make a wild gain, and deep shadows.
 _USUAL_STEP = 1.0
-_APART = 3  # errors from the background: fewer let noise vote, more mute dim objects
+_DEEPEST = 1e3  # ratio, beyond which an offset is no less likely
 _STEEP = 0.4  # the sine at which structures are followed: flatter ones stray too far
-_ROUNDS = 6  # of reweighting: accuracy against time
+_CALM = 0.25  # the quantile of the stretches' variances that each has at least
+_ROUNDING = 1e-4  # of the values' range: the error of a value in a drawing
+_LEAST_SCALE = 0.5  # of the misfits: a closer fit than that is luck
 _FEWEST_LINES = 16  # that outweigh a gap's: fewer trust a corner over a whole seam
 _ALIKE_IN_LEVEL = 8  # like _ALIKE, for the offset: a background is alike for long
 
@@ -99,9 +101,7 @@ class Stretches:
     sides: np.ndarray  # (seam, 2): the regions' labels
     seam: np.ndarray  # (N,), sorted
     values: np.ndarray  # (2, N)
-    doubt: (
-        np.ndarray
-    )  # (2, N): the variance of each value, as a guess of the other side
+    variances: np.ndarray  # (2, N): of each value, as a guess of the other side
 
     @classmethod
     def of(
@@ -144,19 +144,19 @@ class Stretches:
         values = mean(near)
         along = mean((near - values[:, stretch]) ** 2)
         values += scale.carried * mean(change)
-        doubt = (mean(change) ** 2 + mean(change**2) / count + 2 * along / count) / 2
-        # A stretch of few lines may look calm by chance.
-        if len(count):
-            calm = np.quantile(doubt * count, 0.25, axis=1, keepdims=True)
-            doubt += (
-                calm / count
-                + (1e-4 * np.ptp(np.quantile(values, [0.1, 0.9]))) ** 2
-                + 1e-60
-            )
+        # The change over the same distance within a side shows how far the specimen
+        # changes across the band. The other two terms are the noise of the means.
+        variances = (
+            mean(change) ** 2 + mean(change**2) / count + 2 * along / count
+        ) / 2
+        if len(count):  # A stretch of few lines may look calm by chance.
+            calm = np.quantile(variances * count, _CALM, axis=1, keepdims=True)
+            rounding = _ROUNDING * np.ptp(np.quantile(values, [0.1, 0.9]))
+            variances += calm / count + rounding**2 + 1e-60
         sides, seam = np.unique(
             labels[:, whole][:, first].T, axis=0, return_inverse=True
         )
-        return cls(sides, seam.ravel(), values, doubt)
+        return cls(sides, seam.ravel(), values, variances)
 
     def ratios(self, dark: float) -> Ratios:
         """Return the seams' ratios for one offset. Some may not be finite.
@@ -165,66 +165,42 @@ class Stretches:
         """
         if not len(self.seam):
             return Ratios(np.empty(0), np.empty(0))
-        ratio, misfit, weight, signal, noise = (
-            values[0] for values in self._fit(np.array([dark]))
-        )
+        fit = fit_ratios(self.values, self.variances, self.seam, np.array([dark]))
+        ratio, misfit, weight, specimen, variance = (values[0] for values in fit)
+        scale, total = misfit_scale(misfit), partial(seam_sums, seam=self.seam)
         with np.errstate(divide="ignore", invalid="ignore"):
-            pull = weight * signal**2 / noise
-            count = self._sum(pull) ** 2 / self._sum(pull**2)
-            typical = max(_typical(misfit), 0.5) * self._sum(pull)
-            scatter = self._sum(pull * weight * misfit)
-            scatter = (count * scatter + 2 * typical) / (count + 1)
-            slope = self._sum(
-                pull
-                * np.maximum(1 - 2 * weight * misfit / (_TAILS * _typical(misfit)), 0)
+            information = weight * specimen**2 / variance
+            effective_count = total(information) ** 2 / total(information**2)
+            observed = total(information * weight * misfit)
+            expected = max(scale, _LEAST_SCALE) * total(information)
+            scatter = (effective_count * observed + 2 * expected) / (
+                effective_count + 1
             )
-            return Ratios(np.log(ratio), _ALIKE * scatter / (slope * ratio) ** 2)
+            # The second derivative of Student's cost, which is 0 far out in its tails.
+            bending = np.maximum(1 - 2 * weight * misfit / (FREEDOM * scale), 0)
+            curvature = total(information * bending)
+            return Ratios(np.log(ratio), _ALIKE * scatter / (curvature * ratio) ** 2)
 
     def likelihood(self, offsets: np.ndarray) -> np.ndarray:
-        """Return each offset's log likelihood, with the gains that suit it best."""
+        """Return each offset's log likelihood, with the ratios that suit it best.
+
+        That is Student's, with a normal prior on the log ratios.
+        """
         if not len(self.seam):
             return np.zeros(len(offsets))
-        ratio, misfit, *_ = self._fit(offsets)
-        unlikely = (np.log(ratio.clip(1e-3, 1e3)) ** 2).mean(axis=1) / (
-            2 * _USUAL_STEP**2
-        )
-        scale = max(float(np.min(_typical(misfit))), 0.25)
-        terms = np.log1p(misfit / (_TAILS * scale)).sum(axis=1)
-        return -(_TAILS + 1) / (2 * _ALIKE_IN_LEVEL) * terms - unlikely
-
-    def _fit(self, offsets: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Fit ratios for each offset, with errors on both sides, by reweighting."""
-        one, other = self.values[:, None] - offsets[:, None]
-        start = 1 / np.sqrt(self.doubt.sum(axis=0))
-        ratio = self._sum(start * abs(one)) / (self._sum(start * abs(other)) + 1e-300)
-        for _ in range(_ROUNDS):
-            each = (ratio := ratio.clip(1e-6, 1e6))[:, self.seam]
-            noise = self.doubt[0] + each**2 * self.doubt[1]
-            misfit = (one - each * other) ** 2 / noise
-            weight = 1 / (1 + misfit / (_TAILS * _typical(misfit)[:, None]))
-            signal = (each * one * self.doubt[1] + other * self.doubt[0]) / noise
-            # Where a stretch is like the background, its own level is mostly noise.
-            background = np.median(signal, axis=1, keepdims=True)
-            apart = ((signal - background) ** 2 * noise / self.doubt.prod(axis=0)) ** 2
-            signal = background + (signal - background) * apart / (apart + _APART**4)
-            say = weight * signal / noise
-            ratio = self._sum(say * one) / (self._sum(say * other) + 1e-300)
-        return ratio, misfit, weight, signal, noise
-
-    def _sum(self, values: np.ndarray) -> np.ndarray:
-        starts = np.searchsorted(self.seam, np.arange(len(self.sides)))
-        return np.add.reduceat(values, starts, axis=-1)
+        fit = fit_ratios(self.values, self.variances, self.seam, offsets)
+        log_ratios = np.log(fit.ratio.clip(1 / _DEEPEST, _DEEPEST))
+        prior = -(log_ratios**2).mean(axis=1) / (2 * _USUAL_STEP**2)
+        # One scale for all offsets, or a worse fit would excuse itself.
+        scale = max(float(misfit_scale(fit.squared_misfit).min()), _LEAST_SCALE**2)
+        costs = np.log1p(fit.squared_misfit / (FREEDOM * scale)).sum(axis=1)
+        return prior - (FREEDOM + 1) / (2 * _ALIKE_IN_LEVEL) * costs
 
 
 def _pixels(points: np.ndarray, regions: Regions) -> np.ndarray:
     return np.ravel_multi_index(
         tuple(np.rint(points).astype(int)), regions.shape, "clip"
     )
-
-
-def _typical(misfit: np.ndarray) -> np.ndarray:
-    """Return the scale of squared residuals, from their median."""
-    return np.median(misfit, axis=-1) / 0.55 + 1e-12
 
 
 def _mean_at(

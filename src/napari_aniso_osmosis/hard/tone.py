@@ -112,7 +112,8 @@ class _Pairs:
         """Return the smooth field that brings `toned` cells to their mirrors' `levels`.
 
         It is a plane plus two curves of the depth. It minimises Cauchy's loss, so that
-        other materials have no say, plus a ridge that keeps it small without evidence.
+        other materials have no weight, plus a ridge that keeps it small without
+        evidence.
         """
         places = (
             np.indices(toned.shape) - np.argwhere(self._own).mean(axis=0)[:, None, None]

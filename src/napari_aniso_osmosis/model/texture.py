@@ -58,7 +58,7 @@ def restore_texture(
     light = np.minimum(inpainted, measured * np.exp(sides.max(axis=1, keepdims=True)))
     reliable = np.minimum(light / np.median(inpainted, axis=1, keepdims=True), 1)
 
-    smooth, say = raw, reliable
+    smooth, weight_of_pixel = raw, reliable
     for number, (strength, jump) in enumerate(_ROUNDS):
         # The edge runs first as the band does, and then as the smoothed gain does.
         if number < 2:
@@ -67,9 +67,11 @@ def restore_texture(
             outside = np.log([gain.take(pairs.pixels[len(pixels) :]) for gain in gains])
         jumps = _squared_jumps(pairs, np.hstack([smooth, outside]) / step, reliable)
         weighted = pairs.scaled(strength / (1 + jumps / jump**2))
-        smooth = _smooth(weighted, raw, outside, say + 1e-3)
+        smooth = _smooth(weighted, raw, outside, weight_of_pixel + 1e-3)
         deviation = np.average(abs(smooth - raw), 1, reliable, keepdims=True) + 1e-4
-        say = reliable / (1 + ((smooth - raw) / (_OUTLIER * deviation)) ** 2)
+        weight_of_pixel = reliable / (
+            1 + ((smooth - raw) / (_OUTLIER * deviation)) ** 2
+        )
 
     # What exceeds the texture nearby is an artefact of a ragged edge. The finest
     # grain is judged apart, since a smooth image has none and such artefacts do.
@@ -116,16 +118,20 @@ def _squared_jumps(
 ) -> np.ndarray:
     """Average each pair's squared difference over the channels that can tell."""
     total, votes = np.zeros(len(pairs.first)), np.full(len(pairs.first), 0.1)
-    for row, say in zip(values, reliable, strict=True):
-        say = np.concatenate([say, np.ones(len(row) - len(say))])
-        vote = np.minimum(say.take(pairs.first), say.take(pairs.second))
+    for row, weight_of_pixel in zip(values, reliable, strict=True):
+        weight_of_pixel = np.concatenate(
+            [weight_of_pixel, np.ones(len(row) - len(weight_of_pixel))]
+        )
+        vote = np.minimum(
+            weight_of_pixel.take(pairs.first), weight_of_pixel.take(pairs.second)
+        )
         total += vote * (row.take(pairs.first) - row.take(pairs.second)) ** 2
         votes += vote
     return total / votes
 
 
 def _smooth(
-    pairs: Pairs, raw: np.ndarray, outside: np.ndarray, say: np.ndarray
+    pairs: Pairs, raw: np.ndarray, outside: np.ndarray, weight_of_pixel: np.ndarray
 ) -> np.ndarray:
     """Solve ``(say + Laplacian) x = say * raw`` for each row, with `outside` fixed."""
     count = pairs.band_count
@@ -138,8 +144,8 @@ def _smooth(
     def solve(row: int) -> np.ndarray:
         mass, source, start = grid.vector(3)
         fixed = np.concatenate([np.zeros(count), outside[row]]).take(pairs.second)
-        mass[band], start[band] = say[row], raw[row]
-        source[band] = say[row] * raw[row] + np.bincount(
+        mass[band], start[band] = weight_of_pixel[row], raw[row]
+        source[band] = weight_of_pixel[row] * raw[row] + np.bincount(
             pairs.first, pairs.weight * fixed, count
         )
         solver = Multigrid(Network(grid, grid.vector(2), edges, mass))

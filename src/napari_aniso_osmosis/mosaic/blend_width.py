@@ -2,6 +2,8 @@
 
 Over a growing reach, the rise across the seams varies more than it does across the
 tiles' middles, until the reach spans the blend.
+
+The width is that of the ramp which fits this excess best, by weighted least squares.
 """
 
 import numpy as np
@@ -13,6 +15,13 @@ from .tiles import Tiles
 # A pasted seam's step is this many times those a few pixels off, and a blend's rise is
 # this large. Lower ones take blends for pasted seams, and texture for blends.
 _PASTED, _BESIDE, _FAINT = 2.0, 3, 0.01
+_NARROWEST, _WIDEST, _REACHES = (
+    0.4,
+    1 / 5,
+    14,
+)  # tried: from pixels, to a share of a tile
+_FEW_SEAMS = 4  # whose median would be mostly their own rises
+_MODEL_ERROR = 0.1  # of the largest variance: no blend is an exact ramp
 
 
 def blend_width(plane: Reduced, tiles: Tiles) -> float:
@@ -24,17 +33,19 @@ def blend_width(plane: Reduced, tiles: Tiles) -> float:
     on_seam, *beside = np.median(abs(np.concatenate(steps, axis=-1)[:, 0]), axis=1)
     if on_seam > _PASTED * np.mean(beside):
         return 0
-    reaches = np.unique(np.rint(np.geomspace(0.4, tiles.pitch.min() / 5, 14)))
+    reaches = np.unique(
+        np.rint(np.geomspace(_NARROWEST, _WIDEST * tiles.pitch.min(), _REACHES))
+    )
     rises = []
     for axis in axes:
         half = round(tiles.pitch[axis] / 2)
         found = _rises(plane, tiles, axis, [0, -half, half], reaches.tolist())
         # What all seams share is the flat field's, which the fit can follow by itself.
-        shared = np.median(found, -1, keepdims=True) * (found.shape[-1] > 4)
+        shared = np.median(found, -1, keepdims=True) * (found.shape[-1] > _FEW_SEAMS)
         rises.append(found - shared)
     seam, *middles = np.median(abs(np.concatenate(rises, axis=-1)), axis=-1) ** 2
     chance = np.mean(middles, axis=0)
-    excess, weight = seam - chance, (chance + 0.1 * seam.max() + 1e-12) ** -2
+    excess, weight = seam - chance, (chance + _MODEL_ERROR * seam.max() + 1e-12) ** -2
     # Each row is the excess that a blend of one of these reaches would give.
     ramps = np.minimum((reaches + 0.5) / (reaches[:, None] + 0.5), 1) ** 2
     explained = np.maximum(ramps @ (weight * excess), 0) ** 2 / (ramps**2 @ weight)

@@ -3,6 +3,11 @@
 Tiles off the grid overlap by different amounts, so no shared field fits there. Where
 slopes near the seams exceed those inside the tiles, the drift drops the smooth ones.
 That is no gradient, so a solve reconciles it.
+
+The solve minimises ``Σ weight (slope - drift)² + fading * field²``, by conjugate
+gradients with a cosine transform as the preconditioner (Ghiglia and Romero 1994,
+"Robust two-dimensional weighted and unweighted phase unwrapping that uses fast
+transforms and iterative methods").
 """
 
 import numpy as np
@@ -11,19 +16,20 @@ from scipy.sparse.linalg import LinearOperator, cg
 from skimage.measure import block_reduce
 
 from ..compute.threads import checkpoint
-from .light import Light, Smooth
+from .light import MosaicLight, Smooth
 from .reduced import Reduced
 
 _SAMPLES = 64  # along a tile: detail against time
-# From a tile's edge to its middle, and the share that is outer.
-_RINGS, _ZONE = 20, 0.25
+# Bins from a tile's edge to its middle, and the share that is outer.
+_DEPTH_BINS, _ZONE = 20, 0.25
 _CLEAR = 1.3  # slopes that stand out by less than this factor are the specimen's
 _OBJECT = 9  # times the usual curvature: less spares faint objects, and sharp seams
 _MEMORY = 1  # tiles over which a change fades: more may tilt the image
 _ROUNDS = 20  # each reaches further under objects
+_LEAST_WEIGHT = 0.01  # under objects, where it keeps the field smooth
 
 
-def evening(light: Light, reduced: Reduced, offset: float) -> Smooth | None:
+def evening(light: MosaicLight, reduced: Reduced, offset: float) -> Smooth | None:
     """Return the smooth light that `light` has left, if any stands out."""
     image, tiles = reduced.image, light.tiles
     centres = [reduced.step * (np.arange(length) + 0.5) - 0.5 for length in image.shape]
@@ -39,7 +45,7 @@ def evening(light: Light, reduced: Reduced, offset: float) -> Smooth | None:
     tile = tiles.at(rows, columns) - 1
     within = tiles.within(tile, 0, rows[:, None]), tiles.within(tile, 1, columns)
     depth = 0.5 - np.maximum(*(abs(place - 0.5) for place in within))
-    outer, ring = depth < _ZONE, (2 * _RINGS * depth).clip(0).astype(int)
+    outer, depth_bin = depth < _ZONE, (2 * _DEPTH_BINS * depth).clip(0).astype(int)
 
     slopes = np.array([np.diff(logs, axis=axis, append=np.nan) for axis in (0, 1)])
     bend = abs(ndimage.laplace(logs))
@@ -54,8 +60,8 @@ def evening(light: Light, reduced: Reduced, offset: float) -> Smooth | None:
     calm = _CLEAR * np.median(size[known & ~outer]) + 1e-9
     usual = np.array(
         [
-            np.median(np.append(size[known & (ring == number)], 0))
-            for number in range(_RINGS + 1)
+            np.median(np.append(size[known & (depth_bin == number)], 0))
+            for number in range(_DEPTH_BINS + 1)
         ]
     )
     if usual.max() <= calm:
@@ -79,7 +85,7 @@ def _integrated(drift: np.ndarray, weight: np.ndarray, fading: float) -> np.ndar
     rates = np.add.outer(
         *(2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in weight.shape)
     )
-    weight = weight + 0.01
+    weight = weight + _LEAST_WEIGHT
 
     def divergence(flows: np.ndarray) -> np.ndarray:
         flows[0, -1] = flows[1, :, -1] = 0
@@ -100,6 +106,9 @@ def _integrated(drift: np.ndarray, weight: np.ndarray, fading: float) -> np.ndar
     )
     # Stopping early only leaves a little more of the seams under objects.
     field, _ = cg(
-        operator, divergence((weight - 0.01) * drift).ravel(), maxiter=_ROUNDS, M=guess
+        operator,
+        divergence((weight - _LEAST_WEIGHT) * drift).ravel(),
+        maxiter=_ROUNDS,
+        M=guess,
     )
     return field.reshape(weight.shape).astype(np.float32)

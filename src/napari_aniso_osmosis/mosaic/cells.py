@@ -8,10 +8,10 @@ from .reduced import Reduced, once
 from .tiles import Tiles
 
 _CELLS, _FEWEST_PIXELS = 32, 3  # along a tile, and along a cell: detail against time
-_SORTED: WeakKeyDictionary[Tiles, dict[int, "Cells"]] = WeakKeyDictionary()
+_SORTED: WeakKeyDictionary[Tiles, dict[int, "TileCells"]] = WeakKeyDictionary()
 
 
-class Cells:
+class TileCells:
     """Sorts the pixels of a reduced plane into a square of cells for each tile."""
 
     def __init__(
@@ -60,15 +60,15 @@ class Cells:
         return quarter == (tile + tile // 4) % 4
 
 
-def cells_of(plane: Reduced, tiles: Tiles, most: int = _CELLS) -> Cells:
+def cells_of(plane: Reduced, tiles: Tiles, most: int = _CELLS) -> TileCells:
     """Return the cells, which all planes and channels with these tiles share."""
     known = _SORTED.setdefault(tiles, {})
     if most not in known:
-        known[most] = Cells(tiles, plane.image.shape, plane.step, most)
+        known[most] = TileCells(tiles, plane.image.shape, plane.step, most)
     return known[most]
 
 
 @once
-def cell_means(plane: Reduced, cells: Cells) -> np.ndarray:
+def cell_means(plane: Reduced, cells: TileCells) -> np.ndarray:
     """Return a plane's (tile, row, column) means in the cells."""
     return cells.mean(plane.image)

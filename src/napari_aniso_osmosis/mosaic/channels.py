@@ -8,7 +8,7 @@ import numpy as np
 from ..camera.offset import Offset
 from ..compute.threads import each
 from .grid import find_grids
-from .levelling import Levelling, Trial
+from .levelling import Levelling, TileTrial
 from .nodes import Fields
 from .reduced import Reduced
 from .shared_fields import dust_on
@@ -22,12 +22,12 @@ _SAME_PITCH = 0.03  # as a share
 class Judged:
     """A trial, with its verdict."""
 
-    trial: Trial
+    trial: TileTrial
     verdict: Verdict
 
 
 @dataclass(frozen=True)
-class Channel:
+class MosaicChannel:
     """One channel's planes. `known` returns its known fields, for some tiles."""
 
     planes: Sequence[Reduced]
@@ -37,10 +37,11 @@ class Channel:
     def best(self, grids: Sequence[Tiles]) -> Judged | None:
         """Return the trial of the first grid, or of one that holds up far better."""
         trials = (
-            Trial(self.planes, grid, self.offset, self.known(grid)) for grid in grids
+            TileTrial(self.planes, grid, self.offset, self.known(grid))
+            for grid in grids
         )
         best = None
-        for trial in map(Trial.best_anchored, trials):
+        for trial in map(TileTrial.best_anchored, trials):
             verdict = judge(trial)
             if best is None or verdict.is_far_better_than(best.verdict):
                 best = Judged(trial, verdict)
@@ -80,7 +81,7 @@ class Channel:
 
 
 def better_pitch(
-    channels: Sequence[Channel], judged: Sequence[Judged | None]
+    channels: Sequence[MosaicChannel], judged: Sequence[Judged | None]
 ) -> list[float] | None:
     """Return the pitch that the image shows, if that is far better than the given."""
     pairs = [
@@ -101,7 +102,7 @@ def better_pitch(
 
 
 def judge_channels(
-    channels: Sequence[Channel],
+    channels: Sequence[MosaicChannel],
     grids: Sequence[Tiles],
     pitch: Sequence[float] | None,
     *,

@@ -1,6 +1,10 @@
 """Find the pitch and the start of the seams along one axis.
 
 A seam is a step that lasts along a tile, or the kink where two vignettes meet.
+
+Each position gets a score for each such sign. A comb is a set of evenly spaced
+positions, and the search maximises the sum of their scores over the root of their
+number. Under noise, that has the same spread for any pitch.
 """
 
 from collections.abc import Iterator
@@ -21,6 +25,12 @@ _CELLS = 24  # in a pitch, while searching: more are sharper, and allow for less
 # The least mean score of a comb's teeth, and the most of one. Nearer ones shun a lone
 # line, and miss faint mosaics.
 TOOTH, _STRONGEST = 2.0, 10
+_SHIFTS = 1, 5, 15  # pixels within which a stitcher may have moved a pasted seam
+_LEAST_ENERGY = 0.05  # a mean score that differs less from the usual is no sign
+_LARGEST_PITCH = 0.7  # of the data's extent, so that two seams may fit into it
+_OCTAVE = 1.5  # from one range of pitches to the next
+_SIGNS_IN_A_PITCH = 8  # a wider sign would blur into the next tooth
+_FINE_CELLS = 256  # in a pitch, for the last search
 
 
 class Comb(NamedTuple):
@@ -51,7 +61,7 @@ def _signs(slopes: Slopes) -> Iterator[tuple[int, float, np.ndarray]]:
         )
         yield from ((scale, scale, signs) for signs in (step, -step, kink))
         steps = abs(scored(filtered(segments, scale)[0], FAINT / scale))
-        for reach in (1, 5, 15) if scale == 1 else (scale,):
+        for reach in _SHIFTS if scale == 1 else (scale,):
             nearby = ndimage.maximum_filter1d(steps, reach)
             yield scale, max(scale, reach), _energy(nearby, covered)
 
@@ -60,7 +70,7 @@ def _energy(steps: np.ndarray, covered: np.ndarray) -> np.ndarray:
     """Score the mean of the segments' steps, where enough of them have data."""
     energy = steps.sum(axis=0) / np.maximum(covered, 1)
     energy -= np.median(energy[covered > 0]) if covered.any() else 0
-    return scored(np.where(covered > covered.max() / 2, energy, np.nan), 0.05)
+    return scored(np.where(covered > covered.max() / 2, energy, np.nan), _LEAST_ENERGY)
 
 
 def best_comb(slopes: Slopes, pitch: float | None) -> Comb:
@@ -78,23 +88,26 @@ def best_comb(slopes: Slopes, pitch: float | None) -> Comb:
     low, high = (
         (pitch, pitch + 1e-9)
         if pitch
-        else (max(_SMALLEST_PITCH, extent / _MOST_TILES), 0.7 * extent)
+        else (max(_SMALLEST_PITCH, extent / _MOST_TILES), _LARGEST_PITCH * extent)
     )
     found: list[tuple[Any, ...]] = []
     while low < high:
         checkpoint()
-        usable = np.flatnonzero(reaches <= low / 8)
+        usable = np.flatnonzero(reaches <= low / _SIGNS_IN_A_PITCH)
         score, sign, *place = _search(
             scores[usable],
-            (low, min(1.5 * low, high)),
+            (low, min(_OCTAVE * low, high)),
             int(low / _CELLS) or 1,
             0 if pitch else TOOTH,
         )
         found.append((score, usable[sign], *place))
-        low *= 1.5
+        low *= _OCTAVE
     score, sign, rough, _ = max(found)
     # Again, with the best sign alone, to the pixel that shifts allow.
-    slack, cell = 0 if pitch else 2 * rough**2 / _CELLS / extent, int(rough / 256) or 1
+    slack, cell = (
+        0 if pitch else 2 * rough**2 / _CELLS / extent,
+        int(rough / _FINE_CELLS) or 1,
+    )
     sharp = (
         ndimage.gaussian_filter1d(scores[[sign]], rough / _CELLS / 4) + scores[[sign]]
     )

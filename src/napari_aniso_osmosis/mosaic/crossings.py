@@ -20,6 +20,9 @@ _PARTS = 8  # of a seam, of which two are held back for the check
 _STEP_SUMS = np.array(
     [[0, -1, 1, 0], [0.25, -1.25, 1.25, -0.25], [0.5, -1.5, 1.5, -0.5]]
 )
+_DEPTHS_IN_A_TILE = 10  # at least, or the samples would see the vignette
+_STRETCH = 6  # lines, whose mean step is compared with that of the next ones
+_CALM = 0.25  # the quantile of the lines' roughness that is usual
 
 
 class Crossings(NamedTuple):
@@ -65,11 +68,12 @@ class Seams:
         """Return how much the steps vary from one stretch of a seam to the next."""
         one, other = self.values[1:3]
         steps = np.nan_to_num((other - one) / (abs(other + one) + 1e-30))
-        steps = ndimage.uniform_filter1d(steps, 6)
-        return float(np.median(abs(steps[6:] - steps[:-6]))) if len(steps) > 6 else 0
+        steps = ndimage.uniform_filter1d(steps, _STRETCH)
+        changes = abs(steps[_STRETCH:] - steps[:-_STRETCH])
+        return float(np.median(changes)) if len(changes) else 0
 
 
-class Steps(NamedTuple):
+class SeamSteps(NamedTuple):
     """The step of the log on each line, with its weight."""
 
     logs: np.ndarray
@@ -81,15 +85,17 @@ class Steps(NamedTuple):
 def seams_of(plane: Reduced, tiles: Tiles, blend: float) -> Seams:
     """Sample each seam outside its `blend`, as deep as gives the calmest steps."""
     depths = (
-        depth for depth in _DEPTHS if depth == 1 or 10 * depth <= tiles.pitch.min()
+        depth
+        for depth in _DEPTHS
+        if depth == 1 or _DEPTHS_IN_A_TILE * depth <= tiles.pitch.min()
     )
     return min(
         (_sampled(plane, tiles, blend, depth) for depth in depths), key=Seams.scatter
     )
 
 
-def steps_in(logs: np.ndarray, *, lasting: bool = False) -> Steps:
-    """Return the steps in the logs of (4, line) samples. A rough line has little say.
+def steps_in(logs: np.ndarray, *, lasting: bool = False) -> SeamSteps:
+    """Return the steps in the logs of (4, line) samples. Rough lines weigh less.
 
     With `lasting`, a step that its neighbours share counts in full, however large.
     """
@@ -105,9 +111,9 @@ def steps_in(logs: np.ndarray, *, lasting: bool = False) -> Steps:
         for values in (odd**2, known * 1.0)
     )
     roughness = abs(square) / np.maximum(count, 1e-6)
-    usual = np.quantile(roughness[known], 0.25) if known.any() else 1
+    usual = np.quantile(roughness[known], _CALM) if known.any() else 1
     weights = known / (roughness + odd**2 / 4 + _CALMEST**2 * usual + 1e-9)
-    return Steps(steps, weights, shares)
+    return SeamSteps(steps, weights, shares)
 
 
 def lasting_step(steps: np.ndarray) -> float:

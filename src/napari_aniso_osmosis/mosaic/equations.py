@@ -3,6 +3,10 @@
 Inside the tiles, the slopes of the log pool into the flat field's. Across a seam, the
 step is the flat field's from one edge to the other, plus that between two levels.
 Where a pattern is stronger in dim tiles than in bright ones, it is the dark field's.
+
+The cost is ``Σ weight * misfit²`` over both kinds of difference. The weights follow the
+present misfits, which gives it heavy tails. They are then divided by the redundancy:
+the number of neighbouring differences that one structure of the specimen makes alike.
 """
 
 from collections.abc import Sequence
@@ -15,7 +19,7 @@ from scipy import sparse
 from ..evidence.slopes import Frames, pair_differences, pair_sums
 from ..shading import terms
 from ..shading.support import shows_dark_field
-from .cells import Cells
+from .cells import TileCells
 from .crossings import Seams, lasting_step, steps_in
 from .nodes import Fields, sampler
 from .unknowns import BROAD_DEGREE, Unknowns
@@ -24,9 +28,11 @@ _NEIGHBOURS = np.eye(2, dtype=int)  # Longer pairs add nothing to what the seams
 # In a dim tile's light: the noise that rounding leaves, and light too faint to count.
 _ROUNDING, _FAINTEST, _FAINTEST_AT_SEAM = 0.002, 0.02, 0.05
 _STRETCH = 8  # lines whose summed misfit tells how many of them count as one
+_DIM = 0.1  # the quantile of the cells that stands for a dim tile
+_LEAST_REDUNDANCY = 0.05  # misfits that cancel by chance count no more than twentyfold
 
 
-class View(NamedTuple):
+class TileView(NamedTuple):
     """One channel of one plane, less the camera's offset."""
 
     cells: np.ndarray  # (tile, row, column)
@@ -34,7 +40,7 @@ class View(NamedTuple):
     ends: np.ndarray  # (4, line): the seams' values
 
 
-class Equations(NamedTuple):
+class MosaicEquations(NamedTuple):
     """For a change x of the shared unknowns and y of the tiles' levels.
 
     They are ``shared x + coupling' y = shared_pull`` and
@@ -57,7 +63,7 @@ class Observations:
         The light of a dim tile.
     """
 
-    def __init__(self, views: Sequence[View], cells: Cells, nodes: int) -> None:
+    def __init__(self, views: Sequence[TileView], cells: TileCells, nodes: int) -> None:
         self._cells = np.array([view.cells for view in views])
         self._ends = np.hstack([view.ends for view in views])
         self._cell_points, self._shape = cells.points, (cells.side, cells.side)
@@ -74,7 +80,7 @@ class Observations:
         tiles = sparse.eye_array(cells.shape[0], format="csr")
         self._across = tiles[second] - tiles[first]
         lit = self._cells[self._cells > 0]
-        self.unit = float(np.quantile(lit, 0.1)) if len(lit) else 1.0
+        self.unit = float(np.quantile(lit, _DIM)) if len(lit) else 1.0
         self._differences = pair_differences(self._shape, _NEIGHBOURS)
         self._ramps = np.indices(self._shape).reshape(2, -1).T / cells.side
         self._broad = terms.polynomials(terms.cell_middles(self._shape), BROAD_DEGREE)
@@ -86,7 +92,7 @@ class Observations:
 
     def equations(
         self, unknowns: Unknowns, levels: np.ndarray, *, holding_back: bool
-    ) -> Equations:
+    ) -> MosaicEquations:
         """Weigh what the present values leave, without what is held back, if asked."""
         fields, flat_terms = unknowns.fields(), unknowns.flat_terms()
         logs, dimness = self._logs_at_seams(fields)
@@ -104,7 +110,7 @@ class Observations:
         design = np.hstack([stepping @ flat_terms, by_dark, np.zeros((len(steps), 2))])
         normal, pull = self._inside(unknowns, fields, flat_terms, holding_back)
         weighted = self._across.T * weights
-        return Equations(
+        return MosaicEquations(
             normal + design.T @ (design * weights[:, None]),
             pull + design.T @ (weights * steps),
             weighted @ self._across,
@@ -173,4 +179,4 @@ class Observations:
 
 def _redundancy(pulls: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return how many observations count as one, from their summed misfits."""
-    return np.maximum(pulls**2 / (weights + 1e-30), 0.05)
+    return np.maximum(pulls**2 / (weights + 1e-30), _LEAST_REDUNDANCY)

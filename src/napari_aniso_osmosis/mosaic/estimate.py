@@ -21,11 +21,11 @@ from ..report import Report
 from ..shading.apply import estimate_known
 from ..shading.field import FlatField, TileField
 from ..shading.matching import are_names, matched
-from .channels import Channel, better_pitch, judge_channels
+from .channels import MosaicChannel, better_pitch, judge_channels
 from .findings import ChannelsUnchanged, WrongPitch, findings_of, no_tiles
 from .grid import find_grids
 from .levelling import Levelled, Levelling
-from .light import Light
+from .light import MosaicLight
 from .nodes import Fields
 from .reduced import Reduced, are_blank, read_reduced, reduced
 from .shared_fields import at_nodes
@@ -155,7 +155,7 @@ class Mosaic:
         planes, pitch = self.planes, self._pitch()
         by_channel = zip(*self._sample.values(), strict=True)
         channels = [
-            Channel(own, planes.offsets[at], partial(self._known_fields, at))
+            MosaicChannel(own, planes.offsets[at], partial(self._known_fields, at))
             for at, own in enumerate(by_channel)
         ]
         judged = judge_channels(channels, grids, pitch, may_differ=planes.mask is None)
@@ -245,12 +245,14 @@ def _estimate(
         for plane in planes
         for window in (windows if full or plane in known else [Window.whole(space)])
     ]
-    apply = partial(_Levelled, levellings=levellings, known=known, full=full or space)
+    apply = partial(
+        _LevelledMosaic, levellings=levellings, known=known, full=full or space
+    )
     coarser = partial(_estimate, levellings=levellings, known=known, full=space)
     return Estimate(pieces, apply, _FOOTPRINT, stepless=True, coarser=coarser)
 
 
-class _Levelled(Relighting):
+class _LevelledMosaic(Relighting):
     def __init__(
         self,
         block: Block,
@@ -260,7 +262,7 @@ class _Levelled(Relighting):
     ) -> None:
         (plane, window), self.report, self._block = block.piece, Report(), block
         self._levellings, self._positions = levellings, window.positions(full)
-        self._lights: list[Light | None]
+        self._lights: list[MosaicLight | None]
         if plane in known:
             self._lights = [
                 channel.light if channel else None for channel in known[plane]

@@ -1,8 +1,17 @@
 """Fit the flat field and the dark field that the tiles share, and each tile's level.
 
-The fit minimises the robust misfit of `equations`, plus a normal prior on each group of
-unknowns, by reweighted Gauss-Newton steps. The levels are eliminated first, as their
-matrix is sparse: what remains for the shared unknowns is its Schur complement.
+Tile t shows ``offset + dark + exp(flat + level[t]) * specimen``. The fit minimises the
+robust misfit of `equations`, plus a normal prior on each group of unknowns, by
+reweighted Gauss-Newton steps. With x for the shared unknowns and y for the levels, a
+step solves
+
+    [ A  B' ] [x]   [a]
+    [ B  C  ] [y] = [c].
+
+There may be thousands of tiles, but C is sparse, as only neighbours share a seam. So y
+is eliminated, which leaves the small Schur complement, ``(A - B' C⁻¹ B) x = a - B' C⁻¹
+c``. Cameras and points are treated so in Triggs and others 2000, "Bundle adjustment: a
+modern synthesis".
 
 The data chooses each group's prior variance, so what is not there fades to 0 (MacKay
 1992, "Bayesian interpolation").
@@ -16,8 +25,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..compute.threads import checkpoint
-from .cells import Cells
-from .equations import Equations, Observations, View
+from .cells import TileCells
+from .equations import MosaicEquations, Observations, TileView
 from .nodes import NODES, Fields
 from .unknowns import ROUND, TILT, Unknowns
 
@@ -26,11 +35,13 @@ _FIRST_ROUNDS, _TRIAL_ROUNDS, _ROUNDS = 2, 4, 7
 _UPDATES = 6  # of the variances, in a round: accuracy against time
 _MOST_DENSE = 300  # tiles, up to which a dense solve is the quicker
 _FIRST_VARIANCE, _FIRST_LEVEL_VARIANCE = 0.3, 0.05  # of one unknown, and of a level
+_FINER = 4  # the power of a group's size by which its first variance falls
+_VARIANCES = 1e-10, 1  # the least and the most, in the log of the light
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The fields, and the log of each tile's own light, with its variance."""
+    """The fields, and the (tile,) log of each tile's own light, with its variance."""
 
     fields: Fields
     levels: np.ndarray
@@ -54,8 +65,8 @@ class Fitting:
 
     def __init__(
         self,
-        views: Sequence[View],
-        cells: Cells,
+        views: Sequence[TileView],
+        cells: TileCells,
         known: Fields | None = None,
         *,
         base: np.ndarray | float = 0.0,
@@ -74,7 +85,7 @@ class Fitting:
         if lanes is not None:
             sizes = sizes + np.arange(len(sizes))
         self._priors, self._level_prior = (
-            _FIRST_VARIANCE / sizes**4,
+            _FIRST_VARIANCE / sizes**_FINER,
             _FIRST_LEVEL_VARIANCE,
         )
         # A sliver may be all seam line, so its level says nothing of the others'.
@@ -118,21 +129,26 @@ class Fitting:
         for _ in range(_UPDATES):
             self._update_priors(self._solve(equations))
 
-    def _solve(self, equations: Equations) -> np.ndarray:
+    def _solve(self, equations: MosaicEquations) -> np.ndarray:
         """Set the unknowns. Return each one's posterior over its prior variance."""
         shared, shared_pull, of_levels, coupling, level_pull = equations
         priors = np.where(self._slivers, 1, self._level_prior)
         solved = _solved(of_levels, 1 / priors, np.column_stack([coupling, level_pull]))
-        following, alone = solved[:, :-1], solved[:, -1]
+        # C⁻¹ B: how the levels make up for each unknown. C⁻¹ c: the levels, if x = 0.
+        compensation, levels_alone = solved[:, :-1], solved[:, -1]
         # In units of the prior's standard deviations, its matrix is the identity.
         scale = np.sqrt(self._priors[self._unknowns.group])
-        complement = (shared - coupling.T @ following) * np.outer(scale, scale)
+        complement = (shared - coupling.T @ compensation) * np.outer(scale, scale)
         covariance = np.linalg.inv(complement + np.eye(len(scale)))
-        values = scale * (covariance @ (scale * (shared_pull - coupling.T @ alone)))
-        self._unknowns.values, self._levels = values, alone - following @ values
-        reach = following * scale
+        pull = scale * (shared_pull - coupling.T @ levels_alone)
+        self._unknowns.values = scale * (covariance @ pull)
+        self._levels = levels_alone - compensation @ self._unknowns.values
+        # A level's variance is its own, plus what it inherits from the unknowns. Its
+        # neighbours are as uncertain as it is, which halves what its seams tell.
         own_variance = 1 / (of_levels.diagonal() / 2 + 1 / priors)
-        self._variance = own_variance + ((reach @ covariance) * reach).sum(axis=1)
+        sensitivity = compensation * scale
+        inherited = ((sensitivity @ covariance) * sensitivity).sum(axis=1)
+        self._variance = own_variance + inherited
         return covariance.diagonal()
 
     def _update_priors(self, variance_left: np.ndarray) -> None:
@@ -142,14 +158,16 @@ class Fitting:
         """
         group, levels = self._unknowns.group, self._levels[~self._slivers]
         squares = np.bincount(group, self._unknowns.values**2)
-        parameters = np.bincount(group, 1 - variance_left)
-        self._priors = np.clip(squares / (parameters + 1e-9), 1e-10, 1)
+        effective_parameters = np.bincount(group, 1 - variance_left)
+        self._priors = np.clip(squares / (effective_parameters + 1e-9), *_VARIANCES)
         if self._few:
             self._priors[TILT] = min(self._priors[TILT], squares[ROUND] / 2 + 1e-10)
-        pinned = np.maximum(
+        effective_levels = np.maximum(
             1 - self._variance[~self._slivers] / self._level_prior, 0
         ).sum()
-        self._level_prior = float(np.clip(levels @ levels / (pinned + 1e-9), 1e-10, 1))
+        self._level_prior = float(
+            np.clip(levels @ levels / (effective_levels + 1e-9), *_VARIANCES)
+        )
 
 
 def _solved(

@@ -25,6 +25,8 @@ _STANDS_OUT = 3  # times the steps of the specimen, for a line at the border
 _SHIFT, _SLIVER = 0.12, 0.15  # of the pitch: a stitcher's shifts, and a tile in doubt
 # The cost of the largest shift, and a factor that justifies one.
 _FAR, _BETTER = 0.3, 1.5
+_FAR_BETTER = 4  # the same factor, to leave a regular grid
+_STRONG = 0.85  # the quantile of all positions that stands for the specimen's steps
 
 
 def find_grids(planes: Sequence[Reduced], pitch: Sequence[float] | None) -> list[Tiles]:
@@ -87,9 +89,14 @@ def _lines(slopes: Slopes, comb: Comb) -> np.ndarray:
     return np.r_[0, teeth, slopes.length].astype(int)
 
 
+def _by_rows(slopes: Slopes, across: np.ndarray) -> np.ndarray:
+    """Return the (row of tiles, pixel) slopes, between the other axis's lines."""
+    return np.array([slopes.pooled(*span) for span in pairwise(across)])
+
+
 def _steps(slopes: Slopes, across: np.ndarray) -> np.ndarray:
     """Score each position as a pasted edge, for each row of tiles."""
-    rows = np.array([slopes.pooled(*span) for span in pairwise(across)])
+    rows = _by_rows(slopes, across)
     steps = filtered(rows, 1)[0]
     # A blend's end is a step of the slope, which goes on to one side.
     sides = np.roll(rows, _SPIKE, axis=1), np.roll(rows, -_SPIKE, axis=1)
@@ -113,11 +120,9 @@ def _without_slivers(
     inner = room > _SLIVER * (1 + at_canvas) * comb.pitch
     kept = inner | sharp
     if inner.sum() > 2:  # Its place is known, so a faint line needs less.
-        energy = step_energy(
-            np.array([slopes.pooled(*span) for span in pairwise(across)])
-        )
+        energy = step_energy(_by_rows(slopes, across))
         on_lines = ndimage.maximum_filter1d(energy, 3)[lines[1:-1]]
-        kept |= (on_lines > _STANDS_OUT * np.quantile(energy, 0.85)) & ~at_canvas
+        kept |= (on_lines > _STANDS_OUT * np.quantile(energy, _STRONG)) & ~at_canvas
     return lines[np.r_[True, kept, True]]
 
 
@@ -130,49 +135,82 @@ def _edges(
         return edges
     # One line has no pitch.
     reach = round(_SHIFT * (comb.pitch if len(lines) > 3 else np.diff(lines).max()))
-    offsets = np.arange(-reach, reach + 1)
     steps, middles = _steps(slopes, across), lines[1:-1]
-    rows = np.array([slopes.pooled(*span) for span in pairwise(across)])
-    if (regular := regular_seams(rows, middles, comb.pitch)) is not None:
-        # A tile keeps an edge of its own only if the grid shows none there.
-        places = (regular[:, None] + offsets).clip(1, slopes.length - 1)
-        scores = steps[:, places].swapaxes(0, 1)  # (line, row, offset)
-        others = np.quantile(scores, 0.25, axis=1, keepdims=True, method="lower")
-        unlike_others = scores * (others < scores / 2)  # All rows show a band's edge.
-        best = unlike_others.max(axis=2)
-        own = (best > _SHARP_IN_BLEND) & (scores[..., reach] < np.fmax(TOOTH, best / 4))
-        chosen = np.where(own, unlike_others.argmax(axis=2), reach)
-        edges[1:-1] = np.take_along_axis(places, chosen, axis=1)
-        return edges
-    for _ in range(2):  # A rough comb may lie so far off that it misses some edges.
-        places = (middles[:, None] + offsets).clip(1, slopes.length - 1)
-        scores = steps[:, places].swapaxes(0, 1)  # (line, row, offset)
-        found = np.median(np.take_along_axis(places, scores.argmax(axis=2), 1), axis=1)
+    regular = regular_seams(_by_rows(slopes, across), middles, comb.pitch)
+    places, scores = _scores_near(steps, middles if regular is None else regular, reach)
+    if regular is not None:
+        chosen = _on_regular_grid(scores)
+    else:
+        # A rough comb may lie so far off that it misses some edges, so look again.
+        best = np.take_along_axis(places, scores.argmax(axis=2), 1)
         sure = np.median(scores.max(axis=2), axis=1) > _SHARP
-        middles = np.where(sure, found.astype(int), middles)
-    nearness = 1 - _FAR * abs(offsets) / reach
-    shared = (scores**2).mean(axis=1) ** 0.5 * nearness
-    clear = shared.max(axis=1) > TOOTH * np.median(shared, axis=1).clip(1)
-    usual, sharp = np.where(clear, shared.argmax(axis=1), reach), _SHARP
-    # Fainter steps are enough where all lines have theirs at one place.
-    pasted = (
-        np.median(np.median(scores, axis=1).max(axis=1)) > _PASTED
-        or scores.mean(axis=(0, 1)).max() > _IN_STEP
-    )
-    if not pasted and np.median(scores.max(axis=2)) < _SHARP:
-        usual = reach + _aligned(slopes, lines[1:-1], comb.pitch, reach)
-        middle = _middle_of_blend(slopes, places + (usual - reach)[:, None], across)
-        usual, sharp = (usual + middle - reach).clip(0, 2 * reach), _SHARP_IN_BLEND
-    on_line = np.take_along_axis(scores, usual[:, None, None], axis=2)[..., 0]
-    own = (scores.max(axis=2) > sharp) & (scores.max(axis=2) > _BETTER * on_line)
-    chosen = np.where(own, (scores * nearness).argmax(axis=2), usual[:, None])
+        middles = np.where(sure, np.median(best, axis=1).astype(int), middles)
+        places, scores = _scores_near(steps, middles, reach)
+        if _are_pasted(scores):
+            usual, least_score = _usual_edges(scores), _SHARP
+        else:
+            shifts = _aligned(slopes, lines[1:-1], comb.pitch, reach)
+            middle = _middle_of_blend(slopes, places + shifts[:, None], across)
+            usual, least_score = (shifts + middle).clip(0, 2 * reach), _SHARP_IN_BLEND
+        chosen = _own_or_usual(scores, usual, least_score)
     edges[1:-1] = np.take_along_axis(places, chosen, axis=1)
     return edges
 
 
+def _scores_near(
+    steps: np.ndarray, lines: np.ndarray, reach: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return (line, offset) pixels near lines, and their (line, row, offset) scores."""
+    places = lines[:, None] + np.arange(-reach, reach + 1)
+    places = places.clip(1, steps.shape[1] - 1)
+    return places, steps[:, places].swapaxes(0, 1)
+
+
+def _on_regular_grid(scores: np.ndarray) -> np.ndarray:
+    """Return (line, row) offsets. A tile has its own only if the grid shows no edge."""
+    on_grid = scores.shape[2] // 2
+    others = np.quantile(scores, 0.25, axis=1, keepdims=True, method="lower")
+    unlike_others = scores * (others < scores / 2)  # All rows show a band's edge.
+    best = unlike_others.max(axis=2)
+    grid_shows_none = scores[..., on_grid] < np.fmax(TOOTH, best / _FAR_BETTER)
+    has_own = (best > _SHARP_IN_BLEND) & grid_shows_none
+    return np.where(has_own, unlike_others.argmax(axis=2), on_grid)
+
+
+def _are_pasted(scores: np.ndarray) -> bool:
+    """Whether most tiles have a sharp edge. Fainter ones must lie at one place."""
+    return bool(
+        np.median(scores.max(axis=2)) >= _SHARP
+        or np.median(np.median(scores, axis=1).max(axis=1)) > _PASTED
+        or scores.mean(axis=(0, 1)).max() > _IN_STEP
+    )
+
+
+def _nearness(scores: np.ndarray) -> np.ndarray:
+    """Return a factor for each offset, which favours small ones."""
+    reach = scores.shape[2] // 2
+    return 1 - _FAR * abs(np.arange(-reach, reach + 1)) / reach
+
+
+def _usual_edges(scores: np.ndarray) -> np.ndarray:
+    """Return the offset at which each line's tiles share an edge, or else its own."""
+    shared = np.sqrt((scores**2).mean(axis=1)) * _nearness(scores)
+    is_clear = shared.max(axis=1) > TOOTH * np.median(shared, axis=1).clip(1)
+    return np.where(is_clear, shared.argmax(axis=1), scores.shape[2] // 2)
+
+
+def _own_or_usual(scores: np.ndarray, usual: np.ndarray, least: float) -> np.ndarray:
+    """Return (line, row) offsets: a tile's best, if that beats its line's `usual`."""
+    on_line = np.take_along_axis(scores, usual[:, None, None], axis=2)[..., 0]
+    has_own = scores.max(axis=2) > np.maximum(least, _BETTER * on_line)
+    return np.where(
+        has_own, (scores * _nearness(scores)).argmax(axis=2), usual[:, None]
+    )
+
+
 def _middle_of_blend(slopes: Slopes, places: np.ndarray, across: np.ndarray) -> int:
     """Return the column of `places` where tiles' gains make the slopes differ most."""
-    rows = np.array([slopes.pooled(*span) for span in pairwise(across)])
+    rows = _by_rows(slopes, across)
     count = places.shape[1]
     profiles = np.nan_to_num(
         rows[:, places.clip(0, slopes.length - 1)].reshape(-1, count)

@@ -10,11 +10,11 @@ from ..image.layout import Plane
 from ..report import Gain
 from .blend_width import blend_width
 from .blends import evening
-from .cells import Cells, cell_means, cells_of
+from .cells import TileCells, cell_means, cells_of
 from .crossings import seams_of
-from .equations import View
+from .equations import TileView
 from .fields import Fit, Fitting
-from .light import Light
+from .light import MosaicLight
 from .nodes import Fields, sampled
 from .overlaps import Overlaps, find_overlaps
 from .reduced import Reduced, once
@@ -33,11 +33,11 @@ _ERRORS, _DRIFT = 5, 0.3
 class Levelled:
     """One channel's light in a plane, and its tiles' gains."""
 
-    light: Light
+    light: MosaicLight
     gains: list[Gain]
 
 
-class Trial:
+class TileTrial:
     """A fit of some tiles to one channel's planes, which has held evidence back.
 
     Attributes
@@ -77,7 +77,7 @@ class Trial:
         )
         self.fit = self._fitting.trial()
 
-    def best_anchored(self) -> "Trial":
+    def best_anchored(self) -> "TileTrial":
         """Try tiles off the grid as pasted over either end of their neighbours."""
         tiles = self.tiles
         uneven = np.diff(tiles.frames)[..., 0].std(axis=0) > _UNEVEN * tiles.pitch
@@ -85,14 +85,14 @@ class Trial:
             return self
         anchored = (replace(tiles, anchor=end) for end in (0, 1))
         others = (
-            Trial(self._given, candidate, self.offset, self._known)
+            TileTrial(self._given, candidate, self.offset, self._known)
             for candidate in anchored
         )
         return min(self, *others, key=lambda trial: trial.fit.misfit)
 
-    def beside(self, dust: np.ndarray) -> "Trial":
+    def beside(self, dust: np.ndarray) -> "TileTrial":
         """Return the trial of the smooth fields, with known dust taken out first."""
-        return Trial(self._given, self.tiles, self.offset, None, dust)
+        return TileTrial(self._given, self.tiles, self.offset, None, dust)
 
     def finished(self, *, flatten: bool = True) -> "Levelling":
         """Fit all evidence. Unless it is to `flatten`, only levels are applied."""
@@ -129,11 +129,13 @@ class Levelling:
     overlaps: Overlaps | None
     brightening: float  # the log by which the fit would raise the mean
 
-    def light(self, levels: np.ndarray | None = None) -> Light:
+    def light(self, levels: np.ndarray | None = None) -> MosaicLight:
         """Return the light, by default with the levels that the planes share."""
         flat, dark = (field * self.flatten for field in self.fit.fields)
         levels = (self.fit.levels if levels is None else levels) + self.brightening
-        return Light(self.tiles, self.blend, flat, dark, levels, overlaps=self.overlaps)
+        return MosaicLight(
+            self.tiles, self.blend, flat, dark, levels, overlaps=self.overlaps
+        )
 
     def levelled(
         self, plane: Plane, channel: int, reduced: Reduced, *, own_levels: bool
@@ -156,7 +158,7 @@ class Levelling:
         return Levelled(replace(light, overlaps=self.overlaps), gains)
 
     def _gains(
-        self, plane: Plane, channel: int, light: Light, share: np.ndarray
+        self, plane: Plane, channel: int, light: MosaicLight, share: np.ndarray
     ) -> list[Gain]:
         """Return a row for each tile, whose frame has this `share` of data."""
         tiles, drift = self.tiles, _DRIFT * light.levels[share > 0].std()
@@ -176,13 +178,13 @@ class Levelling:
         return rows
 
 
-def view(plane: Reduced, tiles: Tiles, blend: float, offset: float) -> View:
+def view(plane: Reduced, tiles: Tiles, blend: float, offset: float) -> TileView:
     """Return a plane's cells, and its seams outside their `blend`."""
     seams, cells = (
         seams_of(plane, tiles, blend),
         cell_means(plane, cells_of(plane, tiles)),
     )
-    return View(cells - offset, seams, seams.values - float(offset))
+    return TileView(cells - offset, seams, seams.values - float(offset))
 
 
 _overlaps = once(find_overlaps)
@@ -192,7 +194,9 @@ def _without(plane: Reduced, overlaps: Overlaps | None, offset: float) -> Reduce
     return overlaps.removed(plane, offset) if overlaps else plane
 
 
-def _without_dust(seen: View, cells: Cells, dust: np.ndarray | None) -> View:
+def _without_dust(
+    seen: TileView, cells: TileCells, dust: np.ndarray | None
+) -> TileView:
     if dust is None:
         return seen
     return seen._replace(

@@ -19,7 +19,7 @@ class Smooth(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Light:
+class MosaicLight:
     """One channel of ``image = offset + dark + light * specimen``."""
 
     tiles: Tiles

@@ -20,6 +20,7 @@ _DETAIL = 0.03  # the sharpness of a repeating pattern, in the log from cell to 
 _ALTERNATING = 0.1  # levels two tiles apart differ so much less than neighbours
 _DRIFTING = 3.0  # all levels spread so much more than neighbours differ
 _LEAST_LEVELS = 0.02  # in the log: what smaller differences look like does not matter
+_SURE = 4  # standard errors that are taken off the detail, so that noise shows none
 
 
 class Likeness(NamedTuple):
@@ -62,7 +63,7 @@ def _repeating_detail(logs: np.ndarray, tiles: Tiles) -> float:
     products = np.array([mean(a) * mean(b) for a, b in pairs if a.any() and b.any()])
     if not products.size:
         return 0
-    sure = products.mean() - 4 * products.std() / np.sqrt(products.size)
+    sure = products.mean() - _SURE * products.std() / np.sqrt(products.size)
     return float(np.sqrt(max(sure, 0)))
 
 

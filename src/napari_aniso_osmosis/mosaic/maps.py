@@ -11,7 +11,7 @@ from ..compute.arrays import Array, is_lazy
 from ..compute.chunks import evaluated, patched
 from ..image.planes import Block, Piece, Planes
 from .estimate import Mosaic
-from .light import Light
+from .light import MosaicLight
 from .tiles import Tiles
 
 
@@ -48,7 +48,7 @@ def _labels(
     return tiles.at(*window.positions(full)) * off_canvas(block.measured, no_data)
 
 
-def _light(light: Light, full: tuple[int, ...], block: Block) -> np.ndarray:
+def _light(light: MosaicLight, full: tuple[int, ...], block: Block) -> np.ndarray:
     return light.at(*block.piece.window.positions(full))[0]
 
 

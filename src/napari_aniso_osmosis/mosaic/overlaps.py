@@ -140,7 +140,7 @@ def _bands(plane: Reduced, tiles: Tiles, offset: float, axis: int) -> list[Band]
 
 
 def _pooled(slopes: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Average each seam's (line, distance) slopes. A rough line has little say."""
+    """Average each seam's (line, distance) slopes. A rough line has little weight."""
     known = np.isfinite(slopes)
     slopes = np.where(known, slopes, 0)
     changes = abs(np.diff(slopes, axis=0, prepend=slopes[:1]))

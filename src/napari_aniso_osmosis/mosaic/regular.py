@@ -16,6 +16,8 @@ _ALONE = 0.45  # the share of a pasted seam's slope that is gone two pixels off
 _MOST_STRETCH = 24  # pixels by which the comb may be off at its ends
 _DEEP = np.array([1, 2, 3, 4, 3, 2, 1]) / 4  # sums slopes to a step between four pixels
 _BESIDE = np.r_[[-0.5] * 4, _DEEP, [-0.5] * 4]  # the same, less the steady slope
+_FINE = np.arange(-1.5, 1.6, 0.125)  # pixels by which the second search moves the grid
+_PER_DEVIATION = 1.48  # a normal distribution's spread, over its median deviation
 
 
 def regular_seams(
@@ -91,11 +93,11 @@ def _best_grid(energy: np.ndarray, lines: np.ndarray, reach: int) -> np.ndarray:
         np.linspace(lines[0], lines[-1], len(lines)),
         np.linspace(-1, 1, len(lines)),
     )
-    stretch, fine = min(_MOST_STRETCH, reach // 2), np.arange(-1.5, 1.6, 0.125)
+    stretch = min(_MOST_STRETCH, reach // 2)
     rough = np.arange(-reach, reach + 1.0), np.arange(-stretch, stretch + 1.0)
     for scores, (shifts, stretches) in (
         (ndimage.maximum_filter1d(energy, 3) + energy, rough),
-        (energy, (fine, fine)),
+        (energy, (_FINE, _FINE)),
     ):
         tried = (grid + shifts[:, None, None] + np.outer(stretches, ranks)).reshape(
             -1, len(grid)
@@ -110,7 +112,7 @@ def _stands_out(energy: np.ndarray, seams: np.ndarray, reach: int) -> bool:
     """Whether a grid has far more energy than shifted ones, and most of each line's."""
     around = _around(energy, seams, reach)
     shifted, usual = around.mean(axis=0), np.median(around)
-    spread = 1.48 * np.median(abs(shifted - np.median(shifted))) + 1e-9
+    spread = _PER_DEVIATION * np.median(abs(shifted - np.median(shifted))) + 1e-9
     excess = (around - usual) / (around.max(axis=1, keepdims=True) - usual + 1e-9)
     is_sure = shifted[reach] - np.median(shifted) > _SURE * spread
     return bool(is_sure and excess[:, reach].mean() > _MOST_LINES)

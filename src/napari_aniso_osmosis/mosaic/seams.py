@@ -2,6 +2,10 @@
 
 The drift drops the part of a step that lasts along its seam. The steady state is a
 harmonic gain in each tile, which keeps the texture.
+
+That gain minimises its squared slope, given the steps at the tile's edges, as the
+membrane of Pérez, Gangnet and Blake 2003, "Poisson image editing", does. Here it also
+fades inwards. Each step is first shrunk by Wiener's factor, signal / (signal + noise).
 """
 
 from typing import Any
@@ -9,9 +13,9 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from .cells import Cells
+from .cells import TileCells
 from .crossings import Seams, seams_of, steps_in
-from .light import Light
+from .light import MosaicLight
 from .nodes import sampled
 from .reduced import Reduced
 
@@ -22,7 +26,9 @@ _REACH = 0.2  # of a tile, over which a step fades: less leaves a line, more a p
 _CLEAR = 1.5  # what stands out by less than this factor, in variance, is chance
 
 
-def closing(light: Light, reduced: Reduced, offset: float, cells: Cells) -> np.ndarray:
+def closing(
+    light: MosaicLight, reduced: Reduced, offset: float, cells: TileCells
+) -> np.ndarray:
     """Return (tile, node, node) logs of the light that `light` has left."""
     rest = np.zeros((cells.shape[0], cells.side + 1, cells.side + 1))
     seams = seams_of(reduced, light.tiles, 0)
@@ -41,7 +47,7 @@ def closing(light: Light, reduced: Reduced, offset: float, cells: Cells) -> np.n
     return rest
 
 
-def _across_seams(logs: np.ndarray, seams: Seams, cells: Cells) -> np.ndarray:
+def _across_seams(logs: np.ndarray, seams: Seams, cells: TileCells) -> np.ndarray:
     """Return the harmonic light that gives each tile half of the steps at its edges."""
     steps, weight, _ = steps_in(logs, lasting=True)
     count, nodes = cells.shape[0], cells.side + 1
@@ -60,8 +66,8 @@ def _across_seams(logs: np.ndarray, seams: Seams, cells: Cells) -> np.ndarray:
     step, noise = np.array([total, chance]) / (weight + 1e-30)
     # Steps count as far as they stand out, both over all seams and here.
     signal = max(np.average(step**2 - _CLEAR * noise**2, weights=weight + 1e-30), 0)
-    doubt = _CLEAR * ndimage.gaussian_filter1d(noise**2, _ALONG) + 1e-12
-    step *= signal / (signal + doubt)
+    noise_variance = _CLEAR * ndimage.gaussian_filter1d(noise**2, _ALONG) + 1e-12
+    step *= signal / (signal + noise_variance)
     # Each wave along an edge fades inwards as Laplace's equation has it.
     depth = np.linspace(0, 1, nodes)[:, None]
     fade = np.exp(-depth * np.hypot(np.pi * np.arange(nodes), 1 / _REACH)) * (1 - depth)

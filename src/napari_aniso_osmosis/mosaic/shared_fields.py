@@ -10,7 +10,7 @@ from ..shading.detail import fit_detail, without_bright_spots
 from ..shading.field import resized
 from ..shading.views import Views, judge_views
 from .cells import cells_of
-from .levelling import Trial
+from .levelling import TileTrial
 from .nodes import Fields
 from .tiles import Tiles
 from .unknowns import broad_part
@@ -20,7 +20,9 @@ _LARGEST_FRAME = 1.4  # of the pitch: a raw tile overlaps its neighbours, but le
 _DUST_CELLS, _DUST_TILES = 128, 12  # cells along a tile, and tiles that dust needs
 _FAINT_DUST = 0.04  # in the log: less is what the smooth field has left
 _ROUNDING = 0.002  # of the usual light: the least noise of a cell
-_FAINTEST = 0.02  # of the usual light, below which a cell has little say
+_FAINTEST = 0.02  # of the usual light, below which a cell has little weight
+_SMALLEST_FRAME = 0.98  # of the pitch, which is itself uncertain
+_COARSE_CELLS = 32  # along a tile, in which the tiles are compared
 
 
 def at_nodes(
@@ -36,7 +38,9 @@ def at_nodes(
             raise ValueError("The fields have been resized. Save them again.")
         return [*map(Fields, np.log(flat), dark)]
     frame, pitch = np.array(flat.shape[1:]), np.rint(tiles.pitch).astype(int)
-    if not ((frame >= 0.98 * pitch) & (frame <= _LARGEST_FRAME * pitch)).all():
+    if not (
+        (frame >= _SMALLEST_FRAME * pitch) & (frame <= _LARGEST_FRAME * pitch)
+    ).all():
         raise ValueError(
             f"The flat field is {frame[0]} x {frame[1]} pixels, and the tiles are "
             f"{pitch[0]} x {pitch[1]}. Use a field of the raw tiles, at this binning."
@@ -54,7 +58,7 @@ def at_nodes(
     ]
 
 
-def dust_on(trial: Trial, smooth: Fields) -> np.ndarray | None:
+def dust_on(trial: TileTrial, smooth: Fields) -> np.ndarray | None:
     """Return the log of the dust that the tiles share, at their nodes, if any."""
     if len(trial.tiles) < _DUST_TILES or trial.tiles.lane_axis is not None:
         return None
@@ -68,7 +72,7 @@ def dust_on(trial: Trial, smooth: Fields) -> np.ndarray | None:
     usual = float(abs(np.nan_to_num(specimen)).mean()) or 1
     noise = np.full(len(specimen), _ROUNDING, np.float32)
     frames = Frames((specimen / usual).astype(np.float32), noise, _FAINTEST)
-    if judge_views(frames.binned(max(cells.side // 32, 1))) is Views.ONE:
+    if judge_views(frames.binned(max(cells.side // _COARSE_CELLS, 1))) is Views.ONE:
         return None  # The specimen repeats with the tiles.
     even = np.ones(cells.shape[1:], np.float32)
     dust = without_bright_spots(fit_detail(frames, even, 0 * even), 0 * even)

@@ -11,6 +11,15 @@ FAINT, _JPEG = 3e-4, 8  # a step in the log that is mere rounding; a block's pix
 # Pixels about a canvas's edge that are left out, and of a gap that is spanned. More of
 # the first avoid compression's rim, and hide seams.
 _RIM, _GAP = 25, 16
+_NEARBY = 3, 9  # bands and pixels that share a roughness
+_RANGE = 0.001, 0.9  # the quantiles of a plane's background, and of its objects
+_DARK = (
+    0.02  # of that range, added before the log so that noise in the dark stays quiet
+)
+# The upper quartile of the sizes is the usual one. These factors turn a normal
+# distribution's into its standard deviation, and its median size into nearly that.
+_PER_QUARTILE, _PER_MEDIAN = 0.87, 1.5
+_TAMED = 3  # standard deviations, beyond which a score grows only as its log
 
 
 class Slopes:
@@ -27,7 +36,7 @@ class Slopes:
         if not valid.all():  # Compression leaves a rim of dark pixels on a canvas.
             known &= ndimage.minimum_filter(valid, (3, _RIM), mode="nearest")
         slope[~known] = 0
-        rough = ndimage.uniform_filter(abs(slope), (3, 9))
+        rough = ndimage.uniform_filter(abs(slope), _NEARBY)
         usual = np.median(rough[known][::7]) if known.any() else 0
         weight = known / (rough + usual / 2 + 1e-4) ** 2
         self._sums = np.zeros((2, len(logs) + 1, self.length), np.float32)
@@ -53,11 +62,11 @@ def pooled_logs(planes: Sequence[Reduced], axis: int) -> np.ndarray:
     for strip in (plane.strips[axis] for plane in planes):
         valid = np.isfinite(strip)
         sample = strip[::3, ::7][valid[::3, ::7]]
-        if len(sample) and (span := np.ptp(ends := np.quantile(sample, [0.001, 0.9]))):
+        if len(sample) and (span := np.ptp(ends := np.quantile(sample, _RANGE))):
             # An offset would hide the steps in the background.
             floor = max(ends[0] - span / 2, 0) if ends[0] > 0 else ends[0]
             logs = np.log(
-                np.fmax(strip - np.float32(floor), 0) + np.float32(0.02 * span)
+                np.fmax(strip - np.float32(floor), 0) + np.float32(_DARK * span)
             )
             # An empty channel or plane is all noise, which would drown the others.
             steps = abs(np.diff(logs[::3]))[valid[::3, 1:]]
@@ -100,10 +109,10 @@ def scored(values: np.ndarray, least: float) -> np.ndarray:
         blocks := sizes.shape[1] // _JPEG
     ) > _JPEG:  # Compression makes a comb of its own.
         folded = sizes[:, : blocks * _JPEG].reshape(-1, blocks, _JPEG).swapaxes(1, 2)
-        own = 1.5 * _quantile(folded, 0.5)[:, np.arange(sizes.shape[1]) % _JPEG]
+        own = _PER_MEDIAN * _quantile(folded, 0.5)[:, np.arange(sizes.shape[1]) % _JPEG]
         usual = np.maximum(usual, own)
-    scores = np.atleast_2d(values) / (0.87 * usual + least)
-    return 3 * np.arcsinh(np.nan_to_num(scores) / 3).reshape(values.shape)
+    scores = np.atleast_2d(values) / (_PER_QUARTILE * usual + least)
+    return _TAMED * np.arcsinh(np.nan_to_num(scores) / _TAMED).reshape(values.shape)
 
 
 def _quantile(values: np.ndarray, share: float) -> np.ndarray:

@@ -12,6 +12,7 @@ BROAD_DEGREE = 4
 _NODES = terms.spanning((NODES, NODES))
 _LENS, _SPECIMEN_SLOPE = slice(terms.LENS_TERMS), slice(-2, None)
 ROUND, TILT = 0, 1  # the groups of a lens's terms
+_OF_LENS, _OF_FLAT, _OF_DARK, _OF_SPECIMEN = range(4)  # in the order of the unknowns
 
 
 class Unknowns:
@@ -32,17 +33,20 @@ class Unknowns:
     ) -> None:
         self._known, self._dark_unit = known, dark_unit
         self._has_lens = known is None and lanes is None
+        # Each unknown's group, as what it belongs to and which part of that it is.
+        groups = [(_OF_LENS, part) for part in (ROUND, ROUND, TILT, TILT)]
+        groups *= self._has_lens
         if known:
             self._polynomials = self.dark_terms = np.zeros((known.flat.size, 0))
-            names = np.zeros(0)
         else:
             lowest = 2 if self._has_lens else 1  # A lens has a tilt of its own.
             self._polynomials, degrees = _polynomials(lowest, _FLAT_DEGREE, lanes)
             highest = _DARK_DEGREE * bool(dark_unit)
             self.dark_terms, dark_degrees = _polynomials(1, highest, lanes)
-            lens = [-2, -2, -1, -1] * self._has_lens
-            names = np.r_[lens, degrees, 100 + dark_degrees]
-        self.group = np.unique(np.r_[names, 200, 200], return_inverse=True)[1]
+            groups += [(_OF_FLAT, degree) for degree in degrees]
+            groups += [(_OF_DARK, degree) for degree in dark_degrees]
+        groups += [(_OF_SPECIMEN, 0)] * 2
+        self.group = np.unique(groups, axis=0, return_inverse=True)[1].ravel()
         self.values = np.zeros(len(self.group))
 
     @property

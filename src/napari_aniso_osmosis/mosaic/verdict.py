@@ -8,9 +8,9 @@ from skimage.measure import block_reduce
 from ..evidence.checking import BEYOND_CHANCE, Check, check
 from ..evidence.reducing import cell_means
 from .crossings import steps_in
-from .equations import View
-from .levelling import Trial, view
-from .light import Light
+from .equations import TileView
+from .levelling import TileTrial, view
+from .light import MosaicLight
 from .likeness import Likeness, likeness
 from .reduced import Reduced
 
@@ -22,6 +22,9 @@ _LAGS = 3, 6, 11, 20  # in those cells: from within a tile to well beyond the ne
 _LEFT = 0.55
 _SOME_COST = 0.02  # that matters, in the differences from tile to tile
 _FAR_BETTER = 1.3  # times the cost that other tiles save
+_LIKELY = 2  # standard errors: harm needs less proof than help does
+_SEAM_WORTH = 0.1  # of the inside's cost, for a seam as long as the image's side
+_ALIKE_ROWS = 4  # of cells, which count as one
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Verdict:
     @property
     def rank(self) -> tuple[bool, float]:
         """What to compare tiles by: the cost saved well back from seams, and inside."""
-        return self.is_mosaic, self.saved_along_seams / 10 + self.inside.saved
+        return self.is_mosaic, _SEAM_WORTH * self.saved_along_seams + self.inside.saved
 
     def is_far_better_than(self, other: "Verdict") -> bool:
         """Whether these tiles are a mosaic, and worth giving up others for."""
@@ -52,7 +55,7 @@ class Verdict:
     def does_harm(self) -> bool:
         """Whether the light is worse than none."""
         less_even = (
-            along_axis.saved < -_SOME_COST and along_axis.sureness < -2
+            along_axis.saved < -_SOME_COST and along_axis.sureness < -_LIKELY
             for along_axis in self.across
         )
         return (
@@ -88,7 +91,7 @@ class Verdict:
         )
 
 
-def judge(trial: Trial) -> Verdict:
+def judge(trial: TileTrial) -> Verdict:
     """Check a trial on its richest plane."""
     richest = int(np.argmax([plane.contrast() for plane in trial.planes]))
     near, plane = trial.views[richest], trial.planes[richest]
@@ -115,7 +118,7 @@ def _is_explained(steps: Check) -> bool:
     return steps.helps and steps.after < _LEFT * steps.before
 
 
-def _held_steps(seen: View, trial: Trial) -> tuple[np.ndarray, ...]:
+def _held_steps(seen: TileView, trial: TileTrial) -> tuple[np.ndarray, ...]:
     """Return the held-back (before or after, part) steps, their axes and lines."""
     seams, fit = seen.seams, trial.fit
     flat, dark = fit.fields.at(seams.points)
@@ -136,12 +139,12 @@ def _held_steps(seen: View, trial: Trial) -> tuple[np.ndarray, ...]:
     return np.array(steps), np.rint(axis), np.bincount(seams.part)[total > 0]
 
 
-def _across_tiles(plane: Reduced, trial: Trial) -> list[Check]:
+def _across_tiles(plane: Reduced, trial: TileTrial) -> list[Check]:
     """Compare places that are about a tile apart, which the fit never does."""
     size = max(round(trial.tiles.pitch.min() / _COARSE / plane.step), 1)
     means = cell_means(plane.image, size, size) - trial.offset.level
     flat, dark = (field * trial.flatten for field in trial.fit.fields)
-    light = Light(trial.tiles, trial.blend, flat, dark, trial.fit.levels)
+    light = MosaicLight(trial.tiles, trial.blend, flat, dark, trial.fit.levels)
     places = [plane.middles(axis, size * plane.step) for axis in (0, 1)]
     logs = _log(np.array([means, light.removed(means, 0, *places)]))
     checks = []
@@ -149,7 +152,9 @@ def _across_tiles(plane: Reduced, trial: Trial) -> list[Check]:
         lags = [lag for lag in _LAGS if lag < lines.shape[2]]
         pairs = [lines[..., lag:] - lines[..., :-lag] for lag in lags or [1]]
         before, after = np.concatenate(pairs, axis=2)
-        checks.append(check(before, after, groups=np.arange(len(before))[:, None] // 4))
+        checks.append(
+            check(before, after, groups=np.arange(len(before))[:, None] // _ALIKE_ROWS)
+        )
     return checks
 
 

@@ -23,7 +23,7 @@ _FIRST_SPREAD = 0.2  # of the lights, in the log
 _ALIKE = 4  # neighbouring cells err alike, so this many count as one
 
 
-class Steps(NamedTuple):
+class OverlapSteps(NamedTuple):
     """One channel's cells that two tiles share."""
 
     tiles: np.ndarray  # (cell, 2): the first and the second
@@ -41,7 +41,7 @@ class Adjusted(NamedTuple):
     misfits: np.ndarray  # (cell,)
 
 
-def adjust(steps: Steps, tile_count: int, term_spreads: np.ndarray) -> Adjusted:
+def adjust(steps: OverlapSteps, tile_count: int, term_spreads: np.ndarray) -> Adjusted:
     """Fit the steps. `term_spreads` are the prior standard deviations of the terms."""
     tiles = sparse.eye_array(tile_count, format="csr")
     differences = tiles[steps.tiles[:, 0]] - tiles[steps.tiles[:, 1]]

@@ -9,7 +9,7 @@ from ..compute.progress import tell_progress
 from ..errors import Message, OsmosisWarning
 from ..evidence.choosing import evenly_spread
 from ..evidence.reducing import pixel_noise
-from ..flat.estimate import Found, find_field
+from ..flat.estimate import EstimatedField, find_field
 from ..flat.findings import EvenLight, FoundField, OneView, UncertainField
 from ..flat.sample import Sample
 from ..image.planes import Piece, Planes, Window
@@ -18,13 +18,16 @@ from ..report import Gain, Report
 from ..shading import terms
 from ..shading.apply import estimate_flattened, fields_for
 from ..shading.field import FlatField
-from .adjustment import Adjusted, Steps, adjust, typical
+from .adjustment import Adjusted, OverlapSteps, adjust, typical
 from .overlaps import Side, overlaps
 from .stage import along_the_image
 
 # Of what the flat field may lack: overlaps lie at its rim, and tell no more.
 _DEGREE = 4
-_LEAST_DOUBT, _MOST_DOUBT = 0.01, 0.15  # about the frames' flat field, in the log
+_LEAST_UNCERTAINTY, _MOST_UNCERTAINTY = (
+    0.01,
+    0.15,
+)  # about the frames' flat field, in the log
 _PLANES = 4  # of a stack, that are averaged
 _FAINT = 2  # times a pixel's noise: a dimmer cell hangs on the camera's offset
 _DISAGREE = 0.15  # a typical step that is left, which deserves a warning
@@ -69,7 +72,7 @@ class PlacedTiles:
         self,
         tiles: Sequence[Planes],
         corners: np.ndarray,
-        known: FlatField | Found | None,
+        known: FlatField | EstimatedField | None,
         channels: Sequence[str] = (),
     ) -> None:
         self._shape = shape = tiles[0].layout.space
@@ -88,10 +91,10 @@ class PlacedTiles:
             corners, shape, lambda tile: _mean_plane(tiles[tile]).mean(axis=0)
         )
         steps, raw_logs = self._steps(tiles, list(overlaps(corners, shape)), degree)
-        doubts = np.resize(field.uncertainty or 0, len(steps))
+        uncertainties = np.resize(field.uncertainty or 0, len(steps))
         self._fits = [
-            adjust(step, len(tiles), _term_spreads(doubt, degree))
-            for step, doubt in zip(steps, doubts, strict=True)
+            adjust(step, len(tiles), _term_spreads(uncertainty_of_field, degree))
+            for step, uncertainty_of_field in zip(steps, uncertainties, strict=True)
         ]
         self.field = field
         if degree:
@@ -110,15 +113,15 @@ class PlacedTiles:
         report = Report(self._findings * (tile == 0), rows)
         return replace(estimate, report=report, found_offset=False)
 
-    def flat_field_alone(self) -> Found:
+    def flat_field_alone(self) -> EstimatedField:
         """Return the field, for a correction that leaves the tiles' own brightness."""
         _, *others = self._findings
         count = len(self._fits[0].lights)
-        return Found(self.field, [MendedField(count=count), *others])
+        return EstimatedField(self.field, [MendedField(count=count), *others])
 
     def _steps(
         self, tiles: Sequence[Planes], pairs: list[tuple[Side, Side]], degree: int
-    ) -> tuple[list[Steps], np.ndarray]:
+    ) -> tuple[list[OverlapSteps], np.ndarray]:
         """Return each channel's steps after flattening, and their logs before it."""
         sides = [side for pair in pairs for side in pair]
         cells: list[np.ndarray] = [np.zeros(0)] * len(sides)
@@ -150,7 +153,9 @@ class PlacedTiles:
             ]
             shapes = np.vstack(each[::2]) - np.vstack(each[1::2])
         channels = zip(logs, weights, strict=True)
-        return [Steps(numbers, *channel, shapes) for channel in channels], raw_logs
+        return [
+            OverlapSteps(numbers, *channel, shapes) for channel in channels
+        ], raw_logs
 
     def _mend_flat_field(self) -> None:
         pixels = terms.cell_middles(self._shape)
@@ -160,13 +165,15 @@ class PlacedTiles:
         self._flat = (self._flat * np.exp(lacking)).astype(np.float32)
         self._flat /= self._flat.mean(axis=(1, 2), keepdims=True)
 
-    def _judge(self, steps: list[Steps], raw_logs: np.ndarray, count: int) -> None:
+    def _judge(
+        self, steps: list[OverlapSteps], raw_logs: np.ndarray, count: int
+    ) -> None:
         weights = np.hstack([step.weights for step in steps])
         before = typical(raw_logs.ravel(), weights)
         after = typical(np.hstack([fit.misfits for fit in self._fits]), weights)
-        told = LevelledTiles(count=count, before=before, after=after)
+        summary = LevelledTiles(count=count, before=before, after=after)
         self._findings = [
-            told,
+            summary,
             *self._findings,
             *[TilesDisagree()] * (after > _DISAGREE),
         ]
@@ -184,7 +191,7 @@ def form_a_mosaic(corners: np.ndarray, shape: tuple[int, ...]) -> bool:
     return bool(np.ptp(corners, axis=0).max() >= 1) and any(overlaps(corners, shape))
 
 
-def _field_of_frames(tiles: Sequence[Planes]) -> Found:
+def _field_of_frames(tiles: Sequence[Planes]) -> EstimatedField:
     sample = Sample()
     for done, planes in enumerate(tiles):
         tell_progress("Reading the tiles", done / len(tiles))
@@ -204,5 +211,8 @@ def _term_spreads(uncertainty: float, degree: int) -> np.ndarray:
     """Return how large each term may be. Finer ones are less likely to be lacking."""
     if not degree:
         return np.zeros(0)
-    doubt = np.clip(uncertainty, _LEAST_DOUBT, _MOST_DOUBT)
-    return doubt * np.minimum(2 / terms.exponents(degree).sum(axis=1), 1) ** 2
+    uncertainty_of_field = np.clip(uncertainty, _LEAST_UNCERTAINTY, _MOST_UNCERTAINTY)
+    return (
+        uncertainty_of_field
+        * np.minimum(2 / terms.exponents(degree).sum(axis=1), 1) ** 2
+    )

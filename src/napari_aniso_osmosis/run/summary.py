@@ -18,15 +18,15 @@ def once_for_planes(found: Iterable[tuple[Plane, list[Message]]]) -> list[Messag
         for finding in findings:
             own = kinds.setdefault((type(finding), finding.text), {})
             own.setdefault(plane, {})["" if finding.once else str(finding)] = finding
-    told = []
+    messages = []
     for by_plane in kinds.values():
         planes = list(by_plane)
         for finding in by_plane[planes[0]].values():
             if isinstance(finding, OsmosisWarning):
                 text, facts = finding.text + " {on_planes}", finding.facts
                 finding = type(finding)(text, **facts, on_planes=_about(planes))
-            told.append(finding)
-    return told
+            messages.append(finding)
+    return messages
 
 
 def _about(planes: Sequence[Plane]) -> str:

@@ -71,10 +71,10 @@ class Steps:
             return [block.measured for block in self._blocks]
         with all_cores():
             frames = [relighting.frame(time) for relighting in self.relightings]
-        for frame, block, it in zip(
+        for frame, block, relighting in zip(
             frames, self._blocks, self.relightings, strict=True
         ):
-            if (kept := it.kept_pixels(block)).any():
+            if (kept := relighting.kept_pixels(block)).any():
                 np.copyto(frame, block.measured, where=kept)
         return frames
 

@@ -38,7 +38,8 @@ def keywords(*chosen: type[Section] | str, **defaults: Any) -> Callable[[Call], 
     ]
 
     entries = "\n    ".join(
-        f"{parameter.name} : {SETTINGS[parameter.name].rule.expected}, default {parameter.default!r}\n"
+        f"{parameter.name} : {SETTINGS[parameter.name].rule.expected}, "
+        f"default {parameter.default!r}\n"
         + indent(SETTINGS[parameter.name].help, " " * 8)
         for parameter in added
     )

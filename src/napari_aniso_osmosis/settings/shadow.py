@@ -165,7 +165,7 @@ class Shadow(Section):
         0.5,
         number(0, 100),
         "Noise size",
-        "σ, in pixels: detail finer than this has no say in the direction.",
+        "σ, in pixels: detail finer than this has no weight in the direction.",
     )
     rho: float | None = setting(
         None,

@@ -106,7 +106,7 @@ class Support:
         return offset.is_positive or offset.is_significant, pattern.is_significant
 
     def _is_worth_it(self, before: SmoothFields, after: SmoothFields) -> bool:
-        """Whether dark terms move the flat field by more than the doubt that they add.
+        """Whether dark terms move the flat field by more than the error that they add.
 
         Frames of nearly equal brightness leave a dark field almost free.
         """

@@ -14,7 +14,10 @@ _CALM = 0.25  # the quantile of the cells' roughness that stands for the backgro
 _ONE_SIDED = 3  # times as far above the background as below it, for its objects
 _LEAST_SPREAD = 0.01  # in the log
 _ALIKE = 30  # cells that count as one
-_DARKER = 0.05  # objects only add light, so a darker cell loses its say this slowly
+_DARKER = 0.05  # objects only add light, so a darker cell loses its weight this slowly
+_QUANTILES, _BETWEEN_THEM = (0.2, 0.5, 0.8), 1.7  # and their span, in normal deviations
+_EXTREME = 0.02  # the share of the cells that may be darkest or brightest by chance
+_NEARLY_CALM = 1.5  # times the background's roughness, at which a cell counts half
 
 
 @dataclass(frozen=True)
@@ -32,12 +35,13 @@ class Background:
             return None
         weights = _calmness(logs)[lit]
         low, level, high = np.quantile(
-            logs[lit], [0.2, 0.5, 0.8], weights=weights, method="inverted_cdf"
+            logs[lit], _QUANTILES, weights=weights, method="inverted_cdf"
         )
-        darkest, brightest = np.quantile(logs[lit], 0.02), np.nanquantile(logs, 0.98)
+        darkest = np.quantile(logs[lit], _EXTREME)
+        brightest = np.nanquantile(logs, 1 - _EXTREME)
         if brightest - level < _ONE_SIDED * (level - darkest + _LEAST_SPREAD):
             return None
-        return cls(level, (high - low) / 1.7 + _LEAST_SPREAD)
+        return cls(level, (high - low) / _BETWEEN_THEM + _LEAST_SPREAD)
 
     def evidence(
         self, logs: np.ndarray, light: np.ndarray
@@ -56,5 +60,5 @@ def _calmness(logs: np.ndarray) -> np.ndarray:
         return np.zeros(logs.shape)
     size = (1, *[3] * (logs.ndim - 1))
     roughness = ndimage.morphological_gradient(np.nan_to_num(logs), size)
-    usual = 1.5 * np.quantile(roughness[known], _CALM) + 1e-4
+    usual = _NEARLY_CALM * np.quantile(roughness[known], _CALM) + 1e-4
     return known / (1 + (roughness / usual) ** 4)

@@ -11,12 +11,15 @@ _RIM = 0.26  # the share of the lit level at which it ends
 _BLOWN_UP = 1.5  # times the lit part's noise that relighting would give it
 _VISIBLE = 0.5  # structure over noise, in variance, that is worth relighting
 _GRAIN = 3  # pixels over which structure is told from noise
+_LIT = -0.1  # in the log of the light: a cell that has lost less counts as lit
+_BROAD = 5 * _GRAIN  # pixels beyond which structure is no detail
+_TYPICAL = 0.95  # the quantile at which a few bright objects' structure is capped
 
 
 def dead_core(light: np.ndarray, area: Area, logs: np.ndarray) -> np.ndarray:
     """Return the pixels of a core with no signal, from a box's light and its `logs`."""
     level, none = area.means(light), np.zeros(light.shape, bool)
-    lit = np.isfinite(level) & (logs > -0.1)
+    lit = np.isfinite(level) & (logs > _LIT)
     if not lit.any():
         return none
     usual = np.median(level[lit])
@@ -24,9 +27,7 @@ def dead_core(light: np.ndarray, area: Area, logs: np.ndarray) -> np.ndarray:
     if not core.any():
         return none
     filled = np.where(np.isfinite(light), light, usual)
-    fine, broad = (
-        ndimage.uniform_filter(filled, size) for size in (_GRAIN, 5 * _GRAIN)
-    )
+    fine, broad = (ndimage.uniform_filter(filled, size) for size in (_GRAIN, _BROAD))
     noise, detail = (area.means(band**2) for band in (filled - fine, fine - broad))
     # White noise alone leaves this much in the detail.
     structure = detail - noise / (_GRAIN**light.ndim - 1)
@@ -36,7 +37,7 @@ def dead_core(light: np.ndarray, area: Area, logs: np.ndarray) -> np.ndarray:
         max(np.median(level[deepest]), 0) / usual,
     )
     expected = share**2 * np.mean(
-        structure[lit].clip(max=np.quantile(structure[lit], 0.95))
+        structure[lit].clip(max=np.quantile(structure[lit], _TYPICAL))
     )
     blown_up = own_noise >= (_BLOWN_UP * share) ** 2 * np.median(noise[lit])
     if not blown_up or expected > _VISIBLE * own_noise:

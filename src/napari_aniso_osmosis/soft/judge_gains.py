@@ -9,6 +9,7 @@ from ..camera.findings import NoLight, OffsetIgnored
 from ..camera.noise import Noise, patches
 from ..camera.offset import Offset, find_offset
 from ..errors import Message
+from ..evidence.judging import OFFSET_MATTERS, SOME_CHANGE, is_uncertain, listed
 from ..image.planes import Block
 from ..report import Gain, Report
 from ..settings import Camera
@@ -19,8 +20,7 @@ from .findings import NoSignal, NothingSoft, UncertainShade
 # Errors of the fit in half of a 95% interval, as the specimen's slopes are not
 # independent, and the least half width.
 _ERRORS, _LEAST = 7.0, 0.02
-# Each of these trades missed faults against needless warnings, in the log.
-_TOLERATED, _OFFSET_MATTERS, _SOME_CHANGE = 0.1, 0.03, 0.02
+_TOLERATED = 0.1  # half the width of an interval, in the log
 
 
 def judge_gains(
@@ -79,13 +79,11 @@ def judge_gains(
     report.gains += [row for row, _ in rows] + _kept(
         block, parts, {row.channel for row, _ in rows}
     )
-    wide = [
-        row for row, _ in rows if row.gain_high > row.gain_low * np.exp(2 * _TOLERATED)
-    ]
+    wide = [row for row, _ in rows if is_uncertain(row, _TOLERATED)]
     wide += two_sided
     if ignored := _ignored_offset(block, rows) if camera.assumes_no_offset else []:
         report.findings += ignored
-    elif changed < _SOME_CHANGE:
+    elif changed < SOME_CHANGE:
         report.findings.append(NothingSoft(place=rows[0][0].point))
     elif wide:
         report.findings.append(UncertainShade(place=wide[0].point, gain=str(wide[0])))
@@ -114,8 +112,8 @@ def _ignored_offset(
     for row, means in rows:
         offset = found[row.channel]
         better = _gain(means, 0, offset.level)
-        if offset.low > 0 and abs(better / row.gain - 1) > _OFFSET_MATTERS:
-            levels = ", ".join(f"{offset.level:.5g}" for offset in found)
+        if offset.low > 0 and abs(better / row.gain - 1) > OFFSET_MATTERS:
+            levels = listed(offset.level for offset in found)
             return [
                 OffsetIgnored(
                     found=levels, place=row.point, gain=row.gain, better=better

@@ -8,16 +8,16 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .area import Area
-from .contours import Differences
+from .operators import GridOperators
 
 _STEPS = 8  # implicit ones between two frames: accuracy against time
 
 
-class Lifting:
+class LightDiffusion:
     """Gives the light that is still missing, at times that do not fall."""
 
     def __init__(self, area: Area, logs: np.ndarray, spacing: np.ndarray) -> None:
-        slopes = zip(Differences(area.inside).first, area.cell * spacing, strict=True)
+        slopes = zip(GridOperators(area.inside).first, area.cell * spacing, strict=True)
         self._rates = sum(
             difference.T @ difference / size**2 for difference, size in slopes
         )

@@ -15,7 +15,7 @@ from .area import Area, areas_of, around_edges
 from .contours import Shade, find_shade
 from .core import dead_core
 from .judge_gains import judge_gains
-from .lifting import Lifting
+from .lifting import LightDiffusion
 
 # Of the usual light: darker cells count as this dark, and bound the gain.
 _DARKEST = 0.01
@@ -73,7 +73,7 @@ class SoftRelighting(Relighting):
         self._cores = [
             self._core(*pair) for pair in zip(areas, self._shades, strict=True)
         ]
-        self._liftings: list[Lifting] = []
+        self._liftings: list[LightDiffusion] = []
 
     @property
     def settled(self) -> bool:
@@ -89,7 +89,8 @@ class SoftRelighting(Relighting):
         if time < np.inf:
             steps = self._settings.axes.steps
             self._liftings = self._liftings or [
-                Lifting(*pair, steps) for pair in zip(self._areas, logs, strict=True)
+                LightDiffusion(*pair, steps)
+                for pair in zip(self._areas, logs, strict=True)
             ]
             logs = [
                 whole - lifting.logs(time)

@@ -32,7 +32,7 @@ from .findings import (
     UncertainGains,
 )
 from .offset import fading_evidence
-from .ratios import View
+from .ratios import PlaneCells
 from .series import held_back_ratios, light_of
 
 _CELLS = 64**2  # of a plane: more follow smaller parts, and take longer
@@ -48,13 +48,13 @@ _FOOTPRINT = Footprint(
 class _Look(NamedTuple):
     """One channel of one plane."""
 
-    view: View
+    view: PlaneCells
     is_blank: bool
     pixels: int
     patches: np.ndarray | None
 
 
-class _Fit(NamedTuple):
+class _SeriesFit(NamedTuple):
     """The gains of one series of planes, and the evidence to check them on."""
 
     gains: list[Gain]
@@ -164,7 +164,9 @@ def _reduced(block: Block) -> list[_Look]:
         cells = cells.filled(np.nan).astype(np.float32)
         noise = pixel_noise(slices[len(slices) // 2]) / side / np.sqrt(len(slices))
         pixels = int(np.isfinite(channel).sum())
-        looks.append(_Look(View(cells, noise), is_blank(cells, noise), pixels, None))
+        looks.append(
+            _Look(PlaneCells(cells, noise), is_blank(cells, noise), pixels, None)
+        )
     return looks
 
 
@@ -210,7 +212,7 @@ def _fit(
     series: list[Plane],
     at: int,
     offset: float,
-) -> _Fit:
+) -> _SeriesFit:
     views = {plane: looks[plane][at].view for plane in series}
     lit = [
         plane
@@ -225,7 +227,7 @@ def _fit(
         pixels = looks[plane][at].pixels
         row = plane, at, middle, pixels, plane == lit[0], gain, low, high, offset
         gains.append(Gain(*row, whole_plane=True))
-    return _Fit(gains, held_back_ratios(lit_views, offset, logs))
+    return _SeriesFit(gains, held_back_ratios(lit_views, offset, logs))
 
 
 def _findings(

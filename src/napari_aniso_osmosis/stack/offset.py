@@ -10,7 +10,7 @@ import numpy as np
 
 from ..camera.offset import Evidence
 from ..evidence.choosing import evenly_spread
-from .ratios import Overlap, View, overlap
+from .ratios import Overlap, PlaneCells, overlap
 
 _PAIRS, _APART = 16, 16  # pairs of planes, and the most planes between them
 _FADED = 0.1  # in the log: a pair that differs less says nothing of the offset
@@ -22,7 +22,7 @@ _LEAST_ERROR = (
 _FREEDOM = 8  # of the error's t distribution: fewer let the noise overrule it sooner
 
 
-def fading_evidence(views: Sequence[View]) -> list[Evidence]:
+def fading_evidence(views: Sequence[PlaneCells]) -> list[Evidence]:
     """Return what a series of planes says of the offset, if it fades."""
     apart = min(_APART, len(views) // 2)
     starts = evenly_spread(range(len(views) - apart), _PAIRS)

@@ -1,7 +1,7 @@
 """The ratio of the light in two planes, from the parts of the specimen that they share.
 
 Most of a specimen keeps its brightness from one plane to another. So the commonest
-ratio between their cells is the light's, and a part that truly brightens has no say.
+ratio between their cells is the light's, and a part that truly brightens has no weight.
 
 Where no ratio is common, the specimen has been reshuffled: a protein has dispersed, or
 the next section holds other cells. Then only that change is taken for the light's
@@ -23,8 +23,8 @@ _CLIMBS = 6  # steps towards the mode
 _CELLS_PER_SAMPLE = 12  # neighbouring cells are alike, so this many count as one
 _UNSTEADY = 0.1  # in the log: no part of a specimen counts as steadier
 _MISALIGNED = 0.3  # cells by which the two planes are taken to be off
-# A cell that is this share of its plane's mean has little say. It is background, which
-# need not bleach with the specimen, and hangs on the camera's offset.
+# A cell that is this share of its plane's mean has little weight. It is background,
+# which need not bleach with the specimen, and hangs on the camera's offset.
 _DIM = 0.01
 _NOISE_WIDTH = 1.6  # of the mode of normal values, in standard deviations
 _BACKGROUND_SHARE = 0.1  # the quantile that stands for the background
@@ -39,7 +39,7 @@ class Ratio(NamedTuple):
 
 
 @dataclass(frozen=True)
-class View:
+class PlaneCells:
     """One channel of a plane in cells, NaN without data, and the noise of a cell."""
 
     cells: np.ndarray
@@ -99,7 +99,9 @@ class Overlap(NamedTuple):
         return float(np.median(changes))
 
 
-def overlap(earlier: View, later: View, offset: float) -> tuple[Overlap, Ratio] | None:
+def overlap(
+    earlier: PlaneCells, later: PlaneCells, offset: float
+) -> tuple[Overlap, Ratio] | None:
     """Lay two planes on each other, where they are or where their drift puts them."""
     shifts = {(0.0, 0.0), _drift(earlier, later)}
     options = [_overlap_at(earlier, later, shift) for shift in sorted(shifts)]
@@ -129,7 +131,7 @@ def commonest(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, fl
     return float(mode), float(width), float(samples)
 
 
-def _drift(earlier: View, later: View) -> tuple[float, float]:
+def _drift(earlier: PlaneCells, later: PlaneCells) -> tuple[float, float]:
     """Return the cells by which the specimen has moved, from the cross-correlation."""
     shape = earlier.cells.shape
     match = fft.irfft2(later.spectrum * earlier.spectrum.conj(), shape)
@@ -143,7 +145,9 @@ def _drift(earlier: View, later: View) -> tuple[float, float]:
     return shift[0], shift[1]
 
 
-def _overlap_at(earlier: View, later: View, shift: tuple[float, float]) -> Overlap:
+def _overlap_at(
+    earlier: PlaneCells, later: PlaneCells, shift: tuple[float, float]
+) -> Overlap:
     # Each goes half of the way, so that both are blurred alike.
     first = _moved(earlier.smoothed, np.multiply(shift, -0.5))
     second = _moved(later.smoothed, np.multiply(shift, 0.5))

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from ..compute.progress import tell_progress
 from ..compute.threads import each
 from ..evidence.choosing import evenly_spread
-from .ratios import Ratio, View, overlap
+from .ratios import PlaneCells, Ratio, overlap
 
 _APART = 1, 4, 16, 64  # planes: near pairs follow flicker, far ones hold the slow fade
 _HELD_BACK, _HELD_PAIRS = (2, 7, 23), 16  # other distances, and pairs, for the check
@@ -21,14 +21,14 @@ _AT_ONCE = 128  # planes whose pairs are compared, and whose smoothed copies are
 _CHECKED = 128  # planes whose variance is computed: the others' is interpolated
 
 
-class Light(NamedTuple):
+class PlaneLights(NamedTuple):
     """The log of each plane's light over the first's, and its standard error."""
 
     logs: np.ndarray
     errors: np.ndarray
 
 
-def light_of(views: Sequence[View], offset: float) -> Light:
+def light_of(views: Sequence[PlaneCells], offset: float) -> PlaneLights:
     """Return the light of some planes, in their order."""
     ratios: dict[tuple[int, int], Ratio] = {}
     for start in range(0, len(views), _AT_ONCE):
@@ -38,11 +38,11 @@ def light_of(views: Sequence[View], offset: float) -> Light:
     # Changes that are hardly more than their errors are shrunk (James and Stein 1961).
     measured = errors < 0.9
     chance = _CAUTION * np.sum(errors[measured] ** 2) / (logs @ logs + 1e-30)
-    return Light(logs * max(1 - chance, 0), errors)
+    return PlaneLights(logs * max(1 - chance, 0), errors)
 
 
 def held_back_ratios(
-    views: Sequence[View], offset: float, logs: np.ndarray
+    views: Sequence[PlaneCells], offset: float, logs: np.ndarray
 ) -> np.ndarray:
     """Return (pair, 2) log ratios that the fit did not use, before and after it."""
     pairs = [(at, at + gap) for gap in _HELD_BACK for at in range(len(views) - gap)]
@@ -57,7 +57,7 @@ def held_back_ratios(
 
 
 def _ratios(
-    views: Sequence[View], start: int, offset: float
+    views: Sequence[PlaneCells], start: int, offset: float
 ) -> dict[tuple[int, int], Ratio]:
     """Return the ratios of the pairs that begin in one batch of planes."""
     stop = min(start + _AT_ONCE, len(views))
@@ -69,14 +69,15 @@ def _ratios(
     return {pair: both[1] for pair, both in zip(pairs, found, strict=True) if both}
 
 
-def adjusted(count: int, ratios: dict[tuple[int, int], Ratio]) -> Light:
+def adjusted(count: int, ratios: dict[tuple[int, int], Ratio]) -> PlaneLights:
     """Return the logs whose differences are nearest to the ratios of pairs.
 
     This minimises the sum of ``log(1 + misfit² / (4 variance))``, so a pair that the
-    others contradict has little say. It is a surveyor's adjustment of a level network.
+    others contradict has little weight. It is a surveyor's adjustment of a level
+    network.
     """
     if not ratios:
-        return Light(np.zeros(count), np.append(0, np.ones(count))[:count])
+        return PlaneLights(np.zeros(count), np.append(0, np.ones(count))[:count])
     measured, variance = np.transpose(list(ratios.values()))
     planes = sparse.eye_array(count, format="csr")
     earlier, later = np.transpose(list(ratios))
@@ -94,4 +95,4 @@ def adjusted(count: int, ratios: dict[tuple[int, int], Ratio]) -> Light:
     covariance = factors.solve(prior.tocsc()[:, checked].toarray())
     variances = scale * covariance[checked, np.arange(len(checked))]
     errors = np.sqrt(np.interp(np.arange(count - 1), checked, variances))
-    return Light(np.append(0, logs), np.append(0, errors))
+    return PlaneLights(np.append(0, logs), np.append(0, errors))

@@ -2,6 +2,10 @@
 
 Each step solves one equation like Poisson's: by an FFT across, and elimination along.
 Each term keeps one array, the sum of its split variable and its multiplier.
+
+This is the scaled form with over-relaxation, from Boyd and others 2011, "Distributed
+optimization and statistical learning via the alternating direction method of
+multipliers". "Ring" means that the last column is followed by the first.
 """
 
 from collections.abc import Sequence
@@ -47,8 +51,10 @@ class Admm:
         self._slopes = self._limits[:-2] / (self._limits[:-2] + slack + 1e-9)
         self._states = np.array([*-self._targets, self.light, self.light])
         self._brightest = np.float32(np.inf if dark else 0)
-        bands, ring = self.light.shape
-        waves = 2 - 2 * np.cos(2 * np.pi * np.outer(self._lags, fft.rfftfreq(ring)))
+        bands, column_count = self.light.shape
+        waves = 2 - 2 * np.cos(
+            2 * np.pi * np.outer(self._lags, fft.rfftfreq(column_count))
+        )
         diagonal = (penalties[:-2] @ waves + penalties[-1]).repeat(2)
         self._pivots = np.zeros((bands, len(diagonal)), np.float32)
         along, last = float(penalties[-2]), 0.0
@@ -58,7 +64,7 @@ class Admm:
                 diagonal + along * (neighbours - along * last)
             )
         self._pull = np.empty_like(self.light)
-        self._spectrum = np.empty((bands, ring // 2 + 1), np.complex64)
+        self._spectrum = np.empty((bands, column_count // 2 + 1), np.complex64)
 
     def weigh(self, steady: np.ndarray, sparse: np.ndarray) -> None:
         """Set the weights of the light's change along the stripes, and of its size."""
@@ -66,12 +72,12 @@ class Admm:
 
     def step(self) -> None:
         """Bring `light` nearer."""
-        bands, ring = self.light.shape
+        bands, column_count = self.light.shape
         along = self.light, self._states[-2], self._limits[-2], self._penalties[-2]
-        split(_update_along, 0, bands - 1, *along, self._pull, cost=ring)
-        split(self._transform, 0, bands, cost=ring)
+        split(_update_along, 0, bands - 1, *along, self._pull, cost=column_count)
+        split(self._transform, 0, bands, cost=column_count)
         _eliminate(self._spectrum.view(np.float32), self._pivots, self._penalties[-2])
-        split(self._transform_back, 0, bands, cost=ring)
+        split(self._transform_back, 0, bands, cost=column_count)
 
     def _transform(self, first: int, last: int) -> None:
         total = np.empty_like(self.light[first:last])
@@ -137,36 +143,39 @@ def _update_across(
     total: np.ndarray,
 ) -> None:
     """Update the other terms of some bands, and sum up the equation's right side."""
-    bands, ring = light.shape
-    row, back = np.empty(ring + _HALO, np.float32), np.empty(ring + _HALO, np.float32)
+    bands, column_count = light.shape
+    row, back = (
+        np.empty(column_count + _HALO, np.float32),
+        np.empty(column_count + _HALO, np.float32),
+    )
     for y in range(first, first + len(total)):
         out, state, limit = total[y - first], states[-1, y], limits[-1, y]
-        for x in range(ring):
+        for x in range(column_count):
             row[x] = light[y, x]
-        for x in range(ring):
+        for x in range(column_count):
             high = limit[x] + brightest
             state[x], wanted = _update(state[x], row[x], -limit[x], high, _SHARP)
             out[x] = penalties[-1] * wanted
-        for x in range(ring * (y > 0)):
+        for x in range(column_count * (y > 0)):
             out[x] += pull[y - 1, x]
-        for x in range(ring * (y < bands - 1)):
+        for x in range(column_count * (y < bands - 1)):
             out[x] -= pull[y, x]
         for x in range(_HALO):
-            row[ring + x] = row[x]
+            row[column_count + x] = row[x]
         for at in range(len(lags)):
             target, state, limit = targets[at, y], states[at, y], limits[at, y]
             slope = slopes[at, y]
             ahead, own, behind = row[lags[at] :], back[_HALO:], back[_HALO - lags[at] :]
-            for x in range(ring):
+            for x in range(column_count):
                 misfit = ahead[x] - row[x] - target[x]
                 state[x], wanted = _update(
                     state[x], misfit, -limit[x], limit[x], slope[x]
                 )
                 own[x] = wanted + target[x]
             for x in range(_HALO):
-                back[x] = back[ring + x]
+                back[x] = back[column_count + x]
             penalty = penalties[at]
-            for x in range(ring):
+            for x in range(column_count):
                 out[x] += penalty * (behind[x] - own[x])
 
 

@@ -21,7 +21,7 @@ _DIM = 0.1  # of the mean: a cell this bright has half the weight
 _UNIT = 10  # times the usual difference across added stripes
 
 
-class Cells(NamedTuple):
+class BandCells(NamedTuple):
     """Each cell's level, and its weight, from 0 with no data up to 1.
 
     A level is the log of the cell's mean, or for added stripes that mean in `unit`s.
@@ -94,7 +94,7 @@ class Bands:
         """Return the grid with so much more slope and fan."""
         return replace(self, slope=self.slope + slope, fan=self.fan + fan)
 
-    def cells(self, light: np.ndarray, *, added: bool = False) -> Cells:
+    def cells(self, light: np.ndarray, *, added: bool = False) -> BandCells:
         """Pool a plane less its offset, which is NaN where there is no data."""
         total, count = np.zeros((2, *self.shape), np.float32)
         image = self.stood_up(light)
@@ -105,7 +105,7 @@ class Bands:
         np.maximum(total, 0, out=total)
         unit = float(total.sum(dtype=float)) / max(float(count.sum()), 1) or 1.0
         mean = total / (np.maximum(count, 1) * unit)
-        return Cells(np.log(mean + _DARK), count / ROWS * mean / (mean + _DIM))
+        return BandCells(np.log(mean + _DARK), count / ROWS * mean / (mean + _DIM))
 
     def columns(self) -> np.ndarray:
         """Return the ring's column at the left and the right side of each band."""
@@ -115,10 +115,12 @@ class Bands:
 
     def joined(self) -> np.ndarray:
         """Return which cells go on in the next band, as none does through the gap."""
-        ring = self.shape[1]
-        middle = np.rint((self.columns().sum(axis=0) + ring) / 2).astype(int)
+        column_count = self.shape[1]
+        middle = np.rint((self.columns().sum(axis=0) + column_count) / 2).astype(int)
         joined = np.ones(self.shape, bool)
-        np.put_along_axis(joined, (middle[:, None] + range(-5, 6)) % ring, False, 1)
+        np.put_along_axis(
+            joined, (middle[:, None] + range(-5, 6)) % column_count, False, 1
+        )
         joined[-1] = False
         return joined
 
@@ -135,12 +137,12 @@ class Bands:
         return np.stack([(self.slope - self.fan * width / 2) * y, 1 + self.fan * y], 1)
 
 
-def _linear(means: np.ndarray, weights: np.ndarray) -> Cells:
+def _linear(means: np.ndarray, weights: np.ndarray) -> BandCells:
     """Return cells in a unit that makes the stripes as large as shadows in the log."""
     steps = (means[:, 4:] - means[:, :-4])[(weights[:, 4:] * weights[:, :-4]) > 0]
     unit = _UNIT * float(np.median(abs(steps[::7]))) if steps.size else 0
     unit = unit or float(abs(means).mean()) or 1
-    return Cells(means / np.float32(unit), weights, unit)
+    return BandCells(means / np.float32(unit), weights, unit)
 
 
 def _transposed(image: np.ndarray) -> np.ndarray:
@@ -185,8 +187,8 @@ def _pool(
     total: np.ndarray,
     count: np.ndarray,
 ) -> None:
-    ring, width = total.shape[1], image.shape[1]
-    padded, row = np.empty(width + 6, np.float32), np.empty(ring, np.float32)
+    column_count, width = total.shape[1], image.shape[1]
+    padded, row = np.empty(width + 6, np.float32), np.empty(column_count, np.float32)
     for y in range(first * ROWS, min(last * ROWS, len(image))):
         start, step = rows[y, 0], rows[y, 1]
         for x in range(width):
@@ -196,8 +198,8 @@ def _pool(
         left = int(np.ceil(-start / step))
         inside = row[: int(np.floor((width - 1 - start) / step)) + 1 - left]
         _resample(padded, start + step * left, step, inside)
-        cut = ring - left % ring
-        for values, at in ((inside[:cut], left % ring), (inside[cut:], 0)):
+        cut = column_count - left % column_count
+        for values, at in ((inside[:cut], left % column_count), (inside[cut:], 0)):
             sums, counts = total[y // ROWS, at:], count[y // ROWS, at:]
             for x in range(len(values)):
                 known = abs(values[x]) < np.inf
@@ -209,14 +211,14 @@ def _pool(
 def _spread(
     first: int, last: int, cells: np.ndarray, rows: np.ndarray, image: np.ndarray
 ) -> None:
-    bands, ring = cells.shape
-    unrolled = np.empty(ring, np.float32)
+    bands, column_count = cells.shape
+    unrolled = np.empty(column_count, np.float32)
     for y in range(first, last):
         place = min(max((y + 0.5) / ROWS - 0.5, 0.0), bands - 1.0)
         share, start = np.float32(place - int(place)), -rows[y, 0] / rows[y, 1]
         left = int(np.floor(start)) - 1
-        cut = ring - left % ring
-        for part, at in ((unrolled[:cut], left % ring), (unrolled[cut:], 0)):
+        cut = column_count - left % column_count
+        for part, at in ((unrolled[:cut], left % column_count), (unrolled[cut:], 0)):
             above = cells[int(place), at:]
             below = cells[min(int(place) + 1, bands - 1), at:]
             for x in range(len(part)):

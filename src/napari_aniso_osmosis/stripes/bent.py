@@ -11,7 +11,7 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 from ..compute.jit import kernel
-from .bands import ROWS, Bands, Cells
+from .bands import ROWS, BandCells, Bands
 
 _COLUMNS = 8  # between the stripes that are traced
 
@@ -57,7 +57,7 @@ class BentBands:
         _resample_rows(self.main.stood_up(light), self.traces, straight)
         return straight
 
-    def cells(self, light: np.ndarray, *, added: bool = False) -> Cells:
+    def cells(self, light: np.ndarray, *, added: bool = False) -> BandCells:
         """Pool a plane less its offset."""
         return self._straight.cells(self.straightened(light), added=added)
 

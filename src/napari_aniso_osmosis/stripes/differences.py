@@ -6,9 +6,10 @@ import numpy as np
 
 from ..compute.filters import blur
 from ..compute.jit import kernel
-from .bands import Cells
+from .bands import BandCells
 
 _AROUND = 1.5, 5  # bands and columns that share a roughness: detail against noise
+POOLED_BANDS = 4  # in a row of a profile: detail against time
 
 
 class Differences(NamedTuple):
@@ -23,7 +24,7 @@ class Differences(NamedTuple):
     roughness: np.ndarray
 
     @classmethod
-    def of(cls, cells: Cells, lag: int) -> "Differences":
+    def of(cls, cells: BandCells, lag: int) -> "Differences":
         """Return those over `lag` columns."""
         values, weights, change, count = np.zeros((4, *cells.levels.shape), np.float32)
         _differences(cells.levels, cells.weights, lag, values, weights, change, count)
@@ -32,11 +33,15 @@ class Differences(NamedTuple):
         return cls(values, weights, (change + 1e-4) / (count + 1e-3))
 
     def profiles(self, bands: float, floor: float) -> np.ndarray:
-        """Add up those of neighbours, pooled along, at every fourth band."""
+        """Return the level across the stripes, for every `POOLED_BANDS` bands.
+
+        It adds up neighbours' differences, which are first averaged over so many
+        `bands` along the stripes. A roughness below `floor` adds no weight.
+        """
         weight = self.weights / (self.roughness + floor)
-        starts = range(0, len(weight), 4)
+        starts = range(0, len(weight), POOLED_BANDS)
         total, count = (
-            blur(np.add.reduceat(values, starts), (bands / 4, 0))
+            blur(np.add.reduceat(values, starts), (bands / POOLED_BANDS, 0))
             for values in (weight * self.values, weight)
         )
         return np.cumsum(total / (count + 1e-6), axis=1)
@@ -62,14 +67,14 @@ def _differences(
     change: np.ndarray,
     count: np.ndarray,
 ) -> None:
-    bands, ring = levels.shape
+    bands, column_count = levels.shape
     for y in range(bands):
-        for x in range(ring):
-            other = x + lag if x + lag < ring else x + lag - ring
+        for x in range(column_count):
+            other = x + lag if x + lag < column_count else x + lag - column_count
             values[y, x] = levels[y, other] - levels[y, x]
             weights[y, x] = min(cell_weights[y, x], cell_weights[y, other])
     for y in range(1, bands):
-        for x in range(ring):
+        for x in range(column_count):
             both = min(weights[y, x], weights[y - 1, x])
             step = both * abs(values[y, x] - values[y - 1, x])
             change[y - 1, x] += step

@@ -1,4 +1,9 @@
-"""Find the stripes' direction: roughly from the spectrum, and then band by band."""
+"""Find the stripes' direction: roughly from the spectrum, and then band by band.
+
+Lines put their power on a ray of the spectrum, at right angles to them. The rough angle
+maximises the mean log power on that ray, less that of the rays beside it. The fine one
+maximises the cross-correlation of each band with those further along the stripes.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -8,7 +13,7 @@ from scipy import fft, ndimage
 
 from ..compute.filters import blur
 from ..compute.threads import each
-from .bands import ROWS, Bands, Cells
+from .bands import ROWS, BandCells, Bands
 
 _TILE, _TILES = 512, 12  # for the spectrum: sharpness and evidence against time
 _ANGLES = np.arange(0, 180, 0.25)
@@ -19,6 +24,10 @@ _SLOPES = np.linspace(-0.08, 0.08, 641)
 _LAGS = 1, 2, 4, 8, 16, 32, 64  # bands between those that are compared
 _FANS = np.arange(-30, 31) / 200  # the slope's change from side to side
 _WORTH_A_FAN, _NEARLY = 1.2, 0.9  # of the match that parallel stripes get
+_NEAR_AN_AXIS = 0.1  # the slope up to which a fan can be told
+_CONTRAST_BLUR, _LEAST_CONTRAST = 3, 0.1  # pixels, and a share of the mean contrast
+_LARGEST_SHIFT = 96  # columns of padding, so that shifted blocks do not wrap round
+_SUBPIXELS = 8  # at which a shift is resolved
 
 
 def sharpness(lights: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -51,19 +60,19 @@ def power_of_detail(tile: np.ndarray, side: int = _TILE) -> np.ndarray:
     contrast = abs(down[1:]) + abs(across[:, 1:])
     for part in (detail, contrast):
         part[~np.isfinite(part)] = 0
-    detail /= blur(contrast, 3) + 0.1 * contrast.mean() + 1e-12
+    detail /= blur(contrast, _CONTRAST_BLUR) + _LEAST_CONTRAST * contrast.mean() + 1e-12
     detail *= np.outer(*(np.hanning(n + 2)[1:-1] ** 0.5 for n in detail.shape))
     return abs(fft.rfft2(detail, (side, side))) ** 2
 
 
-def refined(bands: Bands, planes: Sequence[Cells]) -> Bands:
+def refined(bands: Bands, planes: Sequence[BandCells]) -> Bands:
     """Return the grid near `bands` on which each band best matches those further on."""
     match = np.sum([_matches(bands, cells) for cells in planes], axis=0)
     height, width = bands.upright
     aside = (np.arange(_BLOCKS) + 0.5) / _BLOCKS - 0.5
     # Stripes must not meet near the image. A slanted ring has two of them in a column,
     # so a fan shows only near an axis.
-    fans = _FANS[abs(_FANS) * height <= width / 2 * (abs(bands.slope) < 0.1)]
+    fans = _FANS[abs(_FANS) * height <= width / 2 * (abs(bands.slope) < _NEAR_AN_AXIS)]
     total = np.sum(
         [
             np.interp(_SLOPES + fans[:, None] * at, _SLOPES, row, 0, 0)
@@ -81,17 +90,17 @@ def refined(bands: Bands, planes: Sequence[Cells]) -> Bands:
     return bands.turned(float(_SLOPES[parallel.argmax()]) * (parallel.max() > 0))
 
 
-def _matches(bands: Bands, cells: Cells) -> np.ndarray:
+def _matches(bands: Bands, cells: BandCells) -> np.ndarray:
     """Return how well the bands agree, for each block and each of the slopes."""
-    count, ring = cells.levels.shape
+    count, column_count = cells.levels.shape
     weights = np.minimum(np.roll(cells.weights, 1, 1), np.roll(cells.weights, -1, 1))
     steps = weights * (np.roll(cells.levels, 1, 1) - np.roll(cells.levels, -1, 1))
     steps -= blur(steps, (0, 4))
     steps /= blur(abs(steps), (1, 6)) + 1e-3
     side = -(-bands.upright[1] // _BLOCKS)
-    blocks = np.pad(steps, [(0, 0), (0, max(_BLOCKS * side - ring, 0))])
+    blocks = np.pad(steps, [(0, 0), (0, max(_BLOCKS * side - column_count, 0))])
     blocks = blocks[:, : _BLOCKS * side].reshape(count, _BLOCKS, side)
-    size, fine = fft.next_fast_len(side + 96, real=True), 8
+    size, fine = fft.next_fast_len(side + _LARGEST_SHIFT, real=True), _SUBPIXELS
     spectra = fft.rfft(blocks, size)
     match = np.zeros((_BLOCKS, len(_SLOPES)))
     for lag in (lag for lag in _LAGS if lag < count):

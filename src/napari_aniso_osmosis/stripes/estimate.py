@@ -18,7 +18,7 @@ from ..light import Estimate, Footprint, Relighting, Untouched
 from ..report import Report
 from .bad_lines import find_bad_lines, mended
 from .findings import Flaws, findings_of, stretched
-from .lifting import Lifting
+from .lifting import Destriping
 from .survey import Wishes, survey
 
 _SAMPLED, _SAMPLED_PIXELS = 5, 2**23  # planes, and their pixels: evidence against time
@@ -145,7 +145,7 @@ class _Lifted(Relighting):
         for at, flaw in enumerate(flaws):
             if sets := [found.stripes for found in flaw.found]:
                 light = _light(self._values, block, at)
-                self._channels[at] = light, Lifting(light, sets, max(strength, 1))
+                self._channels[at] = light, Destriping(light, sets, max(strength, 1))
 
     @property
     def settled(self) -> bool:

@@ -9,7 +9,7 @@ from ..errors import Message, NothingFound, OsmosisWarning
 from .bad_lines import BadLine
 from .bent import BentBands
 from .lifting import Course
-from .survey import Found
+from .survey import CheckedStripes
 
 _VECTORS = 16  # along the longer side of a plane
 
@@ -17,7 +17,7 @@ _VECTORS = 16  # along the longer side of a plane
 class Flaws(NamedTuple):
     """What one channel has."""
 
-    found: list[Found]
+    found: list[CheckedStripes]
     bad_lines: list[BadLine]
 
 
@@ -76,7 +76,7 @@ def stretched(angle: float, down: float, across: float) -> float:
     )
 
 
-def _removed(found: Found, steps: np.ndarray) -> FoundStripes:
+def _removed(found: CheckedStripes, steps: np.ndarray) -> FoundStripes:
     (course, dark, added), check = found.stripes, found.check
     (angle, spread), is_bent = course.angles(), isinstance(course, BentBands)
     how = "bending" if is_bent else "fanning out"

@@ -21,10 +21,11 @@ class Stripes(NamedTuple):
     added: bool = False
 
 
-class Lifting:
+class Destriping:
     """Estimates each set of stripes with the others taken out (backfitting).
 
     One set takes one turn. Several take two each, as the first sees the others still.
+    See Buja, Hastie and Tibshirani 1989, "Linear smoothers and additive models".
     """
 
     def __init__(

@@ -4,6 +4,11 @@ The light minimises ``Σ w |D (g - s)| + λ |∂ s| + μ |s|``. The D are differ
 the stripes, ∂ is the one along them, and w is the inverse of a difference's roughness.
 Where a first pass finds stripes, λ and μ then yield, so that the light follows those
 closely and leaves the rest alone.
+
+All arrays are (band, column), in the log. Differences that run one way only are the
+model of Bouali and Ladjal 2011, "Toward optimal destriping of MODIS data using a
+unidirectional variational model". Weights that yield follow Candès, Wakin and Boyd
+2008, "Enhancing sparsity by reweighted l1 minimization".
 """
 
 import numpy as np
@@ -12,8 +17,8 @@ from scipy import ndimage
 from ..compute.filters import blur
 from ..compute.threads import each
 from .admm import Admm
-from .bands import Cells
-from .differences import Differences, persistence
+from .bands import BandCells
+from .differences import POOLED_BANDS, Differences, persistence
 
 PASSES, _STEPS = 3, 12  # of ADMM in each pass: more change the error by under 0.1%
 STEPS = PASSES * _STEPS
@@ -24,40 +29,44 @@ _STEADY, _SPARSE = 12.0, 0.15  # λ and μ: higher ones spare more of the specim
 _TEXTURED = 0.65  # the power of w in λ: at 1, coarse texture passes for stripes
 _FAINT = 0.016  # the depth of stripes at which λ and μ have yielded by half
 _YIELDED = 0.1, 0.02  # their least shares
-_THIN, _WIDEST_THIN = (
-    0.7,
-    11,
-)  # a likeness of ridges that marks thin stripes, and columns
+_THIN = 0.7  # a likeness of ridges that marks a detector's thin stripes
+_WIDEST_THIN = 11  # columns that a few of those may cover
 _DWARFS = 12  # a broad object's depth over the stripes' own: crowds of them reach 8
 _WIDEST, _EDGE = 71, 0.15  # a step this high, with no other within so many columns
+_CALM_WEIGHT = 1.2  # of a difference with no roughness, against λ and μ
+_LEAST_STEADY, _LEAST_SPARSE = 0.02, 0.01  # the w in λ and μ, where there is no data
+_LONG = 8  # bands over which profiles are pooled, to find objects among the stripes
+_AROUND = 3, 3  # pooled bands, and columns, that share a depth of stripes
+_STRONG = 0.8  # the quantile of the ridges that stands for the stripes
 
 
 class Separation:
     """One channel's light, which `advance` brings nearer step by step."""
 
     def __init__(
-        self, cells: Cells, joined: np.ndarray, *, dark: bool, strength: float
+        self, cells: BandCells, joined: np.ndarray, *, dark: bool, strength: float
     ) -> None:
         steps = each(lambda lag: Differences.of(cells, lag), list(_LAGS))
         weights = [
-            _SMOOTH * 1.2 * step.weights / (step.roughness + _SMOOTH) for step in steps
+            _SMOOTH * _CALM_WEIGHT * step.weights / (step.roughness + _SMOOTH)
+            for step in steps
         ]
-        self._steady = joined * (blur(weights[0], (2, 0)) + 0.02) ** _TEXTURED
+        self._steady = joined * (blur(weights[0], (2, 0)) + _LEAST_STEADY) ** _TEXTURED
         self._steady *= _STEADY / strength
-        self._sparse = _SPARSE / strength * (weights[0] + 0.01)
-        profiles = steps[0].profiles(8, _SMOOTH)
+        self._sparse = _SPARSE / strength * (weights[0] + _LEAST_SPARSE)
+        profiles = steps[0].profiles(_LONG, _SMOOTH)
         clear = _off_edges(profiles, dark=dark)
         broad = _broad_objects(profiles, _widest_stripe(steps[0]))
-        broad = broad.repeat(4, axis=0)[: len(joined)]
+        broad = broad.repeat(POOLED_BANDS, axis=0)[: len(joined)]
         for weight, (lag, share) in zip(weights, _LAGS.items(), strict=True):
             spanned = ndimage.minimum_filter1d(
                 clear, lag, mode="wrap", origin=-(lag // 2)
             )
-            weight *= share * spanned.repeat(4, axis=0)[: len(weight)]
+            weight *= share * spanned.repeat(POOLED_BANDS, axis=0)[: len(weight)]
         self._admm = Admm(
             list(_LAGS),
             [
-                step.values - _round_the_ring(broad, lag)
+                step.values - _periodic_differences(broad, lag)
                 for step, lag in zip(steps, _LAGS, strict=True)
             ],
             weights,
@@ -83,11 +92,13 @@ class Separation:
             self.done += 1
 
     def _firmness(self) -> np.ndarray:
+        """Return about 1 where the light so far is even, and less on its stripes."""
         light = self._admm.light
         flanks = abs(np.roll(light, 2, 1) - np.roll(light, -2, 1))
-        depth = blur(np.add.reduceat(flanks, range(0, len(light), 4)) / 4, (3, 3))
+        sums = np.add.reduceat(flanks, range(0, len(light), POOLED_BANDS))
+        depth = blur(sums / POOLED_BANDS, _AROUND)
         firm = 1 / (1 + depth / _FAINT)
-        return firm.repeat(4, axis=0)[: len(light)]
+        return firm.repeat(POOLED_BANDS, axis=0)[: len(light)]
 
 
 def _widest_stripe(steps: Differences) -> int:
@@ -99,7 +110,9 @@ def _widest_stripe(steps: Differences) -> int:
     # Ridges over three columns are no higher than over one, if that holds the stripe.
     thin = np.median(ridges[:: len(ridges) // 32 + 1], axis=0)
     wider = np.convolve(thin, [1, 2, 3, 2, 1], "same")
-    are_thin = np.quantile(abs(thin), 0.8) > _THIN * np.quantile(abs(wider), 0.8)
+    are_thin = np.quantile(abs(thin), _STRONG) > _THIN * np.quantile(
+        abs(wider), _STRONG
+    )
     return _WIDEST_THIN if are_thin else _WIDEST
 
 
@@ -126,7 +139,7 @@ def _broad_objects(profiles: np.ndarray, widest: int) -> np.ndarray:
     return np.cumsum(slopes, axis=1, dtype=np.float32) - slopes
 
 
-def _round_the_ring(levels: np.ndarray, lag: int) -> np.ndarray:
+def _periodic_differences(levels: np.ndarray, lag: int) -> np.ndarray:
     """Return differences over `lag` columns, with no step where the ring closes."""
     beyond = levels[:, :lag] - levels[:, :1] + levels[:, -1:]
     return np.hstack([levels[:, lag:], beyond]) - levels

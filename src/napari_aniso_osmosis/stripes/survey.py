@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,9 @@ from .dark_lines import line_strength
 from .direction import refined, sharpness
 from .field import bent_course
 from .lattice import is_lattice
-from .lifting import Lifting, Stripes
+from .lifting import Destriping, Stripes
 from .polarity import has_bright_stripes
-from .trial import Trial
+from .trial import StripeTrial
 
 _PART, _PARTS = 1024, 6  # judged one by one: more find rare stripes, and false ones
 _MOST_SETS, _SAME_ANGLE = 4, 4  # of stripes, and degrees within which they are one
@@ -45,12 +46,24 @@ class Wishes:
     insist: bool
 
 
-class Found(NamedTuple):
+class CheckedStripes(NamedTuple):
     """A set of stripes, with its check."""
 
     stripes: Stripes
     check: Check
     is_certain: bool
+
+
+class _Verdict(IntEnum):
+    """How well some stripes hold up."""
+
+    REJECTED = 0
+    UNCERTAIN = 1
+    CERTAIN = 2
+
+    @classmethod
+    def accepted(cls, is_certain: bool) -> "_Verdict":
+        return cls.CERTAIN if is_certain else cls.UNCERTAIN
 
 
 class _Candidate(NamedTuple):
@@ -59,9 +72,9 @@ class _Candidate(NamedTuple):
     is_given: bool = False
 
 
-def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[Found]:
+def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[CheckedStripes]:
     """Return the stripes in some planes of one channel, the clearest first."""
-    found: list[Found] = []
+    found: list[CheckedStripes] = []
     parts, taken_out = _parts(lights), 0
     candidates = list(_candidates(lights, wishes))
     for candidate in candidates:
@@ -106,7 +119,7 @@ def _straight(
     parts: list[np.ndarray],
     candidate: _Candidate,
     wishes: Wishes,
-) -> Found | None:
+) -> CheckedStripes | None:
     """Return the straight stripes near an angle, if they hold up in any of the parts.
 
     The part in which they do best is put first.
@@ -115,18 +128,19 @@ def _straight(
     fine = refined(rough, [rough.cells(light) for light in lights])
     # Wide stripes have too little detail to refine their direction.
     grids = [fine, *[rough] * bool(abs(fine.slope - rough.slope) > _SAME_SLOPE)]
-    best: Found | None = None
+    best: CheckedStripes | None = None
     for at, part in enumerate(parts):
         trials = [
             (grid, trial) for grid in grids for trial in _trials(grid, part, wishes)
         ]
         bands, trial = max(trials, key=lambda pair: pair[1].check.saved)
-        certainty = True if wishes.insist else _certainty(trial, candidate)
-        if certainty is not None and (best is None or certainty):
+        verdict = _Verdict.CERTAIN if wishes.insist else _judge(trial, candidate)
+        is_certain = verdict is _Verdict.CERTAIN
+        if is_certain or (verdict is _Verdict.UNCERTAIN and best is None):
             stripes = trial.stripes._replace(course=bands)
-            best = Found(stripes, trial.check, certainty)
+            best = CheckedStripes(stripes, trial.check, is_certain)
             parts[0], parts[at] = part, parts[0]
-        if certainty:
+        if is_certain:
             break
     if best and wishes.dark is None and len(parts) > 1:  # All planes say more.
         course, _, added = best.stripes
@@ -135,7 +149,7 @@ def _straight(
     return best
 
 
-def _trials(bands: Bands, part: np.ndarray, wishes: Wishes) -> Iterator[Trial]:
+def _trials(bands: Bands, part: np.ndarray, wishes: Wishes) -> Iterator[StripeTrial]:
     """Yield the trial of the likelier model, and of a gain if that one fails."""
     own = replace(bands, space=part.shape, fan=bands.fan * (bands.space == part.shape))
     for added in (True, False) if wishes.added is None else (wishes.added,):
@@ -144,64 +158,71 @@ def _trials(bands: Bands, part: np.ndarray, wishes: Wishes) -> Iterator[Trial]:
             dark = not has_bright_stripes(own, [part], added=added)
         if added and wishes.added is None and not are_added(own, part, dark=dark):
             continue
-        yield (trial := Trial(Stripes(own, dark, added), part))
+        yield (trial := StripeTrial(Stripes(own, dark, added), part))
         if trial.check.helps:
             return
 
 
-def _certainty(trial: Trial, candidate: _Candidate) -> bool | None:
-    """Return whether stripes are certain, or None if they do not hold up."""
+def _judge(trial: StripeTrial, candidate: _Candidate) -> _Verdict:
+    """Judge stripes by their check, or if they are few, by their lines."""
     check, efficiency, bands = trial.check, trial.efficiency, trial.stripes.course.main
     if check.saved <= 0 or (not candidate.is_given and is_lattice(bands, trial.light)):
-        return None
+        return _Verdict.REJECTED
     if trial.stripes.added and check.saved < _FAINT:
-        return None  # Line noise is in every pixel, so what saves so little is none.
+        # Line noise is in every pixel, so what saves so little is none.
+        return _Verdict.REJECTED
     is_plain = _is_plain(check)
     if check.helps and efficiency > _HALF_RIGHT and (candidate.is_sharp or is_plain):
         is_clear = efficiency > _MOSTLY_RIGHT or trial.stripes.added
-        return candidate.is_given or (is_clear and check.saved > _FAINT)
+        return _Verdict.accepted(
+            candidate.is_given or (is_clear and check.saved > _FAINT)
+        )
     # Stripes that are too short for a ray are too short for the check as well.
     is_likely = check.sureness > _LIKELY and efficiency > _MOSTLY_RIGHT
     if (candidate.is_sharp or candidate.is_given) and not is_likely:
-        return None
+        return _Verdict.REJECTED
     strength = line_strength(bands, trial.light)
     crossed = Bands.along(bands.space, bands.angle + 90)
     if strength < _STRONG_LINES or strength < _CROSSED * line_strength(
         crossed, trial.light
     ):
-        return None
-    return is_likely and (candidate.is_given or strength > _CERTAIN_LINES)
+        return _Verdict.REJECTED
+    return _Verdict.accepted(
+        is_likely and (candidate.is_given or strength > _CERTAIN_LINES)
+    )
 
 
 def _bent_if_better(
-    lights: Sequence[np.ndarray], found: Found, wishes: Wishes
-) -> Found:
+    lights: Sequence[np.ndarray], found: CheckedStripes, wishes: Wishes
+) -> CheckedStripes:
     """Follow the stripes where they bend, if that does better on unseen rows."""
     light, bands = max(lights, key=_contrast), found.stripes.course.main
     if (course := bent_course(bands, light, wishes.lines)) is None:
         return found
-    bent = Trial(found.stripes._replace(course=course), light)
+    bent = StripeTrial(found.stripes._replace(course=course), light)
     holds_up = bent.check.helps and bent.efficiency > _MOSTLY_RIGHT
     if wishes.lines is None and not (
-        holds_up and bent.against(Trial(found.stripes, light)).helps
+        holds_up and bent.against(StripeTrial(found.stripes, light)).helps
     ):
         return found
-    return Found(bent.stripes, bent.check, found.is_certain or holds_up)
+    return CheckedStripes(bent.stripes, bent.check, found.is_certain or holds_up)
 
 
 def _bent_only(
     lights: Sequence[np.ndarray], candidate: _Candidate, wishes: Wishes
-) -> list[Found]:
+) -> list[CheckedStripes]:
     """Return stripes that bend so much that no straight ones hold up, if any."""
     light = max(lights, key=_contrast)
     bands = Bands.along(light.shape, candidate.angle)
     if (course := bent_course(bands, light, wishes.lines)) is None:
         return []
-    trial = Trial(Stripes(course, wishes.dark is not False, bool(wishes.added)), light)
+    trial = StripeTrial(
+        Stripes(course, wishes.dark is not False, bool(wishes.added)), light
+    )
     is_steered = wishes.lines is not None
     holds_up = trial.check.helps and trial.efficiency > _MOSTLY_RIGHT
     if holds_up and (is_steered or _is_plain(trial.check)):
-        return [Found(trial.stripes, trial.check, is_steered)]
+        return [CheckedStripes(trial.stripes, trial.check, is_steered)]
     return []
 
 
@@ -224,7 +245,7 @@ def _without(part: np.ndarray, stripes: Stripes) -> np.ndarray:
     course = stripes.course
     if course.main.space != part.shape:
         course = replace(course.main, space=part.shape, fan=0)
-    lifting = Lifting(part, [stripes._replace(course=course)])
+    lifting = Destriping(part, [stripes._replace(course=course)])
     lifting.advance(np.inf)
     return part + lifting.change(part)
 

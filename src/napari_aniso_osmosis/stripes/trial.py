@@ -13,7 +13,7 @@ import numpy as np
 from ..compute.filters import blur
 from ..evidence.checking import Check, check
 from .bands import ROWS, Bands
-from .lifting import Lifting, Stripes
+from .lifting import Destriping, Stripes
 
 _OF_BANDS = 4  # one is held back of so many
 _STEPS = 20  # of the separation: enough to see what it would do
@@ -24,7 +24,7 @@ _MOST_ROWS = 64  # that are compared: accuracy against time
 
 
 @dataclass(frozen=True)
-class Trial:
+class StripeTrial:
     """Some stripes, fitted to most of a plane's light."""
 
     stripes: Stripes
@@ -47,7 +47,7 @@ class Trial:
             -check(after, misplaced, self._groups).saved, 1e-9
         )
 
-    def against(self, other: "Trial") -> Check:
+    def against(self, other: "StripeTrial") -> Check:
         """Compare with stripes along another course of the same main angle."""
         return check(other._differences[1], self._differences[1], self._groups)
 
@@ -71,7 +71,7 @@ class Trial:
         """The light in the rows that are compared, and what the fit would add to it."""
         seen = self._main.stood_up(self.light).copy()
         seen[self._held] = np.nan
-        lifting = Lifting(self._main.stood_up(seen), [self.stripes])
+        lifting = Destriping(self._main.stood_up(seen), [self.stripes])
         lifting.advance(_STEPS)
         both = map(self._main.stood_up, (self.light, lifting.change(self.light)))
         return np.array(

@@ -17,7 +17,7 @@ from ..files import formats, units
 from ..files.axes import ordered, other_names
 from ..files.masks import is_saved_mask
 from ..files.scans import with_scans_joined
-from ..files.stored import Channel, Stored
+from ..files.stored import ChannelInfo, Stored
 from ..settings import PACKAGE
 from .layers.source_files import FILE
 
@@ -71,7 +71,7 @@ def _layers(image: Stored, path: Path) -> Iterator[LayerData]:
     if image.is_tile and image.name:
         title += f" {image.series}"
     for at, data in enumerate(parts):
-        channel = channels[at] if channels else Channel()
+        channel = channels[at] if channels else ChannelInfo()
         options = _placed(image, image.axes[split:].replace("S", ""))
         options["metadata"] = {FILE: str(path)}
         options["name"] = title
@@ -111,7 +111,7 @@ def _placed(image: Stored, axes: str) -> dict[str, Any]:
     }
 
 
-def _shown(channel: Channel, image: Stored, rgb: bool) -> dict[str, Any]:
+def _shown(channel: ChannelInfo, image: Stored, rgb: bool) -> dict[str, Any]:
     options: dict[str, Any] = {}
     if rgb:
         return {"contrast_limits": (0, 255)} if image.eight_bits else {}
@@ -122,7 +122,7 @@ def _shown(channel: Channel, image: Stored, rgb: bool) -> dict[str, Any]:
     return options
 
 
-def _colormap(channel: Channel) -> Any:
+def _colormap(channel: ChannelInfo) -> Any:
     """Return the name of napari's own colormap of a channel's colour, or its table."""
     from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 

@@ -12,7 +12,7 @@ from tifffile import PHOTOMETRIC, TiffPage
 
 from .. import units
 from ..lazy import pointwise
-from ..stored import SIZE_FACTS, Channel, Fact, Stored
+from ..stored import SIZE_FACTS, ChannelInfo, Fact, Stored
 from . import tags
 
 _STEPS = {"Z": ("spacing", "zunit"), "T": ("finterval", "tunit")}
@@ -55,7 +55,7 @@ def adopt(stored: Stored, known: dict[str, Any], page: TiffPage) -> None:
     if not luts and page.colormap is not None and page.colormap.shape == (3, 256):
         luts = [_eight_bits(page.colormap)] * count
     elif not luts and page.photometric == PHOTOMETRIC.MINISWHITE:
-        luts = [Channel().table()[:, ::-1]] * count
+        luts = [ChannelInfo().table()[:, ::-1]] * count
     limits = known.get("Ranges") or [known.get("min"), known.get("max")] * count
     windows: Any = (
         [] if None in limits else np.sort(calibrated(np.reshape(limits, (-1, 2))))
@@ -67,7 +67,7 @@ def adopt(stored: Stored, known: dict[str, Any], page: TiffPage) -> None:
         names = []
     stored.channels = [
         replace(
-            Channel.shown_by(luts[at]) if at < len(luts) else Channel(),
+            ChannelInfo.shown_by(luts[at]) if at < len(luts) else ChannelInfo(),
             name=names[at] if at < len(names) else "",
             window=tuple(map(float, windows[at])) if at < len(windows) else None,
         )
@@ -96,7 +96,7 @@ def adopt_palette(stored: Stored, colormap: np.ndarray) -> None:
         colormap = colormap[:, picks]
     lut = _eight_bits(colormap)
     if "C" not in stored.axes:
-        stored.channels = [Channel.shown_by(lut)]
+        stored.channels = [ChannelInfo.shown_by(lut)]
     used = np.trim_zeros(np.abs(np.diff(lut.astype(int))).max(axis=0), "b")
     if len(used) and np.median(used) > _JUMP:
         stored.not_light = (

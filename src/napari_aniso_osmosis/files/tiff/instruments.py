@@ -7,7 +7,7 @@ from typing import Any
 
 from tifffile import TiffFile
 
-from ..stored import Channel, Stored
+from ..stored import ChannelInfo, Stored
 
 Sizes = Iterator[tuple[str, Any, str]]  # axes, the step along them, and its unit
 
@@ -99,6 +99,6 @@ def adopt(stored: Stored, file: TiffFile) -> None:
     names, colours = shown.get("ColorNames", ()), shown.get("Colors", ())
     if len(names) == len(colours) == stored.length("C"):
         stored.channels = [
-            Channel(name, tuple(map(int, colour[:3])))
+            ChannelInfo(name, tuple(map(int, colour[:3])))
             for name, colour in zip(names, colours, strict=True)
         ]

@@ -7,7 +7,7 @@ import mrc
 import numpy as np
 
 from ..lazy import Raw
-from ..stored import Channel, Colour, Stored
+from ..stored import ChannelInfo, Colour, Stored
 
 _HEADER_BYTES = 1024
 _TIME, _STAGE = 1, {"X": 2, "Y": 3, "Z": 4}  # among a plane's floats
@@ -80,7 +80,7 @@ def _describe(stored: Stored, header: Any, facts: np.ndarray) -> None:
     if min(waves) > 0:
         is_distinct = len(set(waves)) == len(waves)
         stored.channels = [
-            Channel(f"{wave} nm" if is_distinct else "", _colour(wave))
+            ChannelInfo(f"{wave} nm" if is_distinct else "", _colour(wave))
             for wave in waves
         ]
     if len(facts):

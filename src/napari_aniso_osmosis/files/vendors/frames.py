@@ -36,7 +36,7 @@ class SharedFile:
 
 
 @dataclass(frozen=True)
-class Frames:
+class FrameArray:
     """`keys` holds what `reader` needs to find each frame, or None for a blank one."""
 
     file: SharedFile

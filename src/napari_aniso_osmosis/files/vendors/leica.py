@@ -9,7 +9,7 @@ import liffile
 import numpy as np
 
 from ..lazy import Raw
-from ..stored import Channel, Refused, Stored
+from ..stored import ChannelInfo, Refused, Stored
 
 _LETTERS = {1: "X", 2: "Y", 3: "Z", 4: "T", 10: "M"}  # by DimID; M counts the tiles
 _OTHER_AXES = {5: "lambda", 6: "angle", 9: "lambda", 11: "loop"}
@@ -137,7 +137,7 @@ def _with_rows(axes: list[_Axis]) -> tuple[list[_Axis], list[str]]:
     return sorted(axes, key=lambda axis: _ORDER.index(axis.letter)), notes
 
 
-def _channels(xml: Element, channels: list[Element]) -> list[Channel]:
+def _channels(xml: Element, channels: list[Element]) -> list[ChannelInfo]:
     """Name the channels by their dyes, or else by their lookup tables."""
     tables = [channel.get("LUTName", "") for channel in channels]
     of_channels = [
@@ -149,7 +149,7 @@ def _channels(xml: Element, channels: list[Element]) -> list[Channel]:
         for setting in xml.iterfind("Attachment/ATLConfocalSettingDefinition")
         for detector in setting.iterfind(".//Detector[@IsActive='1']")
         for band in setting.iterfind(".//MultiBand")
-        if band.get("Channel") == detector.get("Channel")
+        if band.get("ChannelInfo") == detector.get("ChannelInfo")
     ]
     names = next(
         (
@@ -161,7 +161,7 @@ def _channels(xml: Element, channels: list[Element]) -> list[Channel]:
         [""] * len(tables),
     )
     return [
-        Channel(name, _COLOURS.get(table.lower()))
+        ChannelInfo(name, _COLOURS.get(table.lower()))
         for name, table in zip(names, tables, strict=True)
     ]
 

@@ -10,8 +10,8 @@ from typing import Any
 import nd2
 import numpy as np
 
-from ..stored import Channel, Refused, Stored
-from .frames import Frames, SharedFile
+from ..stored import ChannelInfo, Refused, Stored
+from .frames import FrameArray, SharedFile
 from .instrument import add_instrument
 
 _IN_A_FRAME = "CYXS"
@@ -34,7 +34,7 @@ def read(path: Path) -> list[Stored]:
         images = []
         for own_numbers in of_positions:
             keys = np.array(own_numbers, object)
-            data = Frames(shared, _frame, keys, tuple(frame.values()), file.dtype)
+            data = FrameArray(shared, _frame, keys, tuple(frame.values()), file.dtype)
             images.append(stored := Stored(data, "".join([*letters, *frame])))
             _describe(stored, file, np.asarray(own_numbers))
         recorded = file.attributes.sequenceCount
@@ -59,7 +59,7 @@ def _describe(stored: Stored, file: Any, numbers: np.ndarray) -> None:
     channels = file.metadata.channels or []
     if len(channels) == stored.length("C"):
         stored.channels = [
-            Channel(channel.channel.name, tuple(channel.channel.color[:3]))
+            ChannelInfo(channel.channel.name, tuple(channel.channel.color[:3]))
             for channel in channels
         ]
     if channels:

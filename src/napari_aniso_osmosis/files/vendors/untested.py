@@ -6,7 +6,7 @@ from typing import Any
 import bioio
 from bioio.plugins import get_plugins
 
-from ..stored import Channel, Stored
+from ..stored import ChannelInfo, Stored
 from .instrument import add_instrument
 
 
@@ -43,5 +43,5 @@ def _scene(file: Any) -> Stored:
     for axis in "ZYX":
         stored.set_size(axis, getattr(file.physical_pixel_sizes, axis), "µm")
     stored.set_size("T", file.scale.T, "s")
-    stored.channels = [Channel(str(name)) for name in file.channel_names]
+    stored.channels = [ChannelInfo(str(name)) for name in file.channel_names]
     return stored

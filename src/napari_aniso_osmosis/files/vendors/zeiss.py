@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from aicspylibczi import CziFile
 
-from ..stored import Channel, Refused, Stored
-from .frames import Frames, SharedFile
+from ..stored import ChannelInfo, Refused, Stored
+from .frames import FrameArray, SharedFile
 from .instrument import add_instrument
 
 _DIMENSIONS = "Metadata/Information/Image/Dimensions"
@@ -105,7 +105,7 @@ def _tiles(
         ):
             raise Refused("Its planes differ in size. Export it as OME-TIFF.")
         dtype = np.dtype(_TYPES[pixel_type])
-        data = Frames(file, _frame, keys, (*part[0].shape, *colours), dtype)
+        data = FrameArray(file, _frame, keys, (*part[0].shape, *colours), dtype)
         tiles.append(stored := Stored(data, axes))
         stored.other_axes = tuple(
             _OTHER_AXES[value] for value in values if value in _OTHER_AXES
@@ -130,7 +130,7 @@ def _describe(stored: Stored, xml: Element) -> None:
         codes = (element.findtext("Color") for element in elements)
         code = next(filter(None, codes), "")[-6:]  # It may start with its opacity.
         colour = tuple(bytes.fromhex(code)) if code and "S" not in stored.axes else None
-        stored.channels.append(Channel(next(filter(None, names), ""), colour))
+        stored.channels.append(ChannelInfo(next(filter(None, names), ""), colour))
 
 
 def _place(tiles: list[Stored], corners: np.ndarray, scene: Element | None) -> None:

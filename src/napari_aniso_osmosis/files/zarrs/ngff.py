@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import units
 from ..axes import colours_as_channels, ordered, other_names, unnamed_as_usual
-from ..stored import Channel, Fact, Stored
+from ..stored import ChannelInfo, Fact, Stored
 from .reading import TRANSFORMS
 
 _TYPES = {"T": "time", "C": "channel", "S": "channel"}
@@ -144,7 +144,9 @@ def _sample(stored: Stored, array: Any, channel: int) -> np.ndarray:
     return values if (values := np.concatenate(parts)).size else np.zeros(1)
 
 
-def _shown(channel: Channel, old: dict[str, Any], sample: np.ndarray) -> dict[str, Any]:
+def _shown(
+    channel: ChannelInfo, old: dict[str, Any], sample: np.ndarray
+) -> dict[str, Any]:
     low, high = float(sample.min()), float(sample.max())
     start, end = channel.window or (low, high)
     return {

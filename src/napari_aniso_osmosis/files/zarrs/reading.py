@@ -13,7 +13,7 @@ import numpy as np
 from ...compute.quiet import ignoring_warnings
 from ...settings import PACKAGE
 from .. import lazy, record
-from ..stored import Channel, Fact, Refused, Stored, guess_axes
+from ..stored import ChannelInfo, Fact, Refused, Stored, guess_axes
 
 TRANSFORMS = "coordinateTransformations"
 XML = Path("OME", "METADATA.ome.xml")
@@ -206,9 +206,9 @@ def _multiscale(group: Any) -> Stored:
     return stored
 
 
-def _channel(shown: dict[str, Any]) -> Channel:
+def _channel(shown: dict[str, Any]) -> ChannelInfo:
     colour, window = str(shown.get("color")).lstrip("#"), shown.get("window") or {}
-    return Channel(
+    return ChannelInfo(
         str(shown.get("label") or ""),
         tuple(bytes.fromhex(colour))
         if re.fullmatch("[0-9a-fA-F]{6}", colour)

@@ -106,7 +106,9 @@ def _write_image(
 
     kept = {*record.KEPT, Fact.ATTRIBUTES, Fact.OMERO, Fact.PYRAMID}
     found = stored.extras.get(Fact.LABELS, {})
-    if whole := {name: it for name, it in found.items() if it.data.dtype.kind in "iub"}:
+    if whole := {
+        name: image for name, image in found.items() if image.data.dtype.kind in "iub"
+    }:
         ngff.describe(folder := group.create_group("labels"), {"labels": list(whole)})
         for name, label_image in whole.items():
             data = (

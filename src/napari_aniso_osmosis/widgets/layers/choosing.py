@@ -62,7 +62,7 @@ def channels_beside(layers: Sequence[Layer], image: Image) -> list[Image]:
             image
         ):
             found.setdefault(layer.colormap.name, layer)
-    return [it for it in layers if it in found.values()]
+    return [other for other in layers if other in found.values()]
 
 
 def _could_be_channels(one: Image, other: Image) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Image
 
 from ...compute.arrays import as_lazy
-from ...files.stored import Channel, Fact, Stored
+from ...files.stored import ChannelInfo, Fact, Stored
 from ...files.units import is_time, quantity
 from ...settings import PACKAGE, Settings, history
 from .origins import origin_of
@@ -58,7 +58,7 @@ def _stored(layer: Image) -> Stored:
     if not (stored.flavour or layer.rgb) and _is_hyperstack(axes):
         stored.flavour = "imagej"
     if not layer.rgb and layer.colormap.name != "gray":
-        own = stored.channels or [Channel()] * stored.length("C")
+        own = stored.channels or [ChannelInfo()] * stored.length("C")
         stored.channels = [replace(_shown(layer), name=channel.name) for channel in own]
     return stored
 
@@ -87,9 +87,9 @@ def _place(stored: Stored, layer: Image) -> None:
         stored.extras["the layer's rotation, shear or flip"] = None
 
 
-def _shown(layer: Image) -> Channel:
+def _shown(layer: Image) -> ChannelInfo:
     colours = layer.colormap.map(np.linspace(0, 1, 256))[:, :3].T
-    shown = Channel.shown_by(np.rint(255 * colours).astype(np.uint8))
+    shown = ChannelInfo.shown_by(np.rint(255 * colours).astype(np.uint8))
     return replace(shown, window=tuple(map(float, layer.contrast_limits)))
 
 

@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.layers import Layer
 
 from ...corrections import with_advice
-from ...flat.estimate import Found, find_field
+from ...flat.estimate import EstimatedField, find_field
 from ...flat.flatten import estimate_flattening
 from ...flat.sample import Sample
 from ...image.planes import Planes
@@ -67,7 +67,7 @@ class FlattenField(CorrectionPanel):
         """Add the flat and the dark field."""
         assert self._job is not None
         job, self._job = self._job, None
-        field = job.field.field if isinstance(job.field, Found) else job.field
+        field = job.field.field if isinstance(job.field, EstimatedField) else job.field
         self.field.offer(field, job.requests[0].image.name)
         if outcome.changed and not isinstance(field, TileField):
             with keeping_selection(self.viewer.layers):
@@ -102,7 +102,7 @@ class _Job:
         self._own_names = {request: [request.image.name] for request in requests}
 
     @cached_property
-    def field(self) -> FlatField | Found:
+    def field(self) -> FlatField | EstimatedField:
         """The field that was chosen, or else the one that the layers share."""
         if self._known:
             return self._known()
@@ -131,10 +131,12 @@ class _Job:
             for request in requests
         ]
 
-    def _field_for(self, request: Request) -> tuple[FlatField | Found, list[str]]:
+    def _field_for(
+        self, request: Request
+    ) -> tuple[FlatField | EstimatedField, list[str]]:
         """Return the field of a layer, and the name of its channel in that field."""
         field = self.field
-        if isinstance(field, Found):
+        if isinstance(field, EstimatedField):
             return field, self._names[request]
         flat, dark = field.by_channel()
         if len(flat) > 1 and request.layout.channels == 1:

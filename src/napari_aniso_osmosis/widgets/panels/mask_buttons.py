@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from magicgui.widgets import PushButton
+from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
@@ -14,9 +15,7 @@ from ..layers.mask_images import as_stored, labels_for
 from ..layers.masks import add_mask_layer, blank_labels, ready_brush
 from ..layers.source_files import path_of
 from ..layers.visibility import select
-
-if TYPE_CHECKING:
-    from .panel import Panel
+from ..qt.controls import LayerPicker
 
 _FILTER = (
     "Masks (*.png *.tif *.tiff *.jpg *.jpeg *.npy *.roi *.zip *.geojson *.json *.gz)"
@@ -37,10 +36,34 @@ def _came_with(mask: Layer | None, image: Image) -> bool:
     return isinstance(mask, Labels) and bool(sample) and mask.source.sample == sample
 
 
+class Host(Protocol):
+    """What the buttons need of their panel."""
+
+    viewer: Viewer
+    kind: Any
+    add_text: str
+    mask_label: str
+    image: LayerPicker
+    mask: LayerPicker
+    channel_axis: Any
+    controls: Any
+    task: Any
+
+    @property
+    def native(self) -> QWidget:
+        """The Qt widget."""
+
+    def start(self, work: Any, doing: str, *layers: Layer) -> None:
+        """Hand work to a thread."""
+
+    def conclude(self, text: str) -> None:
+        """Show how that work ended."""
+
+
 class MaskButtons:
     """Each adds a Labels layer that lies on the panel's image, and picks it."""
 
-    def __init__(self, panel: "Panel") -> None:
+    def __init__(self, panel: Host) -> None:
         self._panel = panel
         self.add = PushButton(
             text=panel.add_text,

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFileDialog
 from ...errors import explain
 from ..file_layers import LayerData, read_layers
 from ..qt import docking
-from ..qt.controls import RED, Message
+from ..qt.controls import RED, TextLine
 from ..qt.task import Task
 from .setting_controls import LABELS
 
@@ -24,7 +24,7 @@ class OpenFile(Container):
             raise ValueError("This widget needs a viewer. Open napari first.")
         self.viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
         self.task: Task | None = None
-        purpose, self.status = Message("purpose"), Message("status")
+        purpose, self.status = TextLine("purpose"), TextLine("status")
         purpose.say(
             "Opens a TIFF, a Zarr or a microscope's file with its pixel size, and with "
             "a layer for each channel. napari's own File > Open drops both."

@@ -20,7 +20,7 @@ from ..layers.request import SCOPES, Request
 from ..layers.results import FINISHED
 from ..layers.source_files import channel_axis_of, path_of
 from ..qt import docking
-from ..qt.controls import AMBER, RED, LayerPicker, Menu, Message
+from ..qt.controls import AMBER, RED, LayerPicker, Menu, TextLine
 from ..qt.task import Task
 from ..warm_up import warm_up
 from .mask_buttons import MaskButtons
@@ -99,7 +99,7 @@ class Panel(Container):
         self.mask.changed.connect(self.on_mask_changed)
 
     def _make_buttons(self) -> None:
-        self.hint, self.status = Message("hint"), Message("status")
+        self.hint, self.status = TextLine("hint"), TextLine("status")
         self.result_rows: list[Widget] = []  # between the status and Run
         self.tables: list[Widget] = []  # under "Advanced"
         self.mask_buttons = MaskButtons(self)
@@ -119,7 +119,7 @@ class Panel(Container):
         The status, the result's buttons and Run stay at the bottom, and the rest
         scrolls. There they grow upwards, so that Run never moves.
         """
-        (purpose := Message("purpose")).say(self.purpose)
+        (purpose := TextLine("purpose")).say(self.purpose)
         folded = docking.folded("Advanced", [*advanced, self.channel_axis])
         docking.fill(
             self,

@@ -122,7 +122,7 @@ class LayerPicker(Menu):
             self._updating = False
 
 
-class Message(Label):
+class TextLine(Label):
     """Plain, wrapped text that takes no room while it is empty."""
 
     def __init__(self, name: str) -> None:
