@@ -11,7 +11,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-VENV = ROOT / ".venv"
+LOWEST = "--lowest" in sys.argv  # the oldest versions that pyproject.toml allows
+VENV = ROOT / (".venv-lowest" if LOWEST else ".venv")
 PROGRAMS = VENV / ("Scripts" if os.name == "nt" else "bin")
 
 # What Qt and OpenGL load on Linux, and the Debian package that has it.
@@ -52,10 +53,17 @@ def install(extras: str) -> None:
             _install_packages([f"python3.{sys.version_info.minor}-venv"])
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     print(f"Installing into {VENV}. The first time takes a few minutes.", flush=True)
-    target = f"{ROOT}[{extras}]"
-    if run(["python", "-m", "pip", "install", "--quiet", "-e", target]):
+    target, pins = f"{ROOT}[{extras}]", _lowest_versions() if LOWEST else []
+    if run(["python", "-m", "pip", "install", "--quiet", "-e", target, *pins]):
         sys.exit("The installation failed, for the reason that pip gives above.")
     stamp.touch()
+
+
+def _lowest_versions() -> list[str]:
+    import tomllib  # Only here, so that an old Python still gets its message.
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    return [requirement.replace(">=", "==") for requirement in project["dependencies"]]
 
 
 def prepare_display() -> list[str]:

@@ -2,6 +2,7 @@
 
 With none, all tests run on several cores. `--quick` leaves out those of the viewer,
 the packaging, the files and the command, and those that are marked slow.
+`--lowest` tests the oldest dependencies that we allow, in an environment of its own.
 """
 
 import os
@@ -16,7 +17,7 @@ if __name__ == "__main__":
     os.chdir(ROOT)
     screen = prepare_display()
     install("all,test")
-    arguments = sys.argv[1:]
+    arguments = [argument for argument in sys.argv[1:] if argument != "--lowest"]
     if arguments in ([], ["--quick"]):
         parallel = ["-n", "auto", "--maxprocesses=4", "--dist=worksteal"]
         arguments = parallel + QUICK * len(arguments)

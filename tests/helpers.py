@@ -1,6 +1,7 @@
 """Small scenes with a known truth, and oracles that share no code with the solvers."""
 
 import numpy as np
+import pytest
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
@@ -59,3 +60,9 @@ def assert_same_parameters(name, before, now):
     if name in ("remove_shadow", "evolve", "measure_shadows"):
         before = before | {"dark_level": "keyword None"}  # The preset decides.
     assert before.items() <= now.items()
+
+
+def may_warn(*categories):
+    """Mark a test that expects these of our warnings. Any other one fails it."""
+    names = (f"ignore::{kind.__module__}.{kind.__name__}" for kind in categories)
+    return pytest.mark.filterwarnings(*names)

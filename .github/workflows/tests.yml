@@ -31,3 +31,14 @@ jobs:
       - name: Test
         if: runner.os != 'Linux'
         run: python scripts/test.py
+
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - name: Test with the oldest dependencies that we allow
+        run: python scripts/test.py --lowest

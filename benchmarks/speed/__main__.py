@@ -6,7 +6,7 @@ from pathlib import Path
 
 from napari_aniso_osmosis import OsmosisWarning
 
-from . import calls, footprint, frames, hard_cases, peers, specialists
+from . import calls, footprint, frames, hard_cases, kernels, peers, specialists
 
 if __name__ == "__main__":
     parts = {
@@ -14,6 +14,7 @@ if __name__ == "__main__":
         "frames": lambda: frames.main(options.basicpy),
         "memory": footprint.main,
         "hard": hard_cases.main,
+        "kernels": kernels.main,
         "peers": lambda: peers.main(options.output),
         "specialists": lambda: specialists.main(options.basicpy, options.peers),
     }

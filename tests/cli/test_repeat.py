@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from helpers import scene
+from helpers import may_warn, scene
 
 from benchmarks.frames import experiment, specimens
 from napari_aniso_osmosis import flatten_field, level_stack, remove_shadow, repeat_steps
 from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.flat.findings import SpotsMayBeCells
 from napari_aniso_osmosis.settings import Fading, Flattening, Settings, Shadow, history
 
-pytestmark = pytest.mark.filterwarnings("ignore::napari_aniso_osmosis.OsmosisWarning")
 IMAGE, BAND, _ = scene()
 STACK = (IMAGE * np.linspace(1, 0.6, 5)[:, None, None]).astype(np.float32)
 SHADOW, FADING = (Settings.of(it).to_json() for it in (Shadow, Fading))
@@ -76,6 +76,7 @@ def test_another_command_says_that_it_runs_only_the_last_step(capsys):
     assert "only the last is run" in capsys.readouterr().err
 
 
+@may_warn(SpotsMayBeCells)
 def test_a_later_flat_field_is_pooled_over_all_files():
     frames = experiment(specimens()["histology"], 12, 0, side=128).frames
     Path("plate").mkdir()

@@ -158,7 +158,8 @@ def test_limit_of_a_job_on_a_cluster_counts(line, limit, tmp_path, monkeypatch):
 def test_signal_while_writing_leaves_nothing(name, number):
     zarr.create_array("a.zarr", data=np.tile(GREY, (40, 1, 1)), chunks=(1, 64, 72))
     ending = f"""
-import os, zarr
+import os, signal, zarr
+signal.signal({number}, signal.SIG_DFL)  # Under nohup, the child would ignore it.
 from napari_aniso_osmosis.compute import memory
 memory.is_plentiful, write = lambda _: False, zarr.Array.__setitem__
 def signalling(*arguments):

@@ -5,15 +5,16 @@ import warnings
 
 import numpy as np
 import pytest
+from helpers import may_warn
 from scipy import ndimage
 
 from benchmarks.cameras import cells
 from napari_aniso_osmosis import OsmosisWarning, measure_shadows, remove_shadow
+from napari_aniso_osmosis.camera.findings import NoLight
 from napari_aniso_osmosis.hard.pooling import Measured, over_channels, over_planes
 from napari_aniso_osmosis.settings import Settings, Shadow
 from napari_aniso_osmosis.simulation import blob
 
-pytestmark = pytest.mark.filterwarnings("ignore::napari_aniso_osmosis.OsmosisWarning")
 SIDE, GAIN = 200, 1 / 0.45
 DISTANCE = blob((SIDE, SIDE), 0.3)
 BAND = abs(DISTANCE) < 5
@@ -47,6 +48,7 @@ def test_sparse_channels_take_the_gain_that_a_bright_one_shows(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@may_warn(NoLight)
 def test_planes_share_one_gain_and_the_paint_of_any(seed):
     image, mask = recorded(seed, [20] * 6), np.stack([BAND, *[0 * BAND] * 5])
     image[3] = 0

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import assert_relit, scene
+from helpers import assert_relit, may_warn, scene
 
 from benchmarks.cases import sheets
 from benchmarks.scores import psnr
 from napari_aniso_osmosis import estimate_orientation, remove_shadow
+from napari_aniso_osmosis.hard.findings import UncertainGain
 
 IMAGE, BAND, TRUTH = scene()
 PLANES = np.array([scene(seed=seed, light=0.3 + seed / 10)[0] for seed in range(4)])
@@ -67,8 +68,8 @@ def test_spatial_axes_need_not_be_last():
     np.testing.assert_array_equal(np.moveaxis(result, 1, 0), ALONE)
 
 
-@pytest.mark.filterwarnings("ignore::napari_aniso_osmosis.OsmosisWarning")
 @pytest.mark.slow
+@may_warn(UncertainGain)
 def test_volume_beats_plane_by_plane():
     case = sheets()
     as_one = remove_shadow(case.image, case.boundary, spatial_ndim=3)

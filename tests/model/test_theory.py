@@ -4,15 +4,21 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from helpers import may_warn
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 from napari_aniso_osmosis import evolve, osmosis_energy, osmosis_operator, remove_shadow
+from napari_aniso_osmosis.hard.findings import (
+    NothingChanged,
+    OpenStroke,
+    UncertainGain,
+    UnknownGain,
+)
 from napari_aniso_osmosis.model.stencil import selling
 
 # A random band has gaps, and is not meant to enclose a shadow.
-pytestmark = pytest.mark.filterwarnings("ignore::napari_aniso_osmosis.OsmosisWarning")
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -40,6 +46,7 @@ def test_operator_conserves_and_is_irreducible(seed):
 
 
 @given(seeds, st.sampled_from(["krylov", "leja"]))
+@may_warn(OpenStroke, UncertainGain, NothingChanged, UnknownGain)
 def test_mean_is_kept_and_positive_stays_positive(seed, integrator):
     image, band, model = random_problem(seed)
     options = {"integrator": integrator, "mask_kind": "boundary", **model}
@@ -103,6 +110,7 @@ def test_table_1_of_the_paper(epsilon, weights, centre):
     np.testing.assert_allclose(stencil, expected, atol=6e-4)
 
 
+@may_warn(OpenStroke)
 def test_corner_whose_stencil_leaves_the_image_is_linked():
     image, band = np.ones((8, 8)), np.zeros((8, 8), bool)
     image[0, 0], band[:4, :4] = 9, True

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
+from helpers import may_warn
 
 from benchmarks.cases import texture
 from benchmarks.speed.kinds import KINDS, Job
 from napari_aniso_osmosis import evolve
 from napari_aniso_osmosis.compute.cells import enlarged, reduced
+from napari_aniso_osmosis.hard.findings import NothingChanged, UncertainGain
 from napari_aniso_osmosis.settings import Settings, Shadow
 from napari_aniso_osmosis.simulation import blob, shade
-
-pytestmark = pytest.mark.filterwarnings("ignore::napari_aniso_osmosis.OsmosisWarning")
+from napari_aniso_osmosis.soft.findings import UncertainShade
 
 
 def disc(shape, radius=0.3, **settings):
@@ -34,6 +35,7 @@ JOBS = {
 
 
 @pytest.mark.parametrize("name", JOBS)
+@may_warn(UncertainShade)
 def test_the_stream_nears_the_result_in_six_frames_or_more_and_ends_on_it(name):
     job = JOBS[name]()
     result, frames = job.result(), list(job.pictures())
@@ -56,6 +58,7 @@ def errors(job, **settings):
 
 @pytest.mark.parametrize("preset", ["default", "paper", "isotropic"])
 @pytest.mark.parametrize("depth", [0.3, 0.97])
+@may_warn(UncertainGain, NothingChanged)
 def test_each_frame_is_the_solution_at_its_time(preset, depth):
     distance = blob((150, 170), 0.3)
     image = shade(texture((150, 170)), distance < 0, depth, 1)

@@ -5,7 +5,7 @@ from threading import Event
 
 import numpy as np
 import pytest
-from helpers import direct_steady_state, largest_region, scene
+from helpers import direct_steady_state, largest_region, may_warn, scene
 from scipy import sparse
 from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
@@ -18,6 +18,8 @@ from napari_aniso_osmosis import (
     remove_shadow,
 )
 from napari_aniso_osmosis.compute.threads import Cancelled, stoppable
+from napari_aniso_osmosis.edges.findings import MissedEdge
+from napari_aniso_osmosis.hard.findings import UncertainGain
 from napari_aniso_osmosis.simulation import blob
 from napari_aniso_osmosis.solvers import multigrid
 
@@ -44,11 +46,11 @@ def test_steady_state_matches_a_direct_solve(preset, power):
     np.testing.assert_allclose(remove_shadow(image, band, preset=preset), exact, 1e-4)
 
 
-@pytest.mark.filterwarnings("ignore::napari_aniso_osmosis.OsmosisWarning")
 @pytest.mark.parametrize("preset", ["paper", "isotropic"])
 @pytest.mark.parametrize("contrast", [300, 1e4])
 @pytest.mark.parametrize("cycles", [multigrid.MAX_CYCLES, (1, 1, 10)])
 @pytest.mark.slow
+@may_warn(UncertainGain, MissedEdge)
 def test_bright_objects_on_a_dark_background(preset, contrast, cycles, monkeypatch):
     monkeypatch.setattr(multigrid, "MAX_CYCLES", cycles)
     objects = binary_blobs(160, 0.05, volume_fraction=0.3, rng=0)

@@ -16,7 +16,7 @@ SCENE = 4 * SPECIMENS["histology"][:128, :128]
 
 
 @pytest.mark.parametrize("name", SPECIMENS)
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", range(2))
 def test_gains_follow_the_light_and_not_the_rise(name, seed):
     made = fade(SPECIMENS[name], seed, side=256)
     assert made.error(level_stack(made.planes)) < 0.015 < 0.2 < made.error(made.planes)

@@ -1,8 +1,9 @@
 """The public calls for many frames: their flat field, and stacks that fade."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +15,15 @@ from ..image.planes import Planes
 from ..report import Report
 from ..run.run import Run
 from ..settings import Fading, Flattening, Settings
-from ..settings.keywords import keywords
 from ..shading.field import FlatField
 from ..stack.estimate import estimate_stack
+from .keywords import keywords
+from .options import FlatOptions, StackOptions
 
-_PLANES = "channel_axis", "alpha", "spatial_axes", "no_data", "dark_level"
 
-
-@keywords(*_PLANES, Flattening, dark_level="auto")
+@keywords(dark_level="auto")
 def flatten_field(
-    frames: ArrayLike, field: FlatField | None = None, **settings: Any
+    frames: ArrayLike, field: FlatField | None = None, **settings: Unpack[FlatOptions]
 ) -> Array:
     """Remove the vignette, the dust and the dark field that frames share.
 
@@ -63,8 +63,10 @@ def flatten_field(
     return Run(planes, with_advice(planes, estimate_flattening(planes, field))).result()
 
 
-@keywords(*_PLANES, Flattening, dark_level="auto")
-def estimate_flat_field(frames: ArrayLike, **settings: Any) -> FlatField:
+@keywords(dark_level="auto")
+def estimate_flat_field(
+    frames: ArrayLike, **settings: Unpack[FlatOptions]
+) -> FlatField:
     """Estimate the light that frames share, as far as they support it.
 
     Many frames give dust and sharp shadows too, and a dark field if they show one. One
@@ -75,6 +77,11 @@ def estimate_flat_field(frames: ArrayLike, **settings: Any) -> FlatField:
     frames : array, or list of arrays
         NumPy, Dask or Zarr. Each plane is a frame, and each channel has its own field.
     {settings}
+
+    Returns
+    -------
+    FlatField
+        For `flatten_field`, `level_mosaic` or `save_flat_field`.
 
     Warns
     -----
@@ -97,22 +104,45 @@ def estimate_flat_field(frames: ArrayLike, **settings: Any) -> FlatField:
 
 
 def save_flat_field(path: str | PathLike[str], field: FlatField) -> None:
-    """Write a field to a TIFF file, which the widgets and the command read too."""
+    """Write a field to a TIFF file, which the widgets and the command read too.
+
+    Parameters
+    ----------
+    path : path
+        Ends in ``.tif``. A file there is replaced.
+    field : FlatField
+        As `estimate_flat_field` returns it.
+    """
     from ..files.fields import write_fields
 
     write_fields(Path(path), field)
 
 
 def load_flat_field(path: str | PathLike[str]) -> FlatField:
-    """Read a field that a call, a widget or the command has saved."""
+    """Read a field that a call, a widget or the command has saved.
+
+    Parameters
+    ----------
+    path : path
+        A file of fields.
+
+    Returns
+    -------
+    FlatField
+        For `flatten_field` or `level_mosaic`.
+    """
     from ..files.fields import read_fields
 
     return read_fields(Path(path))
 
 
-@keywords(*_PLANES, "spatial_ndim", dark_level="auto")
+@keywords(dark_level="auto")
 def level_stack(
-    image: ArrayLike, axis: int = 0, *, mask: ArrayLike | None = None, **settings: Any
+    image: ArrayLike,
+    axis: int = 0,
+    *,
+    mask: ArrayLike | None = None,
+    **settings: Unpack[StackOptions],
 ) -> Array:
     """Level the planes of a stack that bleaches, darkens with depth, or flickers.
 
@@ -162,7 +192,7 @@ def level_stack(
     return Run(planes, with_advice(planes, estimate_stack(planes))).result()
 
 
-def _frames(frames: Any, values: dict[str, Any], field: FlatField | None) -> Planes:
+def _frames(frames: Any, values: Mapping[str, Any], field: FlatField | None) -> Planes:
     """Check the frames. A list of them is a stack."""
     if isinstance(frames, list | tuple) and frames and hasattr(frames[0], "shape"):
         if len(shapes := {frame.shape for frame in frames}) > 1:

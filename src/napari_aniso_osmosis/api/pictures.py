@@ -1,7 +1,7 @@
 """The public calls for the tiles and the stripes of a picture."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,20 +14,19 @@ from ..mosaic.maps import tile_labels
 from ..report import Report
 from ..run.run import Run
 from ..settings import Settings, Striping, Tiling
-from ..settings.keywords import keywords
 from ..shading.field import FlatField
 from ..stripes.estimate import estimate_stripes
+from .keywords import keywords
+from .options import ImageOptions, PlaneOptions, StripeOptions
 
-_PLANES = "channel_axis", "alpha", "spatial_axes", "no_data"
 
-
-@keywords(*_PLANES, "dark_level", dark_level="auto")
+@keywords(dark_level="auto")
 def level_mosaic(
     image: ArrayLike,
     tiles: ArrayLike | None = None,
     *,
     field: FlatField | None = None,
-    **settings: Any,
+    **settings: Unpack[ImageOptions],
 ) -> Array:
     """Remove the flat field and the dark field of a stitched mosaic, and its seams.
 
@@ -69,9 +68,15 @@ def level_mosaic(
     return Run(planes, with_advice(planes, Mosaic(planes, field).estimate())).result()
 
 
-@keywords(*_PLANES)
-def find_tiles(image: ArrayLike, **settings: Any) -> Array:
+@keywords()
+def find_tiles(image: ArrayLike, **settings: Unpack[PlaneOptions]) -> Array:
     """Label the tiles of a stitched mosaic, as `level_mosaic` finds them.
+
+    Parameters
+    ----------
+    image : array
+        NumPy, Dask or Zarr. The planes of a stack share the tiles.
+    {settings}
 
     Returns
     -------
@@ -91,7 +96,7 @@ def find_tiles(image: ArrayLike, **settings: Any) -> Array:
     return tile_labels(mosaic)
 
 
-@keywords(*_PLANES, "spacing", "dark_level", dark_level="auto")
+@keywords(dark_level="auto")
 def remove_stripes(
     image: ArrayLike,
     angle: float | Sequence[float] | None = None,
@@ -101,7 +106,7 @@ def remove_stripes(
     polarity: str = "auto",
     model: str = "auto",
     lines: ArrayLike | None = None,
-    **settings: Any,
+    **settings: Unpack[StripeOptions],
 ) -> Array:
     """Remove the thin shadows of a light sheet, an ion beam or the vessels in a scan.
 
@@ -147,13 +152,18 @@ def remove_stripes(
     >>> bool(remove_stripes(image).min() > 98)
     True
     """
-    own = {"angle": angle, "strength": strength, "polarity": polarity, "model": model}
+    own: dict[str, Any] = {
+        "angle": angle,
+        "strength": strength,
+        "polarity": polarity,
+        "model": model,
+    }
     if lines is not None:
         if (ends := np.array(lines, float)).shape[1:] != (2, 2):
             raise ValueError(
                 f"lines has shape {ends.shape}. Give each line a start and an end, as "
                 "(row, column)."
             )
-        settings["strokes"] = np.stack([ends[:, 0], ends[:, 1] - ends[:, 0]], axis=1)
+        own["strokes"] = np.stack([ends[:, 0], ends[:, 1] - ends[:, 0]], axis=1)
     planes = Planes(image, Settings.of(Striping, **own, **settings), mask, "mask")
     return Run(planes, with_advice(planes, estimate_stripes(planes))).result()

@@ -1,7 +1,7 @@
 """The public calls for shadows that the user marks."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,25 +20,32 @@ from ..painted import estimate_painted
 from ..report import Report
 from ..run.run import Run
 from ..run.timeline import checked_times
-from ..settings import Axes, Camera, Settings, Shadow, TimeSteps
-from ..settings.keywords import keywords
+from ..settings import Settings, Shadow
 from ..settings.shadow import usual_dark_level
+from .keywords import keywords
+from .options import (
+    EvolveOptions,
+    ImageOptions,
+    ModelOptions,
+    OperatorOptions,
+    OrientationOptions,
+    OutlineOptions,
+    ShadowOptions,
+)
 
-_DIRECTIONS = "method", "sigma", "rho", "scales"
-_MODEL = "preset", "epsilon", "coupling", "spatial_ndim", "spacing", *_DIRECTIONS
 
-
-@keywords(Shadow, Axes, Camera, dark_level=None)
+@keywords(dark_level=None)
 def remove_shadow(
     image: ArrayLike,
     boundary: ArrayLike | None,
     *,
     orientation: ArrayLike | None = None,
     guide: ArrayLike | None = None,
-    **settings: Any,
+    **settings: Unpack[ShadowOptions],
 ) -> Array:
-    """Relight the shadows that `boundary` outlines: the steady state of osmosis.
+    """Remove the shadows that `boundary` marks.
 
+    For a shadow with an edge, the result is the steady state of osmosis.
     Unless `dark_level` gives the camera's offset, it is found. The paper's presets, and
     a `guide`, take it to be 0.
 
@@ -51,8 +58,9 @@ def remove_shadow(
         Non-zero on a band that covers each shadow's edge and penumbra. It is
         broadcast over the stack and the channels. A plane with none is unchanged.
         With ``mask_kind="soft"`` it is a generous area over each shadow instead.
-    orientation : (*spatial, D) array, optional
-        Vectors along the structures, in array axis order, or one for all pixels.
+    orientation : array, optional
+        Vectors along the structures, with their components last and in axis order,
+        or one for all pixels.
         Where a vector is zero, the direction is estimated.
     guide : array, optional
         A positive image v, for the paper's general model. The drift is then
@@ -100,24 +108,33 @@ def remove_shadow(
     return Run(planes, estimate).result()
 
 
-@keywords(Shadow, Axes, Camera, dark_level=None)
+@keywords(dark_level=None)
 def measure_shadows(
     image: ArrayLike,
     boundary: ArrayLike,
     *,
     orientation: ArrayLike | None = None,
-    **settings: Any,
+    **settings: Unpack[ShadowOptions],
 ) -> dict[str, np.ndarray]:
     """Return the gains that `remove_shadow` applies, each with a 95% interval.
 
-    The parameters and the warnings are those of `remove_shadow`. A lazy image is read
-    where it has shadows.
+    It warns as `remove_shadow` does. A lazy image is read where it has shadows.
+
+    Parameters
+    ----------
+    image : array
+        NumPy, Dask or Zarr, as in `remove_shadow`.
+    boundary : array
+        The mask of the shadows, as in `remove_shadow`.
+    orientation : array, optional
+        Vectors along the structures, as in `remove_shadow`.
+    {settings}
 
     Returns
     -------
     dict of arrays
         A row for each region, plane and channel that has light. `gain` is the light
-        after over the light before, from `gain_low` to `gain_high`, doubt about
+        after over the light before, from `gain_low` to `gain_high`, the error of
         `dark_level` included. `kept` marks the reference region, and `pixels` counts
         those with data. `plane-0`, ... index the stack, and `point-0`, ... a pixel well
         inside. `region` numbers those of a plane from 1.
@@ -133,7 +150,7 @@ def measure_shadows(
     return Run(planes, estimate_painted(planes, orientation=orientation)).measure()
 
 
-@keywords(TimeSteps, Shadow, Axes, Camera, dark_level=None)
+@keywords(dark_level=None)
 def evolve(
     image: ArrayLike,
     boundary: ArrayLike | None,
@@ -141,19 +158,33 @@ def evolve(
     *,
     orientation: ArrayLike | None = None,
     guide: ArrayLike | None = None,
-    **settings: Any,
+    **settings: Unpack[EvolveOptions],
 ) -> Iterator[tuple[float, Array]]:
     """Follow the osmosis equation in time, and yield ``(t, frame)``.
 
-    The arrays are those of `remove_shadow`. Texture is put back only in the frame at
-    infinite time.
+    Texture is put back only in the frame at infinite time.
 
     Parameters
     ----------
+    image : array
+        NumPy, Dask or Zarr, as in `remove_shadow`.
+    boundary : array
+        The mask of the shadows, as in `remove_shadow`.
     times : rising numbers, optional
         They may end with ``inf``. By default they are 1, 4, 16, ... until the image
         has settled, and then ``inf``, with the result of `remove_shadow`.
+    orientation : array, optional
+        Vectors along the structures, as in `remove_shadow`.
+    guide : array, optional
+        The positive image v of the paper's general model, as in `remove_shadow`.
     {settings}
+
+    Yields
+    ------
+    time : float
+        The equation's time t.
+    frame : array
+        The image at that time.
 
     Examples
     --------
@@ -183,13 +214,13 @@ def evolve(
     return frames(run.follow(run.estimate.pieces, times))
 
 
-@keywords("channel_axis", "alpha", "spatial_axes", Camera, dark_level="auto")
+@keywords(dark_level="auto")
 def find_shadow(
     image: ArrayLike,
     points: ArrayLike,
     *,
     lit: ArrayLike | None = None,
-    **settings: Any,
+    **settings: Unpack[ImageOptions],
 ) -> Array:
     """Find the shadow under each of some points.
 
@@ -235,19 +266,26 @@ def find_shadow(
     return found.mask(lazy=is_lazy(planes.image))
 
 
-@keywords(Axes, Camera, *_DIRECTIONS, method="structure_tensor")
+@keywords(method="structure_tensor")
 def estimate_orientation(
-    image: ArrayLike, boundary: ArrayLike, **settings: Any
+    image: ArrayLike, boundary: ArrayLike, **settings: Unpack[OrientationOptions]
 ) -> np.ndarray:
     """Estimate the direction of the structures, blind to the shadow's edge.
 
-    The parameters are those of `remove_shadow`, and the boundary is taken as it is.
+    Parameters
+    ----------
+    image : array
+        NumPy, Dask or Zarr, as in `remove_shadow`.
+    boundary : array
+        Non-zero on the pixels that are ignored. It is taken as it is.
+    {settings}
 
     Returns
     -------
-    (*spatial, D) ndarray of float32
-        Unit vectors along the structures, in array axis order, with a stack's axes in
-        their places. They are zero on a plane with no boundary. In a volume they are
+    array of float32
+        A unit vector along the structures at each pixel, with its components last and
+        in axis order. A stack's axes keep their places.
+        They are zero on a plane with no boundary. In a volume they are
         the direction of least change, in physical space.
 
     Examples
@@ -259,21 +297,35 @@ def estimate_orientation(
     return direction_field(Planes(image, _shadow(settings), boundary))
 
 
-@keywords(*_MODEL, "dark_level", "robust")
+@keywords()
 def osmosis_operator(
     image: ArrayLike,
     boundary: ArrayLike | None,
     *,
     orientation: ArrayLike | None = None,
     guide: ArrayLike | None = None,
-    **settings: Any,
+    **settings: Unpack[OperatorOptions],
 ) -> sparse.csr_array:
     """Return the matrix A of ``du/dt = A u``, for one channel of one plane.
 
-    The parameters are those of `remove_shadow`, and the boundary is taken as it is.
-    Pixels are numbered in C order. A is irreducible, its columns sum to zero, and
-    its other entries are not negative. Holding a reference region zeroes its rows,
-    which is left to the caller.
+    Parameters
+    ----------
+    image : array
+        One channel of one plane, or of one volume.
+    boundary : array
+        Non-zero on the band over the shadow's edge. It is taken as it is.
+    orientation : array, optional
+        Vectors along the structures, as in `remove_shadow`.
+    guide : array, optional
+        The positive image v of the paper's general model, as in `remove_shadow`.
+    {settings}
+
+    Returns
+    -------
+    sparse array
+        Pixels are numbered in C order. A is irreducible, its columns sum to zero, and
+        its other entries are not negative. Holding a reference region zeroes its rows,
+        which is left to the caller.
 
     Examples
     --------
@@ -296,18 +348,30 @@ def osmosis_operator(
         return Osmosis(block, planes.settings, literal=True).equations()[0].operator()
 
 
-@keywords(*_MODEL)
+@keywords()
 def osmosis_energy(
     image: ArrayLike,
     guide: ArrayLike,
     boundary: ArrayLike | None = None,
     *,
     orientation: ArrayLike | None = None,
-    **settings: Any,
+    **settings: Unpack[ModelOptions],
 ) -> float:
     """Return the osmosis energy of an image u: the sum of ``v |grad(u / v)|²_W``.
 
     With the same `guide` v and keywords, it never rises during `evolve`.
+
+    Parameters
+    ----------
+    image : array
+        One channel of one plane, or of one volume.
+    guide : array
+        The positive image v.
+    boundary : array, optional
+        Non-zero where W is anisotropic. By default that is everywhere.
+    orientation : array, optional
+        Vectors along the structures, as in `remove_shadow`.
+    {settings}
 
     Examples
     --------
@@ -321,9 +385,11 @@ def osmosis_energy(
     return energy(operator, np.asarray(image, float), np.asarray(guide, float))
 
 
-@keywords("width", "channel_axis", "dark_level", "spatial_ndim", "spatial_axes")
+@keywords()
 def outline(
-    regions: ArrayLike, image: ArrayLike | None = None, **settings: Any
+    regions: ArrayLike,
+    image: ArrayLike | None = None,
+    **settings: Unpack[OutlineOptions],
 ) -> Array:
     """Turn filled regions into a boundary for `remove_shadow`.
 
@@ -335,10 +401,8 @@ def outline(
     image : array, optional
         Without `width`, the band is fitted to this image's penumbra, locally, also
         where the regions are a few pixels off. RGB and RGBA need no `channel_axis`.
-    width : float, optional
-        The band's width in pixels. With no image either, it is 6.
-
-    The other parameters are those of `remove_shadow`.
+        With neither, the band is 6 pixels wide.
+    {settings}
 
     Returns
     -------
@@ -367,12 +431,12 @@ def outline(
     return outlines(Planes(pixels, chosen, labels), measure=True)
 
 
-def _shadow(values: dict[str, Any], guide: Any = None) -> Settings[Shadow]:
+def _shadow(values: Mapping[str, Any], guide: Any = None) -> Settings[Shadow]:
     if values.get("dark_level", 0) is None:
         usual_offset = 0 if guide is not None else usual_dark_level(values["preset"])
-        values = values | {"dark_level": usual_offset}
+        values = {**values, "dark_level": usual_offset}
     if guide is not None:
         # The general model has no band to weaken and no lit region to hold.
         usual = {"coupling": 1.0, "reference": "mean"}
-        values = values | {k: v for k, v in usual.items() if values.get(k) is None}
+        values = {**values, **{k: v for k, v in usual.items() if values.get(k) is None}}
     return Settings.of(Shadow, **values)

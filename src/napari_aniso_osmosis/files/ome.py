@@ -130,7 +130,7 @@ def copy_for_tile(image: model.Image, number: int) -> model.Image:
     return tile
 
 
-def _colour(channel: model.ChannelInfo) -> tuple[int, ...] | None:
+def _colour(channel: model.Channel) -> tuple[int, ...] | None:
     given = "color" in channel.model_fields_set and channel.color.as_int32() != -1
     return tuple(channel.color.as_rgb_tuple()[:3]) if given else None
 
@@ -283,7 +283,7 @@ def _name_channels(pixels: model.Pixels, stored: Stored, number: int) -> None:
     samples = stored.length("S")
     count, old = pixels.size_c // samples, pixels.channels
     if not old or count % len(old):
-        old = [model.ChannelInfo()]
+        old = [model.Channel()]
     if count != len(pixels.channels) or Fact.OME not in stored.extras:
         # Each colour that became a channel had the light of the whole.
         pixels.channels = [

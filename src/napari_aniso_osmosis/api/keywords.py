@@ -1,0 +1,64 @@
+"""Give a public call the settings as its keywords."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import wraps
+from inspect import Parameter, getdoc, signature
+from textwrap import indent
+from typing import Any, TypeVar, get_args, get_type_hints
+
+from ..settings import SETTINGS, Axes, Camera, Flattening, Shadow, TimeSteps
+
+Call = TypeVar("Call", bound=Callable[..., Any])
+
+_DEFAULTS = {
+    field.name: field.default
+    for section in (Shadow, TimeSteps, Flattening, Axes, Camera)
+    for field in fields(section)
+}
+
+
+def keywords(**defaults: Any) -> Callable[[Call], Call]:
+    """Spell out a call's ``**settings: Unpack[Options]`` in its signature.
+
+    The call gets the settings' defaults, or else `defaults`, and takes no other
+    keywords. Their help takes the place of ``{settings}`` in its docstring.
+    """
+
+    def decorate(function: Any) -> Any:
+        own = signature(function)
+        *named, unpacked = own.parameters.values()
+        added = [
+            Parameter(
+                name,
+                Parameter.KEYWORD_ONLY,
+                default=(_DEFAULTS | defaults)[name],
+                annotation=annotation,
+            )
+            for name, annotation in get_type_hints(
+                *get_args(unpacked.annotation)
+            ).items()
+        ]
+        whole = own.replace(parameters=[*named, *added])
+        entries = "\n".join(map(_described, added))
+
+        @wraps(function)
+        def call(*arguments: Any, **given: Any) -> Any:
+            bound = whole.bind(*arguments, **given)
+            bound.apply_defaults()
+            return function(**bound.arguments)
+
+        call.__dict__["__signature__"] = whole
+        call.__doc__ = (getdoc(function) or "").replace("{settings}", entries)
+        return call
+
+    return decorate
+
+
+def _described(parameter: Parameter) -> str:
+    """Return a setting's entry in a docstring."""
+    setting = SETTINGS[parameter.name]
+    heading = (
+        f"{parameter.name} : {setting.rule.expected}, default {parameter.default!r}"
+    )
+    return f"{heading}\n{indent(setting.help, '    ')}"
