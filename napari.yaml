@@ -58,6 +58,9 @@ contributions:
     - id: napari-aniso-osmosis.sample_bleaching
       title: Open a time-lapse with simulated bleaching
       python_name: napari_aniso_osmosis.samples:bleaching
+    - id: napari-aniso-osmosis.sample_plate
+      title: Open fields of drawn cells in two channels
+      python_name: napari_aniso_osmosis.samples:plate
   widgets:
     - command: napari-aniso-osmosis.remove_shadow
       display_name: Remove shadow
@@ -130,3 +133,6 @@ contributions:
     - command: napari-aniso-osmosis.sample_bleaching
       key: bleaching
       display_name: Time-lapse of a cell (simulated bleaching)
+    - command: napari-aniso-osmosis.sample_plate
+      key: plate
+      display_name: Plate of cells in two channels (simulated)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 from skimage import data
 
 from .simulation import blob, frame_light, shade, soft_light, stripe_light, tile_light
@@ -83,6 +84,32 @@ def bleaching() -> list[LayerData]:
     planes = rng.poisson(8 * image * (0.6 + 0.4 * times) ** the_cell * light)
     shown = {"name": "time-lapse (simulated bleaching)", "contrast_limits": (0, 2040)}
     return [(planes.astype(np.uint16), shown, "image")]
+
+
+def plate() -> list[LayerData]:
+    """Return two channels of 24 fields of drawn cells, on a camera offset of 100.
+
+    The reporter varies by 5% from cell to cell. It is 1.3 times as bright in the last
+    12 fields, which stand for treated wells.
+    """
+    rng, shape = np.random.default_rng(0), (256, 256)
+    lights = np.array([frame_light(shape, rng, 2) for _ in range(2)])
+    rows, columns = np.indices(shape)
+    cells = np.zeros((24, 2, *shape))
+    for number, field in enumerate(cells):
+        places = 32 * np.argwhere(rng.random((9, 9)) < 0.5) + rng.uniform(-16, 16, 2)
+        for row, column in places + rng.uniform(-5, 5, places.shape):
+            nucleus = np.hypot(rows - row, columns - column) < rng.uniform(6, 9)
+            reporter = (1000 if number < 12 else 1300) * rng.normal(1, 0.05)
+            field[:, nucleus] = [[rng.uniform(1200, 1800)], [reporter]]
+    photons = (150 + ndimage.gaussian_filter(cells, (0, 0, 1, 1))) * lights
+    counts = 100 + rng.poisson(photons) + rng.normal(0, 1.5, photons.shape)
+    channels = np.rint(counts).astype(np.uint16).swapaxes(0, 1)
+    looks = {"nuclei": "magenta", "reporter": "green"}
+    return [
+        (channel, {"name": name, "colormap": colour, "blending": "additive"}, "image")
+        for channel, (name, colour) in zip(channels, looks.items(), strict=True)
+    ]
 
 
 def paint_look() -> dict[str, Any]:

@@ -45,7 +45,7 @@ def acquisition():
     known = {
         "axes": "TZCYX",
         "Plane": planes,
-        "ChannelInfo": channels,
+        "Channel": channels,
         "Name": "well 3",
     }
     known |= {"PhysicalSizeX": 0.25, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 2.0}

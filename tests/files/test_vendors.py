@@ -20,11 +20,11 @@ DATA = np.random.default_rng(0).integers(1, 255, (3, 2, 2, 32, 40))
 PLACES = [(10.0, 20.0), (10.0, 26.0)]
 WRITERS = {
     "nd2": lambda path: write_nd2(path, np.moveaxis(DATA, 2, -1), PLACES),
-    "lif": lambda path: write_lif(path, DATA, "TMCYX", PLACES),
+    "lif": lambda path: write_lif(path, DATA, "TMCYX", PLACES, dyes=True),
     "dv": lambda path: write_dv(path, DATA, PLACES),
     "czi": lambda path: write_czi(path, DATA, PLACES),
 }
-NAMES = {"lif": ["Blue", "Green"], "dv": ["450 nm", "525 nm"]}
+NAMES = {"dv": ["450 nm", "525 nm"]}
 
 
 @pytest.fixture(params=WRITERS)

@@ -90,7 +90,14 @@ def write_nd2(path, data, places):
         add("ND2 FILEMAP SIGNATURE NAME 0001!", listing)
 
 
-def write_lif(path, data, axes, places=(), flags="", tables=("Blue", "Green")):
+_LEICA_DYES = """<Attachment Name="HardwareSetting"><ATLConfocalSettingDefinition>
+<Detector Channel="1" IsActive="1"/><MultiBand Channel="1" DyeName="Leica/DAPI"/>
+<Detector Channel="2" IsActive="0"/><MultiBand Channel="2" DyeName="Leica/CFP"/>
+<Detector Channel="3" IsActive="1"/><MultiBand Channel="3" DyeName="Leica/GFP"/>
+</ATLConfocalSettingDefinition></Attachment>"""
+
+
+def write_lif(path, data, axes, places=(), flags="", dyes=False):
     """Write 8 bits, 0.2 µm and 0.5 s apart. In `axes`, W is the wavelength."""
     data, channels, dimensions = np.ascontiguousarray(data, "u1"), "", ""
     strides = dict(zip(axes, data.strides, strict=True))
@@ -99,7 +106,7 @@ def write_lif(path, data, axes, places=(), flags="", tables=("Blue", "Green")):
         channels += (
             f'<ChannelDescription DataType="0" ChannelTag="{(3 - at) * is_colour}" '
             'Resolution="8" NameOfMeasuredQuantity="" Min="0" Max="255" Unit="" '
-            f'LUTName="{tables[at % 2]}" IsLUTInverted="0" BitInc="0" '
+            f'LUTName="{("Blue", "Green")[at % 2]}" IsLUTInverted="0" BitInc="0" '
             f'BytesInc="{at * strides.get("C", 1)}"/>'
         )
     for axis, length in zip(axes, data.shape, strict=True):
@@ -115,7 +122,7 @@ def write_lif(path, data, axes, places=(), flags="", tables=("Blue", "Green")):
         '<LMSDataContainerHeader Version="2"><Element Name="all"><Children>'
         '<Element Name="scan"><Data><Image>'
         f'<Attachment Name="TileScanInfo" {flags}>{tiles}</Attachment>'
-        f"<ImageDescription><Channels>{channels}</Channels>"
+        f"{_LEICA_DYES * dyes}<ImageDescription><Channels>{channels}</Channels>"
         f"<Dimensions>{dimensions}</Dimensions></ImageDescription></Image></Data>"
         f'<Memory Size="{data.nbytes}" MemoryBlockID="M"/>'
         "</Element></Children></Element></LMSDataContainerHeader>"

@@ -57,7 +57,7 @@ def test_a_counting_chambers_lines_are_no_seams(pitch, width):
 
 def test_given_tiles_that_the_image_does_not_show_are_doubted():
     image = np.random.default_rng(0).poisson(spots(0, ground=5)) + 100.0
-    with pytest.warns(OsmosisWarning, match="explain little"):
+    with pytest.warns(OsmosisWarning, match="more even"):
         level_mosaic(image, 120)
 
 

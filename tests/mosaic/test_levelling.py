@@ -110,7 +110,7 @@ def test_dark_field_and_offset():
     )
 
 
-@pytest.mark.filterwarnings("ignore:Gains and a flat field explain little")
+@pytest.mark.filterwarnings("ignore:Correcting these tiles made")
 def test_step_that_varies_along_a_seam_is_closed():
     rows, columns = np.indices(EVEN.shape)
     tilts = np.random.default_rng(0).normal(0, 0.1, (6, 7))[rows // 100, columns // 100]

@@ -7,8 +7,9 @@ class NoLight(OsmosisWarning):
     """There is nothing to relight."""
 
     text = (
-        "No pixel near the boundary is above the dark level, so nothing changed there. "
-        "Check {dark_level}, or make it negative for negative data."
+        "No pixel near the boundary is above the dark level, which is the camera's "
+        "offset. So nothing changed there. Lower {dark_level}, to below 0 if the image "
+        "has negative values."
     )
 
 
@@ -16,8 +17,9 @@ class AllDark(OsmosisWarning):
     """There is nothing to estimate a light from."""
 
     text = (
-        "No pixel is above the dark level, so the image is unchanged. Check "
-        "{dark_level}, or make it negative for negative data."
+        "No pixel is above the dark level, which is the camera's offset. So the image "
+        "is unchanged. Lower {dark_level}, to below 0 if the image has negative "
+        "values."
     )
 
 
@@ -25,9 +27,9 @@ class BelowDark(OsmosisWarning):
     """The data has lost its zero."""
 
     text = (
-        "Much of the image lies below the dark level, as after subtracting a "
-        "background, so it is unchanged. Use the raw image, or set {dark_level} to "
-        "the value that no light would have."
+        "Much of the image lies below the dark level, as it does after a background "
+        "was subtracted. So it is unchanged. Use the raw image, or set {dark_level} to "
+        "the value of a pixel that got no light."
     )
 
 

@@ -29,8 +29,8 @@ class FoundSoftArea(OsmosisWarning):
 
     setting, value = "mask_kind", "soft"
     text = (
-        "The shadow at {place} has no edge, so its region is a generous area over it. "
-        "To remove it, set {setting} to {value}."
+        "The shadow at {place} has no edge, so an area was marked that covers it with "
+        "a margin. To remove it, set {setting} to {value}."
     )
 
 
@@ -49,5 +49,6 @@ class MissedEdge(OsmosisWarning):
 
     text = (
         "The boundary misses the shadow's edge near {place}, so the gain may be wrong. "
-        "Paint over the edge there. With {snap}, small strays are mended for you."
+        "Paint over the edge there. {snap} only corrects a stroke that is close to "
+        "it."
     )

@@ -22,9 +22,9 @@ class OneFrame(OsmosisWarning):
     """The specimen's own broad pattern may be in the flat field."""
 
     text = (
-        "One frame cannot tell the light from the specimen, so only a smooth vignette "
-        "was removed{where}. It is uncertain by about {reach:.0%}. More frames from "
-        "the same microscope would help."
+        "One frame cannot tell the light from the specimen, so only a smooth darkening "
+        "towards the edges was removed{where}. It is uncertain by about {reach:.0%}. "
+        "More frames from the same microscope would help."
     )
 
 

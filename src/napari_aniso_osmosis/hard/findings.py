@@ -8,15 +8,15 @@ class FilledMask(OsmosisWarning):
 
     setting, value = "mask_kind", "boundary"
     text = (
-        "The mask holds filled regions, so they were outlined. If it is the boundary "
-        "itself, set {setting} to {value}."
+        "The mask holds filled regions, so their outlines were used as the boundary. "
+        "If you painted only over the shadow's edge, set {setting} to {value}."
     )
 
 
 class LitFlecks(Message):
     """A filled mask held some light."""
 
-    text = "Filled in flecks of light in the shadows."
+    text = "Filled in small flecks of light in the shadows. Do not measure there."
 
 
 class FittedTone(Message):
@@ -45,8 +45,9 @@ class ThinBoundary(NeedsPaint):
     """The penumbra goes on beyond the band."""
 
     text = (
-        "The boundary is too thin for the penumbra: about {share:.0%} of the step in "
-        "brightness lies outside it, and stays. Use a wider brush or {width}."
+        "The boundary is too thin to cover the shadow's blurred edge. About "
+        "{share:.0%} of the step in brightness lies outside it, and stays in the "
+        "result. Use a wider brush, or a larger {width}."
     )
 
 
@@ -55,8 +56,8 @@ class SoftShadow(OsmosisWarning):
 
     setting, value, once = "mask_kind", "soft", True
     text = (
-        "The paint at {place} has next to no step at its edge, so it seems to cover "
-        "a soft shadow. Set {setting} to {value}."
+        "The brightness hardly changes at the edge of the paint at {place}, so it "
+        "seems to cover a soft shadow. Set {setting} to {value}."
     )
 
 
@@ -65,9 +66,9 @@ class SoftEdge(SoftShadow):
 
     value = "soft_edge"
     text = (
-        "The boundary is far too thin for this soft shadow: about {share:.0%} of the "
-        "step lies outside it, and stays. Set {setting} to {value}, or paint over the "
-        "whole shadow and call it soft."
+        "The boundary is far too thin for this soft shadow. About {share:.0%} of the "
+        "step in brightness lies outside it, and stays in the result. Set {setting} to "
+        "{value}, or paint over the whole shadow and remove it as a soft one."
     )
 
 
@@ -87,9 +88,9 @@ class NothingChanged(OsmosisWarning):
 
     setting, value = "mask_kind", "soft"
     text = (
-        "Next to nothing changed: the boundary shows no step in brightness. Paint on "
-        "the shadow's edge, or if it has none, over all of it, and set {setting} to "
-        "{value}."
+        "Next to nothing changed, because both sides of the boundary are equally "
+        "bright. Paint on the shadow's edge. If it has no edge, paint over all of it, "
+        "and set {setting} to {value}."
     )
 
 
@@ -97,8 +98,9 @@ class LitRegionDimmed(OsmosisWarning):
     """The region at `place` would be the better reference."""
 
     text = (
-        "The largest region, at {kept}, was kept, so a brighter one went darker (gain "
-        "{gain:.2f}). If the kept region is the shadow, make {place} the reference."
+        "The largest region, at {kept}, was left unchanged, so a brighter one went "
+        "darker (gain {gain:.2f}). If the largest region is the shadow, keep the "
+        "region at {place} instead, with {reference}."
     )
 
 
@@ -107,8 +109,8 @@ class VignettedTiles(OsmosisWarning):
 
     once = True
     text = (
-        "These tiles seem to be vignetted{ramp}. Gains alone cannot level them: use "
-        '"Level mosaic", which is level_mosaic or the command "mosaic".'
+        "These tiles seem to be vignetted, or darker at their edges{ramp}. One gain "
+        "for each tile cannot correct that, so use {level_mosaic}."
     )
 
 
@@ -116,9 +118,9 @@ class UncertainGain(OsmosisWarning):
     """The interval of the gain at `place` is wide."""
 
     text = (
-        "The gain at {place} is uncertain, {gain}: too little of the image continues "
-        "across the boundary. A thinner boundary may help, or a larger part of the "
-        "shadow's edge. Check it before measuring.{others}"
+        "The gain at {place} is uncertain, {gain}, because the specimen differs too "
+        "much between the two sides of the boundary. Try a thinner boundary, or paint "
+        "more of the shadow's edge. Check the result before you measure.{others}"
     )
 
 
@@ -127,7 +129,8 @@ class UncertainOffset(UncertainGain):
 
     text = (
         "The gain at {place} is uncertain, {gain}, as the camera's offset may be from "
-        "{low:.6g} to {high:.6g}. Set {dark_level} to the mean of a dark frame.{others}"
+        "{low:.6g} to {high:.6g}. Record an image with no light, and set {dark_level} "
+        "to its mean.{others}"
     )
 
 
@@ -136,5 +139,6 @@ class UnknownGain(OsmosisWarning):
 
     text = (
         "The gain at {place} is unknown, as the pixels along its edge are black, "
-        "clipped or missing. Only a boundary with data on both sides can tell it."
+        "saturated or missing. Paint the boundary where both of its sides show the "
+        "specimen."
     )

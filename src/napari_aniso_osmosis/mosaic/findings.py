@@ -12,8 +12,9 @@ class NoTiles(NothingFound):
     """There is nothing to level."""
 
     text = (
-        "Found no tiles{why}, so the image is unchanged. If it is a mosaic, give their "
-        "pitch or a label image of them."
+        "Found no tiles{why}, so the image is unchanged. If it is a mosaic, give the "
+        "tiles' pitch, which is the number of pixels from one to the next, or a label "
+        "image of them."
     )
 
 
@@ -21,7 +22,7 @@ class UselessTiles(NothingFound):
     """Levelling the tiles that the user gave did not hold up."""
 
     text = (
-        "Gains and a flat field explain little of these tiles, so the image is "
+        "Correcting these tiles would not make the image more even, so it is "
         "unchanged. Check the tiles or their pitch."
     )
 
@@ -39,9 +40,9 @@ class DoubtfulTiles(OsmosisWarning):
     """Only a part of the check speaks for the correction."""
 
     text = (
-        "Gains and a flat field explain little of these tiles{where}, so the "
-        "correction may follow the specimen. Compare with the original, and check "
-        "the tiles."
+        "Correcting these tiles made the image only a little more even{where}, so some "
+        "of the specimen's own pattern may have been removed. Compare with the "
+        "original, and check the tiles."
     )
 
 
@@ -49,8 +50,9 @@ class FewTiles(OsmosisWarning):
     """The specimen would not average out of a flat field."""
 
     text = (
-        "{count} tiles are too few to tell a flat field from the specimen, so only "
-        "their gains were levelled. Fields saved from a larger mosaic would help."
+        "{count} tiles are too few to tell a flat field from the specimen. Their "
+        "brightness was matched, but their dark edges stay. A flat field that was "
+        "saved from a larger mosaic would remove those."
     )
 
 
@@ -58,8 +60,8 @@ class NoFlatField(OsmosisWarning):
     """A flat field made the parts that it had not seen worse."""
 
     text = (
-        "The tiles share no flat field{where}, so only their gains were levelled. "
-        "Compare with the original, and check the tiles."
+        "The tiles share no flat field{where}, so only their overall brightness was "
+        "matched. Compare with the original, and check the tiles."
     )
 
 
@@ -139,7 +141,7 @@ def _found(levelling: Levelling, verdict: Verdict) -> Message:
     if verdict.inside.saved > checked.saved and levelling.flatten:
         what, checked = "slopes inside the tiles", verdict.inside
     check = (
-        f" On parts that the fit had not seen, the {what} went from "
+        f" In a check on other parts of the image, the {what} went from "
         f"{checked.before:.1%} to {checked.after:.1%}."
     )
     (height, width), count = levelling.tiles.pitch, len(levelling.tiles)

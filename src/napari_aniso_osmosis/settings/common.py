@@ -36,11 +36,15 @@ class Axes(Section):
         None,
         SWITCH,
         "Alpha",
-        "Whether the last channel passes through. Of four on the last axis, it does.",
+        "Whether the last channel is transparency, to be left alone. In RGBA it is.",
         flag=True,
     )
     spatial_ndim: int = setting(
-        2, one_of({2: "2", 3: "3"}), "Planes", "3 solves a volume as one.", flag=True
+        2,
+        one_of({2: "2", 3: "3"}),
+        "Planes",
+        "2 corrects a stack plane by plane, and 3 as one volume.",
+        flag=True,
     )
     spatial_axes: Sequence[int] | None = setting(
         None, _INDICES, "Axes on display", "The spatial axes, if they are not the last."
@@ -86,8 +90,8 @@ class Camera(Section):
         None,
         number(-1e300, 1e300),
         "Value of no data",
-        "Pixels of this value set no gain, and stay as they are. So do those of a\n"
-        "black canvas, and those that are clipped or not finite.",
+        "Pixels of this value are ignored, and stay as they are. So are those of a\n"
+        "black canvas, and those that are saturated or not finite.",
         empty="none",
         flag="VALUE",
     )

@@ -73,47 +73,47 @@ class Shadow(Section):
         False,
         SWITCH,
         "Keep the texture under the boundary",
-        "Put the measured texture back on the painted pixels.\n"
-        "Without it, they are filled in from both sides.",
+        "Keep the fine detail that was recorded under your paint.\n"
+        "Without it, those pixels are filled in smoothly from both sides.",
         flag=True,
     )
     snap: bool = setting(
         False,
         SWITCH,
         "Snap to the shadow's edge",
-        "Move a stroke that strays onto the real edge nearby, and fit its width to\n"
-        "the penumbra. A stroke that follows the edge is used as it is.",
+        "If your stroke is a little off the shadow's edge, or too thin or too wide,\n"
+        "use a corrected copy of it. Your own paint is never changed.",
         flag=True,
     )
     tone: str = setting(
         "linear",
         one_of({"linear": "Linear, to measure", "fitted": "Fitted, to look at"}),
         "Tone",
-        "Linear gives each region one gain, as measurements need. Fitted also undoes\n"
-        "a photograph's tone curve, and lets the gain vary. Do not measure on that.",
+        "Linear multiplies each region by one number, so you can measure on it.\n"
+        "Fitted also matches the contrast. Use it only to make photographs look right.",
         flag=True,
     )
     mask_kind: str = setting(
         "auto",
         one_of(_MASK_KINDS),
         "Painted as",
-        "Whether the mask marks each shadow's edge or the whole shadow.\n"
-        "Whole shadows are outlined first. A soft one has no edge: paint all of it.",
+        "Whether you painted over each shadow's edge, or filled the whole shadow.\n"
+        "For a soft shadow, paint past it on all sides, into normal light.",
         flag=True,
     )
     same_in: str = setting(
         "none",
         one_of(_SAME_IN),
         "Shadow is",
-        "If it is equally deep in all channels or planes, their evidence is pooled.\n"
-        "Dust is the same in all planes, while the specimen moves.",
+        "If the shadow is equally dark in all channels or planes, say so here.\n"
+        "It is then measured from all of them together, which is more accurate.",
         flag=True,
     )
     fixed_shadow: bool = setting(
         False,
         SWITCH,
         "The soft shadow is the same in all planes",
-        "For a soft shadow, the same as same_in with planes.",
+        "Measure a soft shadow from all planes together, as same_in can.",
         flag=True,
     )
     width: float | None = setting(
@@ -129,15 +129,15 @@ class Shadow(Section):
         None,
         _REFERENCE,
         "Keep unchanged",
-        "The largest region, or that with a pixel, stays, and the rest is matched\n"
-        "to it. The paper keeps the mean instead, which dims the lit part.",
+        "The region whose brightness stays, and to which the others are matched.\n"
+        "The paper keeps the image's mean instead, which dims the lit part.",
         flag="{largest,mean,ROW,COLUMN}",
     )
     preset: str = setting(
         "default",
         one_of(dict(zip(PRESETS, _PRESET_LABELS, strict=True))),
         "Method",
-        "Fills in the model's settings. Each can still be changed.",
+        "A set of values for the settings below. You can still change each one.",
         flag=True,
     )
     method: str | None = setting(
@@ -150,28 +150,29 @@ class Shadow(Section):
         None,
         number(1e-6, 1, word="coherence"),
         "Sideways blur",
-        "ε, from 1e-6 to 1: blur across structures, relative to that along them.\n"
-        "By default it follows the coherence: how clearly the image is oriented.",
+        "How much structures under the boundary are blurred sideways: ε, from 1e-6\n"
+        "to 1. By default it is small where the image has a clear direction.",
         empty="from the image",
     )
     coupling: float | None = setting(
         None,
         number(1e-6, 1),
         "Leak across edge",
-        "κ, from 1e-6 to 1. A small value keeps the gain even within each region.",
+        "How freely light flows across the boundary: κ, from 1e-6 to 1.\n"
+        "A small value prevents halos beside the edge.",
         empty="as the method",
     )
     sigma: float = setting(
         0.5,
         number(0, 100),
         "Noise size",
-        "σ, in pixels: detail finer than this has no weight in the direction.",
+        "Detail finer than this is ignored when directions are found: σ, in pixels.",
     )
     rho: float | None = setting(
         None,
         number(0.1, 200),
         "Structure size",
-        "ρ, in pixels: the structure tensor averages directions over this distance.",
+        "Directions are averaged over this distance: ρ, in pixels.",
         empty="automatic",
     )
     scales: Sequence[float] = setting(

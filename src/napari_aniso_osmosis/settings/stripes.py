@@ -24,21 +24,25 @@ class Striping(Section):
         1.0,
         number(0, 10),
         "Strength",
-        "0 is off, and 1 is what the image calls for. More also takes shorter and\n"
+        "1 suits most images, and 0 is off. A higher value also removes shorter and\n"
         "fainter stripes, and more of the specimen with them.",
         flag="N",
     )
     polarity: str = setting(
         "auto",
-        one_of({"auto": "Found", "dark": "Dark", "both": "Dark and bright"}),
+        one_of({"auto": "Recognise it", "dark": "Dark", "both": "Dark and bright"}),
         "Stripes are",
-        "Shadows only darken, so no pixel is dimmed. Curtains are bright as well.",
+        "Shadows are only dark. An ion beam's curtains are both dark and bright.",
         flag=True,
     )
     model: str = setting(
         "auto",
         one_of(
-            {"auto": "Found", "multiplicative": "A gain", "additive": "An addition"}
+            {
+                "auto": "Recognise it",
+                "multiplicative": "Shadows",
+                "additive": "Added line noise",
+            }
         ),
         "Stripes act as",
         "Shadows scale the light, so they are divided out. A camera's or a scanner's\n"

@@ -7,8 +7,8 @@ class NoSignal(OsmosisWarning):
     """A shadow's core holds nothing but noise."""
 
     text = (
-        "The shadow's core at {place}, of about {pixels:,} pixels, holds no signal, so "
-        "it was left dark. Do not measure there."
+        "The shadow's core at {place}, of about {pixels:,} pixels, holds no signal, "
+        "only noise. It was left dark. Do not measure there."
     )
 
 
@@ -16,8 +16,9 @@ class NothingSoft(OsmosisWarning):
     """The areas have even light."""
 
     text = (
-        "Next to nothing changed: the light in the area at {place} is like that around "
-        "it. Paint over the whole shadow, until the area's rim is in full light."
+        "Next to nothing changed, because the area at {place} is as bright as its "
+        "surroundings. Paint past the shadow on all sides, so that the edge of your "
+        "paint lies in normal light."
     )
 
 

@@ -12,7 +12,9 @@ class AlreadyLevel(NothingFound):
 class BlankPlanes(OsmosisWarning):
     """Some planes have no light to measure."""
 
-    text = "Left unchanged, because there is nothing to see in them: planes {planes}."
+    text = (
+        "These planes show nothing but noise, and were left unchanged: planes {planes}."
+    )
 
 
 class UncertainGains(OsmosisWarning):
@@ -38,5 +40,6 @@ class FoundGains(Message):
 
     text = (
         "Levelled {count} planes to the first, with gains from {low:.2f} to "
-        "{high:.2f}.{check} A true change of the whole specimen is levelled too."
+        "{high:.2f}.{check} If the whole specimen truly became brighter or dimmer, "
+        "that was removed too."
     )

@@ -80,7 +80,7 @@ def _removed(found: CheckedStripes, steps: np.ndarray) -> FoundStripes:
     (course, dark, added), check = found.stripes, found.check
     (angle, spread), is_bent = course.angles(), isinstance(course, BentBands)
     how = "bending" if is_bent else "fanning out"
-    unseen = "On rows that the fit had not seen, the differences across them"
+    unseen = "In a check on other rows, the differences across them"
     return FoundStripes(
         kind=("dark" if dark else "dark and bright") + ", added" * added,
         degrees=round(stretched(angle, *steps), 1) % 180,

@@ -149,7 +149,7 @@ def _channels(xml: Element, channels: list[Element]) -> list[ChannelInfo]:
         for setting in xml.iterfind("Attachment/ATLConfocalSettingDefinition")
         for detector in setting.iterfind(".//Detector[@IsActive='1']")
         for band in setting.iterfind(".//MultiBand")
-        if band.get("ChannelInfo") == detector.get("ChannelInfo")
+        if band.get("Channel") == detector.get("Channel")
     ]
     names = next(
         (

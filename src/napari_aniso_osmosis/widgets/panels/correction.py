@@ -33,7 +33,7 @@ _SWITCHES = {
     ),
     "add_gain": (
         "Add a gain layer",
-        "Result over input: red is brighter, white unchanged and blue darker.",
+        "Shows what changed: red was brightened, blue dimmed and white kept.",
     ),
     "keep_steps": (
         "Keep the time steps as a stack",

@@ -23,7 +23,7 @@ class LevelStack(CorrectionPanel):
     mask_label, no_mask = "Steady part", "Find it"
     mask_tooltip = "A layer that marks a part whose true brightness does not change."
     purpose = "Levels planes that bleach, darken with depth, or flicker."
-    instruction = "Press Run. A true change of the whole specimen is levelled too."
+    instruction = "Press Run. If the whole specimen truly fades, that is removed too."
     add_text = "Mark a steady part"
 
     def __init__(self, napari_viewer: Viewer | None = None) -> None:

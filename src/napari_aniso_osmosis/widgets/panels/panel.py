@@ -91,8 +91,8 @@ class Panel(Container):
             choices=[scope for scope in SCOPES.items() if scope[1] in self.scopes],
             name="planes",
             label="Planes",
-            tooltip="Planes follow the axes on display, and one with no paint is left\n"
-            "as it is. A volume takes its voxel size from the layer's scale.",
+            tooltip="The planes of a stack to correct. One with no paint stays as it\n"
+            "is. A volume takes its voxel size from the layer's scale.",
         )
         self.channel_axis = self.controls.add_menu("channel_axis", [("No axis", None)])
         self.image.changed.connect(self.on_image_changed)

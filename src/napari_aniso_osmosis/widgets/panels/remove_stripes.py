@@ -109,7 +109,9 @@ class RemoveStripes(CorrectionPanel):
                 if isinstance(finding, FoundStripes)
             ]
             if any_bent := any(finding.is_bent for finding in found):
-                outcome.notes.append("To mend the vectors, draw lines along stripes.")
+                outcome.notes.append(
+                    "If the vectors are wrong, draw lines along stripes."
+                )
             is_open = self.outputs.get(request.image, _DIRECTIONS) is not None
             if found and (any_bent or is_open or self.switches["add_directions"].value):
                 self._show_directions(
