@@ -28,6 +28,9 @@ jobs:
       - name: Test, lint and check the package
         if: runner.os == 'Linux'
         run: .ci/run
+      - name: Check the manual's links to the web
+        if: runner.os == 'Linux' && matrix.python == '3.11'
+        run: python scripts/docs.py --links
       - name: Test
         if: runner.os != 'Linux'
         run: python scripts/test.py

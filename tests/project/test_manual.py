@@ -10,13 +10,14 @@ import tifffile
 from helpers import assert_relit, inside, scene
 from PIL import Image
 
+import napari_aniso_osmosis
 from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.settings import Settings, Shadow
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
     page: page.read_text(encoding="utf-8")
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
 
 
@@ -30,7 +31,8 @@ def pages_with(snippet):
 
 
 @pages_with("```python")
-def test_python_examples(page, capsys):
+def test_python_examples(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(PAGES[page], "python")), {})
     assert capsys.readouterr().out == "".join(blocks(PAGES[page], "text"))
 
@@ -73,3 +75,8 @@ def test_every_command_line_has_known_flags(page, tmp_path, monkeypatch, capsys)
     for line in re.findall(r"^aniso-osmosis (.*)", PAGES[page], re.MULTILINE):
         assert main(shlex.split(line)) == 1  # A flag that is unknown would exit with 2.
         assert "usage:" not in capsys.readouterr().err
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"auto\w+:: (\w+)", PAGES[ROOT / "docs" / "api.md"])
+    assert sorted(listed) == sorted(napari_aniso_osmosis.__all__)

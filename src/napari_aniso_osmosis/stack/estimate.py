@@ -239,7 +239,7 @@ def _findings(
         low=min(factors),
         high=max(factors),
         check=outcome.sentence(
-            "The differences between planes that the fit had not compared"
+            "In a check on other pairs of planes, their differences"
         ),
     )
     if blank := [plane for plane in every if plane not in levelled]:
