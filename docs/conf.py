@@ -1,11 +1,11 @@
 """Settings of the manual's site. `python3 scripts/docs.py` builds it."""
 
-from importlib.metadata import version
+from importlib import metadata
 
 project = "napari-aniso-osmosis"
 author = "The napari-aniso-osmosis contributors"
 copyright = author
-release = version(project)
+release = metadata.version(project)
 
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
 myst_enable_extensions = ["dollarmath"]
