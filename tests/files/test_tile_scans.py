@@ -74,3 +74,9 @@ def test_flatten_leaves_each_tiles_brightness_and_mosaic_can_follow():
 def test_the_stage_may_run_any_way(signs, order):
     write_ome("a.ome.tif", PLACES[:, ::order] * signs)
     assert error(run("mosaic a.ome.tif -o b.ome.tif")) < 0.2 * error(TILES)
+
+
+def test_fields_that_share_a_position_are_no_scan(capsys):
+    write_ome("a.ome.tif", PLACES[[0, 0, 0, 0, 1, 1, 1, 1, 1]])
+    np.testing.assert_array_equal(run("mosaic a.ome.tif -o b.ome.tif"), TILES)
+    assert "Found no tiles" in capsys.readouterr().out

@@ -112,4 +112,4 @@ def _mended(found: EstimatedField, scan: list[Surveyed]) -> EstimatedField:
     same_names = set(found.field.channels) == set(filter(None, names))
     if not same_names or planes[0].layout.colours != len(found.field.uncertainty):
         return found
-    return PlacedTiles(planes, corners, found, names).flat_field_alone()
+    return PlacedTiles(planes, corners, found, names).flat_field_alone() or found

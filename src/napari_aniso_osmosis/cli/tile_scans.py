@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..files.scans import are_alike, corners_of, scene_of
 from ..files.stored import Stored
 from ..placed.estimate import form_a_mosaic
 
 _APART = 1e7  # pixels between scenes, whose positions may each start at 0
+_SAME_PLACE = 0.1  # of a tile: no stage moves less from one tile to the next
 
 
 def scan_corners(images: Sequence[Stored]) -> np.ndarray | None:
@@ -19,4 +21,6 @@ def scan_corners(images: Sequence[Stored]) -> np.ndarray | None:
     scenes = np.unique([scene_of(image) for image in images], return_inverse=True)[1]
     corners[:, 0] += _APART * scenes
     shape = images[0].length("Y"), images[0].length("X")
+    if KDTree(corners / shape).query_pairs(_SAME_PLACE, p=np.inf):
+        return None  # Those are repeats of one field, or have made-up positions.
     return corners if form_a_mosaic(corners, shape) else None

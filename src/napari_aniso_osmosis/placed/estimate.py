@@ -30,6 +30,7 @@ _LEAST_UNCERTAINTY, _MOST_UNCERTAINTY = (
 )  # about the frames' flat field, in the log
 _PLANES = 4  # of a stack, that are averaged
 _FAINT = 2  # times a pixel's noise: a dimmer cell hangs on the camera's offset
+_LEAST_ERROR = 0.005  # of a gain's log, which the flat field's own error leaves
 _DISAGREE = 0.15  # a typical step that is left, which deserves a warning
 
 
@@ -113,9 +114,11 @@ class PlacedTiles:
         report = Report(self._findings * (tile == 0), rows)
         return replace(estimate, report=report, found_offset=False)
 
-    def flat_field_alone(self) -> EstimatedField:
-        """Return the field, for a correction that leaves the tiles' own brightness."""
+    def flat_field_alone(self) -> EstimatedField | None:
+        """Return the field with no gains, unless the overlaps contradict it."""
         _, *others = self._findings
+        if any(isinstance(finding, TilesDisagree) for finding in others):
+            return None
         count = len(self._fits[0].lights)
         return EstimatedField(self.field, [MendedField(count=count), *others])
 
@@ -179,7 +182,8 @@ class PlacedTiles:
         ]
 
     def _row(self, tile: int, planes: Planes, channel: int, fit: Adjusted) -> Gain:
-        logs = np.array([0, -2, 2]) * fit.errors[tile] - fit.lights[tile]
+        error = np.hypot(fit.errors[tile], _LEAST_ERROR)
+        logs = np.array([0, -2, 2]) * error - fit.lights[tile]
         gain, low, high = np.exp(logs).tolist()
         middle, offset = tuple(n // 2 for n in self._shape), self._dark[channel].mean()
         place = next(iter(planes)), channel, middle, int(np.prod(self._shape))

@@ -83,10 +83,9 @@ def _layers(image: Stored, path: Path) -> Iterator[LayerData]:
         if len(parts) > 1:
             own = channel.name or f"{stem} channel {at}"
             options["name"] = f"{title} {channel.name or at}" if image.series else own
-            options |= {
-                "blending": "additive",
-                "colormap": _COLOURS[at % len(_COLOURS)],
-            }
+        if len(parts) > 1 and not rgb:  # Colour pictures would add up to white.
+            options["blending"] = "additive"
+            options["colormap"] = _COLOURS[at % len(_COLOURS)]
         options |= {"rgb": rgb} | _shown(channel, image, rgb)
         yield _with_levels(data, rgb), options, "image"
 

@@ -8,6 +8,7 @@ from magicgui.widgets import CheckBox, PushButton, Widget
 from napari import Viewer
 from napari.layers import Image, Layer
 
+from ...files import mrc
 from ...image.planes import Planes
 from ...light import Estimate
 from ...report import FoundOffset, Report
@@ -276,6 +277,7 @@ class CorrectionPanel(Panel):
             results = made_with(result, self.viewer.layers)
             used = origin_of(result).used
             repeats = not any(history.POSITIONS in uses for uses in used)
+            repeats &= path.suffix.lower() not in mrc.SUFFIXES  # MRC holds no record.
             what = f"all {len(used)} steps" if len(used) > 1 else "it"
             line = f'aniso-osmosis repeat IMAGES --settings "{path.name}" -o FOLDER'
 
