@@ -120,7 +120,7 @@ def test_thin_band_gets_a_warning():
 
 def test_large_shadow_does_not_darken_the_image_in_silence():
     image = shade(TRUTH, ~FILLED, 0.4, 0.7)
-    with pytest.warns(OsmosisWarning, match="was kept") as caught:
+    with pytest.warns(OsmosisWarning, match="went darker") as caught:
         remove_shadow(image, BAND)
     suggested = places(caught[0])[1]
     result = remove_shadow(image, BAND, reference=suggested)

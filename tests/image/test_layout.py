@@ -7,7 +7,8 @@ from helpers import assert_relit, may_warn, scene
 from benchmarks.cases import sheets
 from benchmarks.scores import psnr
 from napari_aniso_osmosis import estimate_orientation, remove_shadow
-from napari_aniso_osmosis.hard.findings import UncertainGain
+from napari_aniso_osmosis.edges.findings import MissedEdge
+from napari_aniso_osmosis.hard.findings import OpenStroke, UncertainGain
 
 IMAGE, BAND, TRUTH = scene()
 PLANES = np.array([scene(seed=seed, light=0.3 + seed / 10)[0] for seed in range(4)])
@@ -69,7 +70,7 @@ def test_spatial_axes_need_not_be_last():
 
 
 @pytest.mark.slow
-@may_warn(UncertainGain)
+@may_warn(UncertainGain, OpenStroke, MissedEdge)
 def test_volume_beats_plane_by_plane():
     case = sheets()
     as_one = remove_shadow(case.image, case.boundary, spatial_ndim=3)

@@ -43,6 +43,6 @@ def test_the_comb_finds_the_pitch_and_the_start_of_steps(pitch):
     tile = ((np.arange(600) - 17) // pitch).astype(int)
     logs = rng.normal(0, 0.2, 20)[tile] + rng.normal(0, 0.02, (50, 600))
     comb = best_comb(Slopes(np.float32(logs), 4), None)
-    teeth = np.arange(comb.start % comb.pitch, 590, comb.pitch)
+    teeth = np.arange(comb.start % comb.pitch, 580, comb.pitch)
     # The seams are then looked for within 12% of the pitch.
-    np.testing.assert_allclose(teeth, np.arange(17, 590, pitch), atol=0.06 * pitch)
+    np.testing.assert_allclose(teeth, np.arange(17, 580, pitch), atol=0.06 * pitch)

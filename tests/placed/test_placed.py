@@ -64,7 +64,7 @@ def test_under_a_known_field_the_gains_are_exact():
 
 def test_tiles_in_wrong_places_get_a_warning():
     tiles, corners, *_ = scan("drawn cells", 0, (3, 3), 60)
-    _, reports = levelled(tiles[::-1], corners)
+    _, reports = levelled([*tiles[::2], *tiles[1::2]], corners)
     assert any(isinstance(it, TilesDisagree) for it in reports[0].warnings)
 
 

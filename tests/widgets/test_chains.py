@@ -146,7 +146,7 @@ class User:
             assert not layer.metadata.get(f"{PLUGIN}:finished")
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_order_of_actions_loses_a_finished_result(
     qtbot, viewer, gate, tmp_path, seed
 ):

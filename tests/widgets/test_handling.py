@@ -61,12 +61,13 @@ def test_mask_under_the_image_comes_to_the_top(qtbot, viewer, panel):
 @pytest.mark.parametrize("name", PANELS)
 def test_no_control_moves(qtbot, viewer, name):
     panel = dock(viewer, name)
-    qtbot.wait(300)  # The style is applied late.
+    qtbot.wait(50)
     first = places(panel)
 
     def assert_still():
         qtbot.wait(20)
-        assert first.items() <= places(panel).items()
+        # On a busy machine, Qt takes a moment to lay the panel out again.
+        qtbot.waitUntil(lambda: first.items() <= places(panel).items())
 
     click(panel.run_button)  # That is an error, with no image.
     assert_still()

@@ -49,6 +49,5 @@ class MissedEdge(OsmosisWarning):
 
     text = (
         "The boundary misses the shadow's edge near {place}, so the gain may be wrong. "
-        "Paint over the edge there. {snap} only corrects a stroke that is close to "
-        "it."
+        "Paint over the edge there. If you are only a little off, {snap} helps."
     )

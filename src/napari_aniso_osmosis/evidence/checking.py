@@ -17,7 +17,7 @@ from scipy import special
 
 BEYOND_CHANCE = 3.0  # standard errors
 _ROUNDING = 1e-4  # in the log: no usual difference counts as smaller
-_SLIGHT = 0.05  # of their RMS, nor as less: in a drawing, most of them are 0
+_SLIGHT = 0.05  # of their RMS: the usual difference in an image with no noise
 
 
 class Check(NamedTuple):
@@ -69,8 +69,9 @@ def check(
     if not len(groups):
         return Check()
     sizes = float(np.median(before)), float(np.median(after))
-    spread = np.sqrt(max(np.mean(before**2), np.mean(after**2)))
-    usual = max(min(sizes), _SLIGHT * spread, _ROUNDING)
+    if (usual := min(sizes)) < _ROUNDING:  # In a drawing, most differences are 0.
+        spread = np.sqrt(max(np.mean(before**2), np.mean(after**2)))
+        usual = max(_SLIGHT * spread, _ROUNDING)
     savings = np.log((before**2 + usual**2) / (after**2 + usual**2))
     counts = np.bincount(groups)
     totals, counts = np.bincount(groups, savings)[counts > 0], counts[counts > 0]

@@ -8,7 +8,7 @@ class FilledMask(OsmosisWarning):
 
     setting, value = "mask_kind", "boundary"
     text = (
-        "The mask holds filled regions, so their outlines were used as the boundary. "
+        "The mask holds filled regions, so they were outlined to get the boundary. "
         "If you painted only over the shadow's edge, set {setting} to {value}."
     )
 
