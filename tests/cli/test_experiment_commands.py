@@ -58,7 +58,8 @@ def write_plate(wells):
     for name, pixels in zip(names, wells, strict=True):
         well = root.require_group(f"A/{name}")
         well.attrs["well"] = {"version": "0.4", "images": [{"path": "0"}]}
-        (field := well.create_group("0")).create_array("0", data=pixels)
+        field = well.create_group("0")
+        field.create_array("0", shape=pixels.shape, dtype=pixels.dtype)[:] = pixels
         field.attrs["multiscales"] = [
             {"version": "0.4", "axes": axes, "datasets": [level]}
         ]

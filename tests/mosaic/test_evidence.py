@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from scipy import ndimage
+from skimage.metrics import adapted_rand_error
 
 from napari_aniso_osmosis import OsmosisWarning, find_tiles, level_mosaic
 from napari_aniso_osmosis.cli import main
@@ -42,9 +43,9 @@ def test_faint_pasted_seams_are_not_taken_for_blends(seed):
 def test_an_empty_channel_does_not_hide_the_tiles():
     image, _, labels = scan(0)
     empty = np.random.default_rng(0).normal(100, 2, SHAPE)
-    assert (
-        find_tiles(np.stack([empty, image]), channel_axis=0) == labels
-    ).mean() > 0.99
+    found = find_tiles(np.stack([empty, image]), channel_axis=0)
+    # A sliver at the border may or may not be found, which shifts the tiles' numbers.
+    assert adapted_rand_error(labels, found)[0] < 0.01
 
 
 @pytest.mark.parametrize(("pitch", "width"), [(75, 1), (75, 2), (100, 3)])
