@@ -19,9 +19,10 @@ distribution"). The scale comes from the median z² of all stretches.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 FREEDOM = 4  # Student's degrees: fewer shrug off objects' edges, and waste data
-_MEDIAN_SQUARE = 0.55  # of Student's t with that freedom
+_MEDIAN_SQUARE = stdtrit(FREEDOM, 0.75) ** 2  # of Student's t with that freedom
 _ROUNDS = 6  # of reweighting: accuracy against time
 _WILDEST = 1e6  # ratio, which keeps the sums finite
 _APART = 3  # errors from the background: fewer let noise vote, more mute dim objects

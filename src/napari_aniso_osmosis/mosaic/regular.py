@@ -6,6 +6,7 @@ the last seam fix all others, and their evidence adds up.
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import ndtri
 
 from .overlaps import REACH, shared_edges, sharp_part
 from .slopes import FAINT, scored
@@ -16,8 +17,8 @@ _ALONE = 0.45  # the share of a pasted seam's slope that is gone two pixels off
 _MOST_STRETCH = 24  # pixels by which the comb may be off at its ends
 _DEEP = np.array([1, 2, 3, 4, 3, 2, 1]) / 4  # sums slopes to a step between four pixels
 _BESIDE = np.r_[[-0.5] * 4, _DEEP, [-0.5] * 4]  # the same, less the steady slope
+_MEDIAN_SIZE = ndtri(0.75)  # of a standard normal variable
 _FINE = np.arange(-1.5, 1.6, 0.125)  # pixels by which the second search moves the grid
-_PER_DEVIATION = 1.48  # a normal distribution's spread, over its median deviation
 
 
 def regular_seams(
@@ -112,7 +113,7 @@ def _stands_out(energy: np.ndarray, seams: np.ndarray, reach: int) -> bool:
     """Whether a grid has far more energy than shifted ones, and most of each line's."""
     around = _around(energy, seams, reach)
     shifted, usual = around.mean(axis=0), np.median(around)
-    spread = _PER_DEVIATION * np.median(abs(shifted - np.median(shifted))) + 1e-9
+    spread = np.median(abs(shifted - np.median(shifted))) / _MEDIAN_SIZE + 1e-9
     excess = (around - usual) / (around.max(axis=1, keepdims=True) - usual + 1e-9)
     is_sure = shifted[reach] - np.median(shifted) > _SURE * spread
     return bool(is_sure and excess[:, reach].mean() > _MOST_LINES)

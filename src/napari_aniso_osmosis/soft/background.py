@@ -9,13 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import ndtri
 
 _CALM = 0.25  # the quantile of the cells' roughness that stands for the background's
 _ONE_SIDED = 3  # times as far above the background as below it, for its objects
 _LEAST_SPREAD = 0.01  # in the log
 _ALIKE = 30  # cells that count as one
 _DARKER = 0.05  # objects only add light, so a darker cell loses its weight this slowly
-_QUANTILES, _BETWEEN_THEM = (0.2, 0.5, 0.8), 1.7  # and their span, in normal deviations
+_QUANTILES = 0.2, 0.5, 0.8  # that give the background's level and spread
+_BETWEEN_THEM = np.ptp(ndtri(_QUANTILES))  # in standard deviations
 _EXTREME = 0.02  # the share of the cells that may be darkest or brightest by chance
 _NEARLY_CALM = 1.5  # times the background's roughness, at which a cell counts half
 
