@@ -17,6 +17,7 @@ from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.files import formats
 from napari_aniso_osmosis.simulation import stripe_light
 
+pytestmark = pytest.mark.slow
 TRUTH = data.retina()[400:912, 450:962, 1].astype(float)
 
 
@@ -25,7 +26,6 @@ def specimens():
     return variations.specimens(None)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "share"),
     [
