@@ -13,6 +13,7 @@ from napari_aniso_osmosis import (
     samples,
 )
 
+pytestmark = pytest.mark.slow
 GALAXIES = specimens()["galaxies"]
 FRAMES = experiment(GALAXIES, 12, 0, side=160).frames
 

@@ -17,6 +17,7 @@ from napari_aniso_osmosis import (
 from napari_aniso_osmosis.flat import sample
 from napari_aniso_osmosis.simulation import frame_light
 
+pytestmark = pytest.mark.slow
 SIDE = 192
 SHAPE = SIDE, SIDE
 SPECIMENS = {name: it[::2, ::2] for name, it in specimens().items()}

@@ -15,6 +15,7 @@ from napari_aniso_osmosis.hard.pooling import Measured, over_channels, over_plan
 from napari_aniso_osmosis.settings import Settings, Shadow
 from napari_aniso_osmosis.simulation import blob
 
+pytestmark = pytest.mark.slow
 SIDE, GAIN = 200, 1 / 0.45
 DISTANCE = blob((SIDE, SIDE), 0.3)
 BAND = abs(DISTANCE) < 5

@@ -13,6 +13,7 @@ from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.mosaic import estimate
 from napari_aniso_osmosis.simulation import tile_light
 
+pytestmark = pytest.mark.slow
 SHAPE = 480, 520
 
 
@@ -68,7 +69,6 @@ def test_negative_data_asks_for_its_dark_level():
         np.testing.assert_array_equal(level_mosaic(image), image)
 
 
-@pytest.mark.slow
 def test_intervals_hold_the_tiles_gains(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     held, widths = [], []

@@ -13,6 +13,7 @@ from napari_aniso_osmosis.image import planes
 from napari_aniso_osmosis.mosaic import estimate, reduced
 from napari_aniso_osmosis.simulation import tile_light
 
+pytestmark = pytest.mark.slow
 SPECIMENS = {name: image[:600, :640] for name, image in specimens().items()}
 TRUTH = SPECIMENS["retina"]
 EVEN = np.random.default_rng(0).normal(1000, 10, TRUTH.shape)
@@ -36,7 +37,6 @@ def test_tiles_are_found_and_levelled(name, seed, spread, most):
     [101.3, (101.3, 101.3), LABELS * 7, da.from_array(LABELS, 200)],
     ids=["pitch", "pair", "labels", "lazy"],
 )
-@pytest.mark.slow
 def test_tiles_can_be_given(tiles):
     np.testing.assert_allclose(level_mosaic(IMAGE, tiles), level_mosaic(IMAGE), 0.01)
 
@@ -51,7 +51,6 @@ def test_tiles_can_be_given(tiles):
     ],
     ids=["shifted", "gaps", "blended"],
 )
-@pytest.mark.slow
 def test_stitchers_layouts(layout, most, canvas):
     image, labels = stitched(EVEN, np.random.default_rng(0), (5, 5), **layout)
     image[labels == 7] = image[labels == 0] = 0
@@ -64,7 +63,6 @@ def test_stitchers_layouts(layout, most, canvas):
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.slow
 def test_six_overlapping_tiles_get_their_gains_alone(seed):
     options = {"shift": 5, "overlap": 30, "vignette": 0, "spread": 0.25}
     image, labels = stitched(EVEN, np.random.default_rng(seed), (2, 3), **options)
@@ -75,7 +73,6 @@ def test_six_overlapping_tiles_get_their_gains_alone(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.slow
 def test_blended_seams_are_found_within_their_overlap(seed):
     rng = np.random.default_rng(seed)
     tiles = find_tiles(stitched(EVEN, rng, (5, 5), overlap=16, blend=True)[0])
@@ -186,7 +183,6 @@ def periodic(name):
         "empty",
     ],
 )
-@pytest.mark.slow
 def test_image_with_no_tiles_is_unchanged(name):
     plain = {
         "flat": np.ones((99, 99)),
@@ -206,7 +202,6 @@ def test_image_with_no_tiles_is_unchanged(name):
         assert not find_tiles(image).any()
 
 
-@pytest.mark.slow
 def test_lazy_slide_in_windows_on_a_cluster(monkeypatch):
     monkeypatch.setattr(reduced, "_SIDE", 250)
     whole, lazy = level_mosaic(IMAGE), da.from_array(IMAGE, (170, 90))
@@ -236,7 +231,6 @@ def test_bad_tiles_are_named(tiles, message):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.slow
 def test_remove_shadow_points_here(seed):
     light, labels = tile_light(TRUTH.shape, np.random.default_rng(seed), 130, 0.1)
     with pytest.warns(OsmosisWarning) as caught:

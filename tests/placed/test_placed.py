@@ -15,6 +15,7 @@ from napari_aniso_osmosis.run.run import Run
 from napari_aniso_osmosis.settings import Settings, Tiling
 from napari_aniso_osmosis.simulation import frame_light
 
+pytestmark = pytest.mark.slow
 SIDE, SPECIMENS = 200, specimens()
 
 

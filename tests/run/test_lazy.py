@@ -11,13 +11,13 @@ from helpers import assert_relit, scene
 
 from napari_aniso_osmosis import evolve, outline, remove_shadow
 
+pytestmark = pytest.mark.slow
 IMAGE, BAND, TRUTH = scene()
 STACK = np.array([scene(seed=seed)[0] for seed in range(6)]).reshape(2, 3, 64, 72)
 
 
 @pytest.mark.parametrize("chunks", [-1, (1, 1, 64, 72), (2, 2, 17, 31)])
 @pytest.mark.parametrize("channel_axis", [None, 1])
-@pytest.mark.slow
 def test_any_chunking_gives_the_same_lazy_result(chunks, channel_axis):
     lazy = da.from_array(STACK, chunks), da.from_array(BAND, 23)
     result = remove_shadow(*lazy, channel_axis=channel_axis)
@@ -56,7 +56,6 @@ def test_lazy_outline_and_time_steps():
     np.testing.assert_array_equal(lazy, next(evolve(IMAGE, BAND, [50]))[1])
 
 
-@pytest.mark.slow
 def test_local_cluster():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
     with LocalCluster(dashboard_address=None, **options) as cluster, Client(cluster):
@@ -64,7 +63,6 @@ def test_local_cluster():
     np.testing.assert_array_equal(result, remove_shadow(STACK, BAND))
 
 
-@pytest.mark.slow
 def test_work_follows_the_shadow_and_not_the_image():
     image = da.full((16384, 16384), 100, dtype=np.uint16, chunks=1024)
     band = da.zeros(image.shape, dtype=bool, chunks=1024)

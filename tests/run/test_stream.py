@@ -11,6 +11,8 @@ from napari_aniso_osmosis.settings import Settings, Shadow
 from napari_aniso_osmosis.simulation import blob, shade
 from napari_aniso_osmosis.soft.findings import UncertainShade
 
+pytestmark = pytest.mark.slow
+
 
 def disc(shape, radius=0.3, **settings):
     distance = blob(shape, radius)

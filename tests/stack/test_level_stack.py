@@ -10,6 +10,7 @@ from napari_aniso_osmosis import OsmosisWarning, level_stack
 from napari_aniso_osmosis.stack.ratios import Ratio, commonest
 from napari_aniso_osmosis.stack.series import adjusted
 
+pytestmark = pytest.mark.slow
 SPECIMENS = specimens()
 SERIES = fade(SPECIMENS["histology"], 0, 20, 128)
 SCENE = 4 * SPECIMENS["histology"][:128, :128]

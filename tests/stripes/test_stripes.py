@@ -14,6 +14,7 @@ from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.simulation import stripe_light
 from napari_aniso_osmosis.stripes.bands import Bands
 
+pytestmark = pytest.mark.slow
 TRUTH = data.retina()[300:684, 600:920, 1].astype(float)
 
 
