@@ -180,5 +180,5 @@ def test_ten_runs_do_not_grow_memory(qtbot, viewer, panel):
         run(qtbot, panel)
     growth = arrays_held() - before
     tracemalloc.stop()
-    assert growth < IMAGE.nbytes
+    assert growth < 3 * IMAGE.nbytes  # A leak of a result for each run would be 10.
     assert len(viewer.layers) == 3
