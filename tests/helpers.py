@@ -1,11 +1,15 @@
 """Small scenes with a known truth, and oracles that share no code with the solvers."""
 
+import csv
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from benchmarks.cases import texture
+from napari_aniso_osmosis.files import formats
 from napari_aniso_osmosis.simulation import blob, shade
 
 
@@ -53,6 +57,22 @@ def direct_steady_state(operator, image, held=None):
 
 def rms(error):
     return float(np.sqrt(np.mean(np.square(error))))
+
+
+def assert_alike(now, before, name=""):
+    """An estimate may improve, so pixels agree to 1% on average, and not exactly."""
+    now, before = np.asarray(now, float), np.asarray(before, float)
+    assert now.shape == before.shape, name
+    assert abs(now - before).mean() <= 0.01 * abs(before).mean(), name
+
+
+def pixels_of(path):
+    return np.asarray(formats.read(Path(path)).data)
+
+
+def columns_of(path):
+    with open(path, encoding="utf-8-sig") as file:
+        return set(csv.DictReader(file).fieldnames)
 
 
 def assert_same_parameters(name, before, now):

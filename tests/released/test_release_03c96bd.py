@@ -1,13 +1,12 @@
 """What worked with release 03c96bd, and what it stored, still works."""
 
-import csv
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import script_03c96bd as script
-from helpers import assert_same_parameters
+from helpers import assert_alike, assert_same_parameters, columns_of, pixels_of
 from npe2 import PluginManifest
 
 from napari_aniso_osmosis.cli import main
@@ -17,18 +16,6 @@ from napari_aniso_osmosis.settings import history
 STORED = Path(__file__).parent / "03c96bd"
 PLUGIN = "napari-aniso-osmosis"
 RESULTS = "soft.tif", "mosaic.tif", "chain.ome.zarr", "stripes.png"
-
-
-def assert_alike(now, before, name=""):
-    """An estimate may improve, so pixels agree to 1% on average, and not exactly."""
-    now, before = np.asarray(now, float), np.asarray(before, float)
-    assert now.shape == before.shape, name
-    assert abs(now - before).mean() <= 0.01 * abs(before).mean(), name
-
-
-def columns(path):
-    with open(path, encoding="utf-8-sig") as file:
-        return set(csv.DictReader(file).fieldnames)
 
 
 @pytest.fixture(autouse=True)
@@ -52,8 +39,8 @@ def test_parameters_keep_their_places_and_defaults():
 def test_flags_give_the_same_results():
     assert script.commands() == [0] * len(script.COMMANDS)
     for name in RESULTS:
-        assert_alike(formats.read(Path(name)).data, formats.read(STORED / name).data)
-    assert columns(STORED / "gains.csv") <= columns("gains.csv")
+        assert_alike(pixels_of(name), pixels_of(STORED / name))
+    assert columns_of(STORED / "gains.csv") <= columns_of("gains.csv")
 
 
 @pytest.mark.parametrize(
@@ -67,10 +54,26 @@ def test_flags_give_the_same_results():
 def test_settings_of_format_2_repeat_their_result(name, line):
     script.write_inputs()
     assert main([*line.split(), "--settings", str(STORED / name), "-o", name]) == 0
-    assert_alike(formats.read(Path(name)).data, formats.read(STORED / name).data)
+    assert_alike(pixels_of(name), pixels_of(STORED / name))
 
 
-def test_record_of_a_chain_opens():
+def test_stored_stripes_are_divided_out():
+    """That release knew no other model, so its settings name none."""
+    script.write_inputs()
+    stored = STORED / "stripes.png"
+    assert formats.read_settings(stored).kind.model == "multiplicative"
+    assert (
+        main(["stripes", "striped.npy", "--settings", str(stored), "-o", "a.tif"]) == 0
+    )
+    assert formats.read_settings(Path("a.tif")).kind.model == "multiplicative"
+
+
+def test_record_of_a_chain_repeats_its_result():
+    script.write_inputs()
+    stored = STORED / "chain.ome.zarr"
+    line = "repeat soft.npy --mask area.npy -o again.tif --settings"
+    assert main([*line.split(), str(stored)]) == 0
+    assert_alike(pixels_of("again.tif"), pixels_of(stored))
     record = formats.read(STORED / "chain.ome.zarr").settings
     assert history.corrections_of(record) == ["shadow", "stripes"]
 
@@ -79,8 +82,8 @@ def test_fields_of_format_1_level_a_mosaic():
     script.write_inputs()
     line = "mosaic mosaic.npy --pitch 40 --dark-level 100 -o out.tif --fields"
     assert main([*line.split(), str(STORED / "fields.tif")]) == 0
-    before = formats.read(STORED / "mosaic.tif").data
-    assert_alike(formats.read(Path("out.tif")).data, before)
+    before = pixels_of(STORED / "mosaic.tif")
+    assert_alike(pixels_of("out.tif"), before)
 
 
 def test_manifest_keeps_its_ids():
