@@ -22,7 +22,7 @@ KINDS: dict[str, type[Section]] = {
     "stack": Fading,
 }
 _SINCE_FORMAT_2 = {"no_data": None, "fixed_shadow": False}  # with their defaults
-# What the corrections of format 2 have gained since, with their defaults.
+# What the corrections of format 2 have gained since, with what that format means.
 _SINCE_FORMAT_3: dict[str, dict[str, Any]] = {
     "shadow": {
         "same_in": "none",
@@ -32,7 +32,7 @@ _SINCE_FORMAT_3: dict[str, dict[str, Any]] = {
         "lit": None,
     },
     "mosaic": {},
-    "stripes": {"model": "auto", "strokes": None},
+    "stripes": {"model": "multiplicative", "strokes": None},
 }
 _FIRST_KINDS = "auto", "boundary", "regions"
 
@@ -137,7 +137,8 @@ class Settings(Generic[Kind]):
             )
         if (name := record.get("correction", "shadow")) not in tuple(KINDS):
             raise refusal("correction", name, " or ".join(map(repr, KINDS)))
-        return Settings.of(KINDS[name], **record["settings"])
+        unsaid = _SINCE_FORMAT_3.get(name, {}) if found < 3 else {}
+        return Settings.of(KINDS[name], **unsaid | record["settings"])
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
