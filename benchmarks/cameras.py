@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from napari_aniso_osmosis.simulation import shade
+from napari_aniso_osmosis.samples.simulation import shade
 
 from .cases import PICTURES, picture
 

@@ -11,7 +11,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_aniso_osmosis import outline, remove_shadow
-from napari_aniso_osmosis.simulation import blob, shade
+from napari_aniso_osmosis.samples.simulation import blob, shade
 
 PICTURES = (
     "immunohistochemistry", "cell", "brick", "grass", "gravel",

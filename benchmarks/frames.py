@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from napari_aniso_osmosis.simulation import frame_light
+from napari_aniso_osmosis.samples.simulation import frame_light
 
 from .cameras import cells
 

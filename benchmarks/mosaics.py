@@ -13,7 +13,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_aniso_osmosis import level_mosaic
-from napari_aniso_osmosis.simulation import tile_light
+from napari_aniso_osmosis.samples.simulation import tile_light
 
 from .scores import print_table
 

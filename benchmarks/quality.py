@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_aniso_osmosis import OsmosisWarning, outline
-from napari_aniso_osmosis.simulation import blob, shade
+from napari_aniso_osmosis.samples.simulation import blob, shade
 
 from . import baselines, cases
 from .cases import Case

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data, draw, segmentation, transform
 
-from napari_aniso_osmosis.simulation import blob, shade
+from napari_aniso_osmosis.samples.simulation import blob, shade
 
 from . import cameras, frames, variations
 

@@ -10,7 +10,7 @@ from scipy import ndimage
 from skimage import restoration, transform
 
 from napari_aniso_osmosis import OsmosisWarning, remove_shadow
-from napari_aniso_osmosis.simulation import soft_light
+from napari_aniso_osmosis.samples.simulation import soft_light
 
 from .mosaics import specimens
 from .scores import print_table

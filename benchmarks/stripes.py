@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from napari_aniso_osmosis import OsmosisWarning, remove_stripes
-from napari_aniso_osmosis.simulation import stripe_light
+from napari_aniso_osmosis.samples.simulation import stripe_light
 
 from .mosaics import error, specimens
 from .scores import print_table

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_aniso_osmosis.simulation import stripe_light
+from napari_aniso_osmosis.samples.simulation import stripe_light
 
 from . import frames, mosaics
 

@@ -14,7 +14,7 @@ from qtpy.QtTest import QTest
 
 from napari_aniso_osmosis import evolve, remove_shadow
 from napari_aniso_osmosis.cli import demo
-from napari_aniso_osmosis.simulation import blob, shade
+from napari_aniso_osmosis.samples.simulation import blob, shade
 
 
 def shadow() -> Reader:

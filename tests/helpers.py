@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from benchmarks.cases import texture
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.simulation import blob, shade
+from napari_aniso_osmosis.samples.simulation import blob, shade
 
 
 def mild_texture(shape, seed=0):

@@ -15,7 +15,7 @@ from time import perf_counter
 import numpy as np
 
 from napari_aniso_osmosis import evolve
-from napari_aniso_osmosis.compute.threads import Cancelled, stoppable
+from napari_aniso_osmosis.numerics.threads import Cancelled, stoppable
 
 from ..cases import speed_case, texture
 from ..scores import print_table

@@ -19,7 +19,7 @@ from napari_aniso_osmosis import (
     level_mosaic,
     remove_shadow,
 )
-from napari_aniso_osmosis.simulation import frame_light
+from napari_aniso_osmosis.samples.simulation import frame_light
 
 from ..cases import sheets, speed_case, texture
 from ..scores import print_table

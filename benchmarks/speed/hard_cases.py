@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_aniso_osmosis import outline
-from napari_aniso_osmosis.compute.threads import all_cores
-from napari_aniso_osmosis.simulation import shade
+from napari_aniso_osmosis.numerics.threads import all_cores
+from napari_aniso_osmosis.samples.simulation import shade
 
 from ..cases import Case, sheets, speed_case, texture
 from ..scores import print_table

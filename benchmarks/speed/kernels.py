@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from napari_aniso_osmosis import find_shadow
-from napari_aniso_osmosis.compute.filters import blur
-from napari_aniso_osmosis.compute.graphs import label
-from napari_aniso_osmosis.compute.threads import all_cores
+from napari_aniso_osmosis.numerics.filters import blur
+from napari_aniso_osmosis.numerics.graphs import label
+from napari_aniso_osmosis.numerics.threads import all_cores
 
 from ..cases import speed_case
 from ..scores import print_table

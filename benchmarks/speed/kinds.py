@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from napari_aniso_osmosis.image.planes import Planes
-from napari_aniso_osmosis.light import Estimate
-from napari_aniso_osmosis.mosaic.estimate import Mosaic
-from napari_aniso_osmosis.painted import estimate_painted
-from napari_aniso_osmosis.run.run import Run
-from napari_aniso_osmosis.settings import Settings, Shadow, Striping, Tiling
-from napari_aniso_osmosis.simulation import blob, stripe_light, tile_light
-from napari_aniso_osmosis.stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.settings import Settings, Shadow, Striping, Tiling
+from napari_aniso_osmosis.corrections.mosaic.estimate import Mosaic
+from napari_aniso_osmosis.corrections.shadow.painted import estimate_painted
+from napari_aniso_osmosis.corrections.stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.pipeline.run import Run
+from napari_aniso_osmosis.samples.simulation import blob, stripe_light, tile_light
 
 from ..cases import speed_case, texture
 

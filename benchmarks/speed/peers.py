@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply, splu
 
 from napari_aniso_osmosis import evolve, osmosis_operator
-from napari_aniso_osmosis.compute.threads import all_cores
-from napari_aniso_osmosis.simulation import blob
+from napari_aniso_osmosis.numerics.threads import all_cores
+from napari_aniso_osmosis.samples.simulation import blob
 
 from ..cases import Case, speed_case
 from ..scores import print_table

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import fft
 
 from napari_aniso_osmosis import remove_shadow
-from napari_aniso_osmosis.hard.estimate import estimate_shadows
-from napari_aniso_osmosis.hard.osmosis import Osmosis
-from napari_aniso_osmosis.image.planes import Planes
-from napari_aniso_osmosis.model.equation import Equation
-from napari_aniso_osmosis.settings import Settings, Shadow
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.corrections.shadow.hard.estimate import estimate_shadows
+from napari_aniso_osmosis.corrections.shadow.hard.osmosis import Osmosis
+from napari_aniso_osmosis.corrections.shadow.osmosis.equation import Equation
 
 from ..cases import Case
 

@@ -19,8 +19,9 @@ from .api import (
     repeat_steps,
     save_flat_field,
 )
-from .errors import ConvergenceError, OsmosisWarning
-from .shading.field import FlatField
+from .core.errors import OsmosisWarning
+from .corrections.shading.field import FlatField
+from .numerics.solvers import ConvergenceError
 
 __all__ = [
     "ConvergenceError",

@@ -7,7 +7,7 @@ import typing
 import pytest
 
 import napari_aniso_osmosis as plugin
-from napari_aniso_osmosis.settings import SETTINGS
+from napari_aniso_osmosis.core.settings import SETTINGS
 
 CALLS = dict(inspect.getmembers(plugin, inspect.isfunction))
 

@@ -15,9 +15,9 @@ from PIL import Image
 from benchmarks import cameras
 from napari_aniso_osmosis import remove_shadow
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.compute import memory
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.simulation import blob
+from napari_aniso_osmosis.numerics import memory
+from napari_aniso_osmosis.samples.simulation import blob
 
 SHADED, BAND, TRUTH = scene()
 GREY = np.uint16(SHADED * 300)

@@ -13,8 +13,8 @@ from benchmarks.frames import OFFSET, experiment, fade, record, specimens
 from benchmarks.mosaics import error
 from napari_aniso_osmosis import flatten_field, level_stack
 from napari_aniso_osmosis.cli import main
+from napari_aniso_osmosis.corrections.shading.frames import sample
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.flat import sample
 
 SPECIMENS = specimens()
 ONE, TWO = (experiment(SPECIMENS["galaxies"], 16, it, side=256) for it in (0, 1))

@@ -9,7 +9,7 @@ import tifffile
 from benchmarks.mosaics import error, specimens
 from napari_aniso_osmosis import level_mosaic
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.simulation import tile_light
+from napari_aniso_osmosis.samples.simulation import tile_light
 
 TRUTH = specimens()["retina"][:500, :500]
 LIGHT, LABELS = tile_light(TRUTH.shape, np.random.default_rng(0), 100, 0.05)

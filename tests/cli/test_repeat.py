@@ -12,9 +12,15 @@ from helpers import may_warn, scene
 from benchmarks.frames import experiment, specimens
 from napari_aniso_osmosis import flatten_field, level_stack, remove_shadow, repeat_steps
 from napari_aniso_osmosis.cli import main
+from napari_aniso_osmosis.core.settings import (
+    Fading,
+    Flattening,
+    Settings,
+    Shadow,
+    history,
+)
+from napari_aniso_osmosis.corrections.shading.frames.findings import SpotsMayBeCells
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.flat.findings import SpotsMayBeCells
-from napari_aniso_osmosis.settings import Fading, Flattening, Settings, Shadow, history
 
 IMAGE, BAND, _ = scene()
 STACK = (IMAGE * np.linspace(1, 0.6, 5)[:, None, None]).astype(np.float32)

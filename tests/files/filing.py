@@ -12,7 +12,7 @@ from helpers import scene
 
 from napari_aniso_osmosis import remove_shadow
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.compute import memory
+from napari_aniso_osmosis.numerics import memory
 
 SHADED, BAND, TRUTH = scene()
 GREY = np.uint16(SHADED * 300)

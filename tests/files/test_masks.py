@@ -18,7 +18,7 @@ from napari_aniso_osmosis import remove_shadow
 from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.files.masks import read_mask
 from napari_aniso_osmosis.files.stored import Stored
-from napari_aniso_osmosis.simulation import blob, shade
+from napari_aniso_osmosis.samples.simulation import blob, shade
 
 SHAPE = 180, 200
 ROWS, COLUMNS = np.indices(SHAPE)

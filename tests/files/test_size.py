@@ -19,9 +19,9 @@ from filing import folder as folder
 from PIL import Image
 from skimage.transform import downscale_local_mean
 
-from napari_aniso_osmosis.compute import memory
 from napari_aniso_osmosis.files import formats
 from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.numerics import memory
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
 MAIN = "from napari_aniso_osmosis.cli import main\n{}\nraise SystemExit(main({!r}))"

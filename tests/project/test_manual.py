@@ -12,7 +12,7 @@ from PIL import Image
 
 import napari_aniso_osmosis
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings, Shadow
 
 ROOT = Path(__file__).parents[2]
 PAGES = {

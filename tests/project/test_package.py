@@ -15,15 +15,24 @@ from skimage import data
 
 ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "napari_aniso_osmosis"
-LEVELS = [
-    {"cli"}, {"widgets"}, {"__init__"}, {"api"}, {"files", "samples"},
-    {"corrections"}, {"painted", "placed"},
-    {"run", "hard", "soft", "mosaic", "stripes", "flat", "stack"}, {"shading"},
-    {"light", "edges"}, {"model"}, {"orientation"},
-    {"image", "solvers", "evidence"}, {"camera"},
-    {"compute", "settings", "report"}, {"errors", "simulation"},
-]  # fmt: skip
-DEPTH = {name: depth for depth, names in enumerate(LEVELS) for name in names}
+# From the top down. A folder imports only from the levels below its own.
+LEVELS = {
+    "": [
+        {"cli"}, {"widgets"}, {"__init__"}, {"api"}, {"files"}, {"pipeline"},
+        {"corrections"}, {"core"}, {"numerics"}, {"samples"},
+    ],
+    "corrections": [
+        {"__init__"}, {"shadow", "flat", "stack", "mosaic", "stripes"}, {"shading"},
+    ],
+    "corrections.shadow": [
+        {"__init__"}, {"painted"}, {"hard", "soft"}, {"edges"}, {"osmosis"},
+        {"orientation"}, {"settings"},
+    ],
+    "core": [
+        {"correction"}, {"experiment"}, {"timeline"}, {"light"},
+        {"image", "evidence"}, {"camera"}, {"settings", "report"}, {"errors"},
+    ],
+}  # fmt: skip
 SOLVE = """
 import numpy as np
 import napari_aniso_osmosis as plugin
@@ -44,15 +53,33 @@ def python(*arguments, cwd=None, **environment):
     return done.stdout.split()
 
 
-def test_imports_point_one_way():
+def imports():
+    """Yield each import within the package, as two lists of names from its top."""
     for path in SOURCE.rglob("*.py"):
-        parts = path.relative_to(SOURCE).with_suffix("").parts
+        module = [*path.relative_to(SOURCE).with_suffix("").parts]
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                target = (node.module or node.names[0].name).split(".")[0]
-                assert DEPTH[target] > DEPTH[parts[0]], (path, target)
-                if parts[0] == "files" and target != "shading":  # It stores fields.
-                    assert DEPTH[target] > DEPTH["orientation"], path
+            if isinstance(node, ast.ImportFrom):
+                start = [SOURCE.name, *module][: -node.level] if node.level else []
+                top, *source = start + (node.module.split(".") if node.module else [])
+                for name in node.names if top == SOURCE.name else ():
+                    yield module, [*source, name.name]
+
+
+def test_imports_point_one_way():
+    for folder, levels in LEVELS.items():
+        depth = {name: at for at, names in enumerate(levels) for name in names}
+        within = folder.split(".") if folder else []
+        for module, source in imports():
+            if module[: len(within)] == source[: len(within)] == within:
+                own, other = module[len(within)], source[len(within)]
+                other = other if other in depth else "__init__"
+                assert own == other or depth[other] > depth[own], (module, source)
+
+
+def test_top_of_the_package_shows_the_design():
+    names = {path.stem for path in SOURCE.iterdir()} - {"py", "__pycache__"}
+    assert names == set().union(*LEVELS[""])
+    assert len(names) <= 10
 
 
 def test_library_and_command_need_neither_napari_nor_qt():

@@ -10,8 +10,8 @@ from helpers import assert_same_parameters
 from npe2 import PluginManifest
 
 from napari_aniso_osmosis.cli import main
+from napari_aniso_osmosis.core.settings import Settings, Shadow
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.settings import Settings, Shadow
 
 HERE = Path(__file__).parent
 PLUGIN = "napari-aniso-osmosis"

@@ -5,7 +5,7 @@ import pytest
 from driving import click, dock, drag, run, wait
 from helpers import mild_texture, rms
 
-from napari_aniso_osmosis.simulation import shade
+from napari_aniso_osmosis.samples.simulation import shade
 
 TRUTH = mild_texture((200, 260))
 ROWS, COLUMNS = np.indices(TRUTH.shape)

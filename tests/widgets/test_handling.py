@@ -9,7 +9,7 @@ from helpers import assert_relit
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLabel, QLineEdit
 
-from napari_aniso_osmosis.compute.jit import NotCached
+from napari_aniso_osmosis.numerics.jit import NotCached
 from napari_aniso_osmosis.widgets import warm_up
 
 PANELS = (

@@ -7,7 +7,7 @@ from driving import BAND, IMAGE, TRUTH, click, dock, expected, run, wait
 from helpers import assert_relit, scene
 from napari.components import Dims, ViewerModel
 
-from napari_aniso_osmosis.simulation import blob
+from napari_aniso_osmosis.samples.simulation import blob
 from napari_aniso_osmosis.widgets.layers.masks import capture_mask
 
 STACK = np.array([scene(IMAGE.shape, seed=seed)[0] for seed in range(3)])

@@ -7,7 +7,7 @@ from skimage import data
 
 from benchmarks.mosaics import error, specimens
 from napari_aniso_osmosis import level_mosaic
-from napari_aniso_osmosis.simulation import tile_light
+from napari_aniso_osmosis.samples.simulation import tile_light
 
 TRUTH = specimens()["retina"][:480, :512]
 LIGHT, LABELS = tile_light(TRUTH.shape, np.random.default_rng(0), 96, 0)

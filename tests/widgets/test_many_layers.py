@@ -14,7 +14,7 @@ from napari_aniso_osmosis import (
     samples,
 )
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.simulation import frame_light
+from napari_aniso_osmosis.samples.simulation import frame_light
 
 NAMES, COLOURS = ["DAPI", "=GFP", "<b>RFP"], ["blue", "green", "red"]
 CHANNELS = np.stack([IMAGE, 0.5 * IMAGE, 2 * IMAGE]).astype(np.float32)

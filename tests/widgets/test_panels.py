@@ -26,7 +26,7 @@ from benchmarks import cameras
 from napari_aniso_osmosis import evolve, outline
 from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.simulation import blob, shade
+from napari_aniso_osmosis.samples.simulation import blob, shade
 from napari_aniso_osmosis.widgets.layers import saving
 
 

@@ -13,7 +13,7 @@ from benchmarks.mosaics import error, specimens
 from napari_aniso_osmosis import level_mosaic, remove_stripes
 from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.simulation import stripe_light, tile_light
+from napari_aniso_osmosis.samples.simulation import stripe_light, tile_light
 from napari_aniso_osmosis.widgets.layers import saving
 
 TRUTH = mild_texture((200, 220)) ** 0.3

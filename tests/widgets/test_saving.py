@@ -6,7 +6,7 @@ import tifffile
 import zarr
 from napari.layers import Image
 
-from napari_aniso_osmosis.settings import PACKAGE, Settings, Shadow
+from napari_aniso_osmosis.core.settings import PACKAGE, Settings, Shadow
 from napari_aniso_osmosis.widgets.layers import saving
 
 DATA = np.random.default_rng(0).random((6, 7, 3), np.float32)

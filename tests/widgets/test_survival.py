@@ -18,8 +18,8 @@ from driving import (
     wait_for_workers,
 )
 
-from napari_aniso_osmosis.hard.relighting import ShadowRelighting
-from napari_aniso_osmosis.solvers import multigrid
+from napari_aniso_osmosis.corrections.shadow.hard.relighting import ShadowRelighting
+from napari_aniso_osmosis.numerics.solvers import multigrid
 from napari_aniso_osmosis.widgets.panels.remove_shadow import RemoveShadow
 
 

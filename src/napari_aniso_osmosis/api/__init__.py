@@ -9,7 +9,7 @@ from .experiments import (
     save_flat_field,
 )
 from .pictures import find_tiles, level_mosaic, remove_stripes
-from .shadows import (
+from .shadow import (
     estimate_orientation,
     evolve,
     find_shadow,

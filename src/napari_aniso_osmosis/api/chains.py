@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array, as_array
-from ..corrections import estimate_any
-from ..image.planes import Planes
-from ..run.run import Run
-from ..shading.field import FlatField
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.corrections.shading.field import FlatField
+from napari_aniso_osmosis.numerics.arrays import Array, as_array
+from napari_aniso_osmosis.pipeline.advice import estimate_any
+from napari_aniso_osmosis.pipeline.run import Run
 
 if TYPE_CHECKING:
-    from ..files.steps import Step
+    from napari_aniso_osmosis.files.steps import Step
 
 
 def repeat_steps(
@@ -56,7 +56,7 @@ def repeat_steps(
     >>> repeat_steps(fading, record)[:, 0, 0].round(1).tolist()
     [100.0, 100.0]
     """
-    from ..files.steps import completed, read_steps, steps_in
+    from napari_aniso_osmosis.files.steps import completed, read_steps, steps_in
 
     if not isinstance(masks, list | tuple):
         raise TypeError(
@@ -78,7 +78,7 @@ def repeat_steps(
 
 def _read(step: "Step", image: Array) -> dict[str, Any]:
     """Return what a step uses, with each file read."""
-    from ..files import fields, formats, masks, stored
+    from napari_aniso_osmosis.files import fields, formats, masks, stored
 
     def mask(path: Path) -> Array:
         kind = step.settings.kind

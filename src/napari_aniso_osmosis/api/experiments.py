@@ -8,15 +8,16 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array, as_array
-from ..corrections import with_advice
-from ..flat.flatten import estimate_flattening, own_field
-from ..image.planes import Planes
-from ..report import Report
-from ..run.run import Run
-from ..settings import Fading, Flattening, Settings
-from ..shading.field import FlatField
-from ..stack.estimate import estimate_stack
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.report import Report
+from napari_aniso_osmosis.core.settings import Fading, Flattening, Settings
+from napari_aniso_osmosis.corrections.flat.flatten import estimate_flattening, own_field
+from napari_aniso_osmosis.corrections.shading.field import FlatField
+from napari_aniso_osmosis.corrections.stack.estimate import estimate_stack
+from napari_aniso_osmosis.numerics.arrays import Array, as_array
+from napari_aniso_osmosis.pipeline.advice import with_advice
+from napari_aniso_osmosis.pipeline.run import Run
+
 from .keywords import keywords
 from .options import FlatOptions, StackOptions
 
@@ -113,7 +114,7 @@ def save_flat_field(path: str | PathLike[str], field: FlatField) -> None:
     field : FlatField
         As `estimate_flat_field` returns it.
     """
-    from ..files.fields import write_fields
+    from napari_aniso_osmosis.files.fields import write_fields
 
     write_fields(Path(path), field)
 
@@ -131,7 +132,7 @@ def load_flat_field(path: str | PathLike[str]) -> FlatField:
     FlatField
         For `flatten_field` or `level_mosaic`.
     """
-    from ..files.fields import read_fields
+    from napari_aniso_osmosis.files.fields import read_fields
 
     return read_fields(Path(path))
 

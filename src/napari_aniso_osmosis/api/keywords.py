@@ -7,7 +7,14 @@ from inspect import Parameter, getdoc, signature
 from textwrap import indent
 from typing import Any, TypeVar, get_args, get_type_hints
 
-from ..settings import SETTINGS, Axes, Camera, Flattening, Shadow, TimeSteps
+from napari_aniso_osmosis.core.settings import (
+    SETTINGS,
+    Axes,
+    Camera,
+    Flattening,
+    Shadow,
+    TimeSteps,
+)
 
 Call = TypeVar("Call", bound=Callable[..., Any])
 

@@ -6,16 +6,17 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..compute.arrays import Array
-from ..corrections import with_advice
-from ..image.planes import Planes
-from ..mosaic.estimate import Mosaic
-from ..mosaic.maps import tile_labels
-from ..report import Report
-from ..run.run import Run
-from ..settings import Settings, Striping, Tiling
-from ..shading.field import FlatField
-from ..stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.report import Report
+from napari_aniso_osmosis.core.settings import Settings, Striping, Tiling
+from napari_aniso_osmosis.corrections.mosaic.estimate import Mosaic
+from napari_aniso_osmosis.corrections.mosaic.maps import tile_labels
+from napari_aniso_osmosis.corrections.shading.field import FlatField
+from napari_aniso_osmosis.corrections.stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.numerics.arrays import Array
+from napari_aniso_osmosis.pipeline.advice import with_advice
+from napari_aniso_osmosis.pipeline.run import Run
+
 from .keywords import keywords
 from .options import ImageOptions, PlaneOptions, StripeOptions
 

@@ -9,10 +9,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..errors import explain
-from ..files.formats import read_record
-from ..files.steps import completed, read_steps
-from ..settings import PACKAGE, Axes, Camera, Settings, history
+from napari_aniso_osmosis.core.errors import explain
+from napari_aniso_osmosis.core.settings import PACKAGE, Axes, Camera, Settings, history
+from napari_aniso_osmosis.files.formats import read_record
+from napari_aniso_osmosis.files.steps import completed, read_steps
+
 from . import demo
 from .batch import Batch, Output
 from .command import Command

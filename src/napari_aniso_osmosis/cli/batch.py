@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..errors import explain
-from ..files import formats
-from ..files.steps import relocated
-from ..files.stored import Fact, Stored
-from ..files.tables import Table, write_table
-from ..image.planes import Planes
-from ..run.run import Run
+from napari_aniso_osmosis.core.errors import explain
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.files.steps import relocated
+from napari_aniso_osmosis.files.stored import Fact, Stored
+from napari_aniso_osmosis.files.tables import Table, write_table
+from napari_aniso_osmosis.pipeline.run import Run
+
 from .command import Surveyed
 from .flags import FLAGS
 from .folders import Sources, is_folder

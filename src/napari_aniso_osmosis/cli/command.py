@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..files.steps import Step
-from ..files.stored import Stored
-from ..image.planes import Planes
-from ..light import Estimate
-from ..settings import Section, Settings
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.settings import Section, Settings
+from napari_aniso_osmosis.files.steps import Step
+from napari_aniso_osmosis.files.stored import Stored
 
 
 class Surveyed(NamedTuple):

@@ -5,19 +5,26 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..corrections import with_advice
-from ..files import formats
-from ..files.fields import read_fields, require_tiff, write_fields
-from ..files.stored import Stored
-from ..image.planes import Planes
-from ..light import Estimate
-from ..mosaic.estimate import Mosaic
-from ..painted import estimate_painted
-from ..placed.estimate import PlacedTiles
-from ..settings import Fading, Settings, Shadow, Striping, Tiling
-from ..settings.shadow import usual_dark_level
-from ..stack.estimate import estimate_stack
-from ..stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.settings import (
+    Fading,
+    Settings,
+    Shadow,
+    Striping,
+    Tiling,
+)
+from napari_aniso_osmosis.core.settings.shadow import usual_dark_level
+from napari_aniso_osmosis.corrections.mosaic.estimate import Mosaic
+from napari_aniso_osmosis.corrections.shading.placed.estimate import PlacedTiles
+from napari_aniso_osmosis.corrections.shadow.painted import estimate_painted
+from napari_aniso_osmosis.corrections.stack.estimate import estimate_stack
+from napari_aniso_osmosis.corrections.stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.files.fields import read_fields, require_tiff, write_fields
+from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.pipeline.advice import with_advice
+
 from .command import Command, Surveyed
 from .flatten import FlattenField
 

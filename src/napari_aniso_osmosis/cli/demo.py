@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from .. import samples
-from ..api import (
+from napari_aniso_osmosis import samples
+from napari_aniso_osmosis.api import (
     flatten_field,
     level_mosaic,
     level_stack,
     remove_shadow,
     remove_stripes,
 )
-from ..files import formats
-from ..files.stored import Stored
+from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.files.stored import Stored
 
 _SIDE, _GAP, _CAPTION = 384, 8, 36  # pixels
 
@@ -32,7 +32,7 @@ def run(output: Path | None) -> None:
         _write_picture(output or _free_name())
         return
     try:
-        from ..widgets.demo import show
+        from napari_aniso_osmosis.widgets.demo import show
     except ImportError as error:
         raise OSError(
             f'napari cannot start ({error}). Install the plugin with its "all" extra, '

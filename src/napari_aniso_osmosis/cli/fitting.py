@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..files.stored import Stored
-from ..files.units import converted
-from ..settings import Fading, Flattening, Settings
+from napari_aniso_osmosis.core.settings import Fading, Flattening, Settings
+from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.files.units import converted
 
 
 def fitted(

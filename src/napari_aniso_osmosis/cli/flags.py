@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..errors import CALLS, Terms
-from ..settings import SETTINGS, Section
-from ..settings.section import SWITCH
+from napari_aniso_osmosis.core.errors import CALLS, Terms
+from napari_aniso_osmosis.core.settings import SETTINGS, Section
+from napari_aniso_osmosis.core.settings.section import SWITCH
 
 _OF_REPEAT = {"masks": "--mask", "field": "--fields"}
 

@@ -6,19 +6,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..corrections import with_advice
-from ..errors import Message
-from ..files.fields import read_fields, require_tiff, write_fields
-from ..files.stored import Stored
-from ..flat.estimate import EstimatedField, find_field
-from ..flat.flatten import estimate_flattening
-from ..flat.sample import Sample
-from ..image.planes import Planes
-from ..light import Estimate
-from ..placed.estimate import PlacedTiles
-from ..report import Report
-from ..settings import Flattening, Settings
-from ..shading.field import FlatField
+from napari_aniso_osmosis.core.errors import Message
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.report import Report
+from napari_aniso_osmosis.core.settings import Flattening, Settings
+from napari_aniso_osmosis.corrections.flat.flatten import estimate_flattening
+from napari_aniso_osmosis.corrections.shading.field import FlatField
+from napari_aniso_osmosis.corrections.shading.frames.estimate import (
+    EstimatedField,
+    find_field,
+)
+from napari_aniso_osmosis.corrections.shading.frames.sample import Sample
+from napari_aniso_osmosis.corrections.shading.placed.estimate import PlacedTiles
+from napari_aniso_osmosis.files.fields import read_fields, require_tiff, write_fields
+from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.pipeline.advice import with_advice
+
 from .command import Command, Surveyed
 from .flags import FLAGS
 from .references import measured_field

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..files import formats, zarrs
+from napari_aniso_osmosis.files import formats, zarrs
 
 
 def is_folder(path: Path) -> bool:

@@ -6,8 +6,8 @@ from threading import Event, Thread
 
 from tqdm import tqdm
 
-from ..compute.progress import listening
-from ..run.run import Run
+from napari_aniso_osmosis.numerics.progress import listening
+from napari_aniso_osmosis.pipeline.run import Run
 
 _SECONDS = 0.5  # between two looks at a run
 

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..errors import Message
-from ..files import formats
-from ..files.fields import holds_fields
-from ..files.stored import Stored
-from ..shading.field import FlatField, measured
-from ..shading.matching import are_names
-from ..shading.references import NoDarkReference
+from napari_aniso_osmosis.core.errors import Message
+from napari_aniso_osmosis.corrections.shading.field import FlatField, measured
+from napari_aniso_osmosis.corrections.shading.matching import are_names
+from napari_aniso_osmosis.corrections.shading.references import NoDarkReference
+from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.files.fields import holds_fields
+from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.numerics.arrays import Array
+
 from .folders import images_in, is_folder
 
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..compute.threads import stoppable
+from napari_aniso_osmosis.numerics.threads import stoppable
 
 _NAMES = "SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU"  # Windows lacks the last two.
 

@@ -5,12 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..errors import coordinates
-from ..files.steps import path_from
-from ..files.stored import Stored
-from ..image.planes import Planes
-from ..run.run import Run
-from ..settings import Settings, history
+from napari_aniso_osmosis.core.errors import coordinates
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.settings import Settings, history
+from napari_aniso_osmosis.files.steps import path_from
+from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.pipeline.run import Run
+
 from .command import Command
 from .fitting import fitted, named_channels
 from .masks import Masks

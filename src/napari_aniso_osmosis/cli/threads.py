@@ -5,7 +5,7 @@ from argparse import ArgumentTypeError
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from ..compute.threads import LIMIT, dask_options
+from napari_aniso_osmosis.numerics.threads import LIMIT, dask_options
 
 
 def thread_count(text: str) -> int:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..files.scans import are_alike, corners_of, scene_of
-from ..files.stored import Stored
-from ..placed.estimate import form_a_mosaic
+from napari_aniso_osmosis.corrections.shading.placed.estimate import form_a_mosaic
+from napari_aniso_osmosis.files.scans import are_alike, corners_of, scene_of
+from napari_aniso_osmosis.files.stored import Stored
 
 _APART = 1e7  # pixels between scenes, whose positions may each start at 0
 _SAME_PLACE = 0.1  # of a tile: no stage moves less from one tile to the next

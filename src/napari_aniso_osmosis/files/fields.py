@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..settings import PACKAGE
-from ..shading.field import FlatField, TileField
+from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.corrections.shading.field import FlatField, TileField
+
 from . import formats
 from .stored import Stored
 

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import as_array
-from ..settings import Settings
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.numerics.arrays import as_array
+
 from . import lazy, mrc, pictures, tiff, vendors, zarrs
 from .axes import as_hyperstack
 from .drafts import replacing

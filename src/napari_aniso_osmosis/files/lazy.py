@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compute import memory
-from ..compute.arrays import Array, is_lazy
+from napari_aniso_osmosis.numerics import memory
+from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
 
 _SIDE = 2048  # of a chunk: many small ones make a slow graph
 _COPIES = 4  # of the stored bytes, for the result and the work

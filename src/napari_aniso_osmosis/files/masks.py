@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compute import memory
-from ..compute.arrays import Array, is_lazy
-from ..settings import PACKAGE, Fading, Section, Striping
+from napari_aniso_osmosis.core.settings import PACKAGE, Fading, Section, Striping
+from napari_aniso_osmosis.numerics import memory
+from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
+
 from . import formats
 from .flat_colours import flat_colours
 from .painted_copies import Grain, paint_by_difference, paint_by_hue

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.quiet import ignoring_warnings
-from ..compute.threads import checkpoint
+from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
+from napari_aniso_osmosis.numerics.threads import checkpoint
+
 from . import lazy, units
 from .extra import needing_extra
 from .stored import Fact, Refused, Stored

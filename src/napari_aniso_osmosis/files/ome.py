@@ -12,7 +12,8 @@ import tifffile
 from ome_types import model
 from xsdata.formats.dataclass.parsers.config import ParserConfig
 
-from ..compute.quiet import ignoring_warnings
+from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
+
 from . import units
 from .axes import lettered, other_names
 from .stored import ChannelInfo, Fact, Stored

@@ -10,8 +10,9 @@ import imagecodecs
 import numpy as np
 from PIL import Image, JpegImagePlugin, PngImagePlugin
 
-from ..compute import memory
-from ..settings import PACKAGE
+from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.numerics import memory
+
 from .stored import Fact, Refused, Stored
 
 _HEADER_BYTES = 33  # PNG's signature and its first chunk

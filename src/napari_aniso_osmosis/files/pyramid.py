@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array, is_lazy
-from ..compute.threads import all_cores, dask_options, each
+from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
+from napari_aniso_osmosis.numerics.threads import all_cores, dask_options, each
+
 from .stored import Stored
 
 _LARGE, _CHUNK = 2048, 1024  # pixels along a side

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
+from napari_aniso_osmosis.numerics.arrays import Array
+
 from .drawing import Figure
 from .rois import Roi
 from .stored import Stored

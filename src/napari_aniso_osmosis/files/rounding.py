@@ -7,7 +7,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from ..compute.arrays import Array, is_lazy
+from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
 
 
 class Rounding:

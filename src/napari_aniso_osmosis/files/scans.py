@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import is_lazy
+from napari_aniso_osmosis.numerics.arrays import is_lazy
+
 from . import lazy, units
 from .stored import Stored
 

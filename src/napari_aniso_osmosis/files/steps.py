@@ -7,8 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..settings import Flattening, Settings, Shadow, Tiling, history
+from napari_aniso_osmosis.core.errors import InputError
+from napari_aniso_osmosis.core.settings import (
+    Flattening,
+    Settings,
+    Shadow,
+    Tiling,
+    history,
+)
+
 from . import formats
 
 _GIVEN_AS = {"mask": "{masks}", "field": "{field}"}

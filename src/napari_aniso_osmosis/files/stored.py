@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..image.layout import ends_in_alpha
+from napari_aniso_osmosis.core.image.layout import ends_in_alpha
+from napari_aniso_osmosis.numerics.arrays import Array
+
 from .units import Quantity, converted, quantity
 
 Colour = tuple[int, ...]  # red, green and blue, up to 255

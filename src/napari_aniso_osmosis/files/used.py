@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array, is_lazy
-from ..settings import history
-from ..shading.field import FlatField
+from napari_aniso_osmosis.core.settings import history
+from napari_aniso_osmosis.corrections.shading.field import FlatField
+from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
+
 from . import formats
 from .fields import write_fields
 from .masks import write_mask

@@ -7,7 +7,8 @@ from typing import Any
 import napari
 from qtpy.QtCore import QTimer
 
-from ..settings import PACKAGE
+from napari_aniso_osmosis.core.settings import PACKAGE
+
 from .qt import docking
 
 _STEPS: tuple[tuple[str, str, dict[str, Any]], ...] = (

@@ -11,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..errors import OsmosisWarning
-from ..files import formats, units
-from ..files.axes import ordered, other_names
-from ..files.masks import is_saved_mask
-from ..files.scans import with_scans_joined
-from ..files.stored import ChannelInfo, Stored
-from ..settings import PACKAGE
+from napari_aniso_osmosis.core.errors import OsmosisWarning
+from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.files import formats, units
+from napari_aniso_osmosis.files.axes import ordered, other_names
+from napari_aniso_osmosis.files.masks import is_saved_mask
+from napari_aniso_osmosis.files.scans import with_scans_joined
+from napari_aniso_osmosis.files.stored import ChannelInfo, Stored
+from napari_aniso_osmosis.numerics.arrays import Array
+
 from .layers.source_files import FILE
 
 LayerData = tuple[Any, dict[str, Any], str]

@@ -5,20 +5,33 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..edges.regions import find_shadows
-from ..flat.flatten import estimate_flattening
-from ..image.planes import Planes
-from ..light import Estimate
-from ..mosaic.estimate import Mosaic
-from ..painted import estimate_painted
-from ..run.run import Run
-from ..settings import Fading, Flattening, Section, Settings, Shadow, Striping, Tiling
-from ..simulation import blob, frame_light, shade, stripe_light
-from ..solvers.edges import as_edges
-from ..solvers.multigrid import Multigrid
-from ..solvers.network import Grid, Network
-from ..stack.estimate import estimate_stack
-from ..stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.settings import (
+    Fading,
+    Flattening,
+    Section,
+    Settings,
+    Shadow,
+    Striping,
+    Tiling,
+)
+from napari_aniso_osmosis.corrections.flat.flatten import estimate_flattening
+from napari_aniso_osmosis.corrections.mosaic.estimate import Mosaic
+from napari_aniso_osmosis.corrections.shadow.edges.regions import find_shadows
+from napari_aniso_osmosis.corrections.shadow.painted import estimate_painted
+from napari_aniso_osmosis.corrections.stack.estimate import estimate_stack
+from napari_aniso_osmosis.corrections.stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.numerics.solvers.edges import as_edges
+from napari_aniso_osmosis.numerics.solvers.multigrid import Multigrid
+from napari_aniso_osmosis.numerics.solvers.network import Grid, Network
+from napari_aniso_osmosis.pipeline.run import Run
+from napari_aniso_osmosis.samples.simulation import (
+    blob,
+    frame_light,
+    shade,
+    stripe_light,
+)
 
 _SHAPE = 96, 96
 

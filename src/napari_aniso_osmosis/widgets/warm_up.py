@@ -7,10 +7,16 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from threading import Event, Thread
 
-from ..compute.jit import NotCached, cached_only
-from ..compute.processes import start_python
-from ..compute.threads import Cancelled, checkpoint, core_count, stoppable
-from ..settings import Section
+from napari_aniso_osmosis.core.settings import Section
+from napari_aniso_osmosis.numerics.jit import NotCached, cached_only
+from napari_aniso_osmosis.numerics.processes import start_python
+from napari_aniso_osmosis.numerics.threads import (
+    Cancelled,
+    checkpoint,
+    core_count,
+    stoppable,
+)
+
 from . import rehearsals
 
 _GLANCE = 0.05  # seconds between two looks at whether to stop

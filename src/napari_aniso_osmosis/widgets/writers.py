@@ -8,7 +8,8 @@ from napari.layers import Image
 from napari.utils.notifications import show_info
 from napari_builtins.io import napari_write_image
 
-from ..settings import PACKAGE
+from napari_aniso_osmosis.core.settings import PACKAGE
+
 from .layers import saving
 from .layers.results import FINISHED
 from .layers.source_files import FILE

@@ -13,8 +13,9 @@ import numpy as np
 import tifffile
 from tifffile import TiffFile, TiffPageSeries
 
-from ...compute.arrays import Array
-from ...compute.threads import thread_limit
+from napari_aniso_osmosis.numerics.arrays import Array
+from napari_aniso_osmosis.numerics.threads import thread_limit
+
 from .. import lazy, record
 from ..stored import Refused, Stored
 from . import imagej, instruments, linked, photometric, tags

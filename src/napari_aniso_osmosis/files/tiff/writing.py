@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ...compute import memory
-from ...compute.arrays import is_lazy
-from ...compute.threads import checkpoint
+from napari_aniso_osmosis.numerics import memory
+from napari_aniso_osmosis.numerics.arrays import is_lazy
+from napari_aniso_osmosis.numerics.threads import checkpoint
+
 from .. import pyramid, record
 from ..axes import lettered, ordered, unnamed_as_usual
 from ..stored import Fact, Stored

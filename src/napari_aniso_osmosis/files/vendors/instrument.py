@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ...compute.quiet import ignoring_warnings
+from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
+
 from ..stored import Stored
 
 

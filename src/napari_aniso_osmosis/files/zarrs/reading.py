@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.quiet import ignoring_warnings
-from ...settings import PACKAGE
+from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
+
 from .. import lazy, record
 from ..stored import ChannelInfo, Fact, Refused, Stored, guess_axes
 

@@ -7,8 +7,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from ...compute.quiet import ignoring_warnings
-from ...settings import PACKAGE
+from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
+
 from .. import pyramid, record
 from ..stored import Fact, Stored
 from . import ngff

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
-from ...settings import Section
-from ...settings.settings import KINDS
+from napari_aniso_osmosis.core.settings import Section
+from napari_aniso_osmosis.core.settings.settings import KINDS
+
 from .mask_images import looks_like_a_mask, may_be_a_mask
 from .outputs import (
     BAND_USED,

@@ -6,7 +6,8 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from ...shading.field import FlatField
+from napari_aniso_osmosis.corrections.shading.field import FlatField
+
 from .outputs import DARK, FLAT, ROLE, Outputs
 from .request import Request
 from .visibility import keeping_selection

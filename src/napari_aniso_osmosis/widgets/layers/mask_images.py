@@ -8,9 +8,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Layer
 
-from ...compute.arrays import Array, is_lazy
-from ...files.masks import Mask, aligned, as_mask
-from ...files.stored import Stored
+from napari_aniso_osmosis.files.masks import Mask, aligned, as_mask
+from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
+
 from .outputs import role_of
 from .transforms import full_resolution
 

@@ -9,10 +9,11 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer, Shapes, Vectors
 from scipy import ndimage
 
-from ...compute.arrays import Array, is_lazy
-from ...files.drawing import Figure, ellipse
-from ...files.masks import as_mask
-from ...samples import paint_look
+from napari_aniso_osmosis.files.drawing import Figure, ellipse
+from napari_aniso_osmosis.files.masks import as_mask
+from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
+from napari_aniso_osmosis.samples import paint_look
+
 from .mask_images import as_stored
 from .transforms import (
     copy_transform,

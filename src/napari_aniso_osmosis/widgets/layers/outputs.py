@@ -8,9 +8,10 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from ...compute.arrays import is_lazy
-from ...settings import PACKAGE, Section, Settings, history
-from ...settings.settings import KINDS
+from napari_aniso_osmosis.core.settings import PACKAGE, Section, Settings, history
+from napari_aniso_osmosis.core.settings.settings import KINDS
+from napari_aniso_osmosis.numerics.arrays import is_lazy
+
 from .source_files import record_of
 from .transforms import copy_transform
 

@@ -7,13 +7,14 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Shapes, Vectors
 
-from ...compute import memory
-from ...compute.arrays import Array, as_lazy, is_lazy
-from ...files.masks import most_paint
-from ...files.units import converted
-from ...image.layout import Layout
-from ...image.planes import Planes
-from ...settings import Section, Settings
+from napari_aniso_osmosis.core.image.layout import Layout
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.settings import Section, Settings
+from napari_aniso_osmosis.files.masks import most_paint
+from napari_aniso_osmosis.files.units import converted
+from napari_aniso_osmosis.numerics import memory
+from napari_aniso_osmosis.numerics.arrays import Array, as_lazy, is_lazy
+
 from . import masks, transforms
 from .source_files import described_by_file
 

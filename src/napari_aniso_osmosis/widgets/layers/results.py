@@ -11,8 +11,9 @@ from napari import Viewer
 from napari.layers import Image
 from napari.utils import Colormap
 
-from ...report import Gain, Report
-from ...settings import PACKAGE, history
+from napari_aniso_osmosis.core.report import Gain, Report
+from napari_aniso_osmosis.core.settings import PACKAGE, history
+
 from . import thumbnails
 from .origins import note_origin, origin_of
 from .outputs import DRAFT, GAIN, RESULT, Outputs, look

@@ -9,10 +9,11 @@ import numpy as np
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from ...files import formats
-from ...files.drafts import replacing
-from ...files.stored import Stored
-from ...files.used import listing, write_used
+from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.files.drafts import replacing
+from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.files.used import listing, write_used
+
 from .choosing import as_channels
 from .origins import origin_of
 from .stored_layers import as_one_image, has_channels

@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Layer
 
-from ...files import formats, lazy
-from ...files.scans import with_scans_joined
-from ...files.stored import Stored
-from ...settings import PACKAGE
+from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.files import formats, lazy
+from napari_aniso_osmosis.files.scans import with_scans_joined
+from napari_aniso_osmosis.files.stored import Stored
 
 FILE = f"{PACKAGE}:file"
 """The key in a layer's metadata for the path that our own opener read it from."""

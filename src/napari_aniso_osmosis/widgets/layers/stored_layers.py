@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from napari.layers import Image
 
-from ...compute.arrays import as_lazy
-from ...files.stored import ChannelInfo, Fact, Stored
-from ...files.units import is_time, quantity
-from ...settings import PACKAGE, Settings, history
+from napari_aniso_osmosis.core.settings import PACKAGE, Settings, history
+from napari_aniso_osmosis.files.stored import ChannelInfo, Fact, Stored
+from napari_aniso_osmosis.files.units import is_time, quantity
+from napari_aniso_osmosis.numerics.arrays import as_lazy
+
 from .origins import origin_of
 from .outputs import RESULT, role_of
 from .results import TIMES

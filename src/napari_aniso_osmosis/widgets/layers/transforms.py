@@ -7,7 +7,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Layer
 
-from ...compute.arrays import Array, as_array
+from napari_aniso_osmosis.numerics.arrays import Array, as_array
 
 
 def full_resolution(layer: Image | Labels) -> Array:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ...compute.arrays import Array, as_array, as_lazy
-from ...image.planes import Planes
-from ...light import Estimate
-from ...report import Report
-from ...run.gain import gain_map
-from ...run.run import Run
-from ...settings import PACKAGE, Settings
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.report import Report
+from napari_aniso_osmosis.core.settings import PACKAGE, Settings
+from napari_aniso_osmosis.numerics.arrays import Array, as_array, as_lazy
+from napari_aniso_osmosis.pipeline.gain import gain_map
+from napari_aniso_osmosis.pipeline.run import Run
+
 from .request import Request, stacked
 from .transforms import full_resolution
 

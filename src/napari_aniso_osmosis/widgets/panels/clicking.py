@@ -7,10 +7,14 @@ import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Labels, Points
 
-from ...edges.regions import FoundShadows, find_shadows
-from ...errors import Message
-from ...hard.outlines import paint_for
-from ...image.planes import Planes
+from napari_aniso_osmosis.core.errors import Message
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.corrections.shadow.edges.regions import (
+    FoundShadows,
+    find_shadows,
+)
+from napari_aniso_osmosis.corrections.shadow.hard.outlines import paint_for
+
 from ..layers.masks import add_mask_layer, blank_labels, lies_on
 from ..layers.request import Request
 from ..layers.transforms import from_viewer, to_pixels

@@ -8,11 +8,12 @@ from magicgui.widgets import CheckBox, PushButton, Widget
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from ...files import mrc
-from ...image.planes import Planes
-from ...light import Estimate
-from ...report import FoundOffset, Report
-from ...settings import history
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.report import FoundOffset, Report
+from napari_aniso_osmosis.core.settings import history
+from napari_aniso_osmosis.files import mrc
+
 from ..layers import choosing, saving
 from ..layers.origins import made_with, origin_of
 from ..layers.outputs import DRAFT, GAIN, RESULT, role_of

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from napari import Viewer
 
-from ...hard.directions import direction_strokes
+from napari_aniso_osmosis.corrections.shadow.hard.directions import direction_strokes
+
 from ..layers.request import Request
 from .panel import Panel, Work
 

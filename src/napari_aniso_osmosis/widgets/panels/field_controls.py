@@ -8,10 +8,11 @@ from magicgui.widgets import PushButton
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from ...files.fields import read_fields, write_fields
-from ...report import Report
-from ...shading.field import FlatField, measured
-from ...shading.references import NoDarkReference
+from napari_aniso_osmosis.core.report import Report
+from napari_aniso_osmosis.corrections.shading.field import FlatField, measured
+from napari_aniso_osmosis.corrections.shading.references import NoDarkReference
+from napari_aniso_osmosis.files.fields import read_fields, write_fields
+
 from ..layers import saving
 from ..layers.fields import add_opened_field, field_of
 from ..layers.outputs import role_of

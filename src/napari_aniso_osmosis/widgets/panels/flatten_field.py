@@ -9,15 +9,19 @@ from magicgui.widgets import Widget
 from napari import Viewer
 from napari.layers import Layer
 
-from ...corrections import with_advice
-from ...flat.estimate import EstimatedField, find_field
-from ...flat.flatten import estimate_flattening
-from ...flat.sample import Sample
-from ...image.planes import Planes
-from ...light import Estimate
-from ...report import Report
-from ...settings import Camera, Flattening
-from ...shading.field import FlatField, TileField
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.report import Report
+from napari_aniso_osmosis.core.settings import Camera, Flattening
+from napari_aniso_osmosis.corrections.flat.flatten import estimate_flattening
+from napari_aniso_osmosis.corrections.shading.field import FlatField, TileField
+from napari_aniso_osmosis.corrections.shading.frames.estimate import (
+    EstimatedField,
+    find_field,
+)
+from napari_aniso_osmosis.corrections.shading.frames.sample import Sample
+from napari_aniso_osmosis.pipeline.advice import with_advice
+
 from ..layers.fields import show_field
 from ..layers.outputs import DARK, FLAT
 from ..layers.request import Request

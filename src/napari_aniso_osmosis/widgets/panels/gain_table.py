@@ -9,8 +9,9 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QSizePolicy
 
-from ...files.tables import write_rows, write_table
-from ...report import Gain
+from napari_aniso_osmosis.core.report import Gain
+from napari_aniso_osmosis.files.tables import write_rows, write_table
+
 from ..layers import saving
 from ..layers.request import Request
 from ..layers.transforms import to_viewer

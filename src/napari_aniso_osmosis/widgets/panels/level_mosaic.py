@@ -11,15 +11,19 @@ from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from ...compute.arrays import Array
-from ...corrections import with_advice
-from ...image.planes import Planes
-from ...light import Estimate
-from ...mosaic.estimate import Mosaic
-from ...mosaic.maps import flat_field, tile_labels
-from ...placed.estimate import PlacedTiles, form_a_mosaic
-from ...settings import Camera, Tiling
-from ...settings.history import POSITIONS
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.settings import Camera, Tiling
+from napari_aniso_osmosis.core.settings.history import POSITIONS
+from napari_aniso_osmosis.corrections.mosaic.estimate import Mosaic
+from napari_aniso_osmosis.corrections.mosaic.maps import flat_field, tile_labels
+from napari_aniso_osmosis.corrections.shading.placed.estimate import (
+    PlacedTiles,
+    form_a_mosaic,
+)
+from napari_aniso_osmosis.numerics.arrays import Array
+from napari_aniso_osmosis.pipeline.advice import with_advice
+
 from ..layers.choosing import as_channels, channels_beside
 from ..layers.masks import OUTLINED
 from ..layers.outputs import FLAT, TILES, role_of, source_of

@@ -5,10 +5,11 @@ from magicgui.widgets import Widget
 from napari import Viewer
 from napari.layers import Layer
 
-from ...corrections import with_advice
-from ...report import Gain
-from ...settings import Camera, Fading
-from ...stack.estimate import estimate_stack, stack_axis
+from napari_aniso_osmosis.core.report import Gain
+from napari_aniso_osmosis.core.settings import Camera, Fading
+from napari_aniso_osmosis.corrections.stack.estimate import estimate_stack, stack_axis
+from napari_aniso_osmosis.pipeline.advice import with_advice
+
 from ..qt import docking
 from ..qt.plot import Curve, Plot
 from .correction import CorrectionPanel

@@ -9,8 +9,9 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from ...compute.arrays import Array
-from ...files.masks import most_paint, read_mask
+from napari_aniso_osmosis.files.masks import most_paint, read_mask
+from napari_aniso_osmosis.numerics.arrays import Array
+
 from ..layers.mask_images import as_stored, labels_for
 from ..layers.masks import add_mask_layer, blank_labels, ready_brush
 from ..layers.source_files import path_of

@@ -7,7 +7,8 @@ from magicgui.widgets import Container, PushButton
 from napari import Viewer, current_viewer
 from qtpy.QtWidgets import QFileDialog
 
-from ...errors import explain
+from napari_aniso_osmosis.core.errors import explain
+
 from ..file_layers import LayerData, read_layers
 from ..qt import docking
 from ..qt.controls import RED, TextLine

@@ -2,7 +2,8 @@
 
 from napari.layers import Image
 
-from ...report import Report
+from napari_aniso_osmosis.core.report import Report
+
 from ..layers.request import Request
 from ..layers.updates import Update
 from .setting_controls import LABELS

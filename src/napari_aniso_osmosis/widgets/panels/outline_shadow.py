@@ -7,8 +7,9 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Layer
 
-from ...compute.arrays import Array, is_lazy
-from ...hard.outlines import outlines
+from napari_aniso_osmosis.corrections.shadow.hard.outlines import outlines
+from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
+
 from ..layers.outputs import role_of
 from ..layers.request import Request
 from .panel import Panel, Work

@@ -10,9 +10,10 @@ from napari.layers import Image, Layer
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QCoreApplication, QTimer
 
-from ...compute.jit import is_compiling
-from ...errors import explain
-from ...settings import Section, Shadow
+from napari_aniso_osmosis.core.errors import explain
+from napari_aniso_osmosis.core.settings import Section, Shadow
+from napari_aniso_osmosis.numerics.jit import is_compiling
+
 from ..layers import choosing
 from ..layers.masks import has_paint
 from ..layers.outputs import Outputs

@@ -8,10 +8,11 @@ from magicgui.widgets import PushButton
 from napari import Viewer
 from napari.layers import Layer
 
-from ...errors import coordinates
-from ...hard.findings import LitRegionDimmed
-from ...report import Point, Report
-from ...settings import SETTINGS
+from napari_aniso_osmosis.core.errors import coordinates
+from napari_aniso_osmosis.core.report import Point, Report
+from napari_aniso_osmosis.core.settings import SETTINGS
+from napari_aniso_osmosis.corrections.shadow.hard.findings import LitRegionDimmed
+
 from ..layers.request import Request
 from ..layers.transforms import from_viewer
 from ..qt import docking

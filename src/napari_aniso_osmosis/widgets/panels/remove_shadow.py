@@ -7,13 +7,18 @@ from magicgui.widgets import CheckBox, Widget
 from napari import Viewer
 from napari.layers import Image, Labels, Points, Shapes, Vectors
 
-from ...edges.findings import FoundSoftArea, MissedEdge, Snapped
-from ...errors import Message
-from ...hard.findings import NeedsPaint, SoftShadow
-from ...painted import estimate_painted
-from ...report import Report
-from ...samples import paint_look
-from ...settings import PRESETS, Camera, Shadow, TimeSteps
+from napari_aniso_osmosis.core.errors import Message
+from napari_aniso_osmosis.core.report import Report
+from napari_aniso_osmosis.core.settings import PRESETS, Camera, Shadow, TimeSteps
+from napari_aniso_osmosis.corrections.shadow.edges.findings import (
+    FoundSoftArea,
+    MissedEdge,
+    Snapped,
+)
+from napari_aniso_osmosis.corrections.shadow.hard.findings import NeedsPaint, SoftShadow
+from napari_aniso_osmosis.corrections.shadow.painted import estimate_painted
+from napari_aniso_osmosis.samples import paint_look
+
 from ..layers.masks import uncover
 from ..layers.outputs import BAND_USED, source_of
 from ..layers.request import Request

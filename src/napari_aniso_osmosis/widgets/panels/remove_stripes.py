@@ -5,10 +5,11 @@ from magicgui.widgets import CheckBox, PushButton
 from napari import Viewer
 from napari.layers import Layer, Shapes, Vectors
 
-from ...corrections import with_advice
-from ...settings import Camera, Striping
-from ...stripes.estimate import estimate_stripes
-from ...stripes.findings import FoundStripes
+from napari_aniso_osmosis.core.settings import Camera, Striping
+from napari_aniso_osmosis.corrections.stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.corrections.stripes.findings import FoundStripes
+from napari_aniso_osmosis.pipeline.advice import with_advice
+
 from ..layers.request import Request
 from ..layers.transforms import copy_transform, grid_shape, pixel_size
 from ..layers.visibility import keeping_selection

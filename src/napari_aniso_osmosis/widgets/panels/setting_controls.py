@@ -5,9 +5,10 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 
-from ...errors import InputError, Terms
-from ...settings import SETTINGS, Section
-from ...settings.section import SWITCH
+from napari_aniso_osmosis.core.errors import InputError, Terms
+from napari_aniso_osmosis.core.settings import SETTINGS, Section
+from napari_aniso_osmosis.core.settings.section import SWITCH
+
 from ..qt.controls import Menu, Numbers
 
 

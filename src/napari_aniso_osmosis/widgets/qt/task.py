@@ -7,8 +7,8 @@ from typing import Any
 
 from napari.qt.threading import GeneratorWorker
 
-from ...compute.progress import listening
-from ...compute.threads import Cancelled, stoppable
+from napari_aniso_osmosis.numerics.progress import listening
+from napari_aniso_osmosis.numerics.threads import Cancelled, stoppable
 
 _SECONDS_PER_ITEM = 0.04  # at least, so that the canvas can draw each
 

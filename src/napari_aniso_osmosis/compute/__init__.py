@@ -1,1 +1,0 @@
-"""Compilation, threads and array helpers, with no notion of osmosis."""

@@ -1,0 +1,1 @@
+"""What all corrections share: the experiment, its light, settings and findings."""

@@ -1,0 +1,1 @@
+"""The fields that the frames of an experiment share."""

@@ -1,0 +1,1 @@
+"""Shadows that the user marks, with an edge or with none."""

@@ -1,0 +1,289 @@
+"""Find a gain for each plane of a stack, and apply it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_aniso_osmosis.core.camera.brightness import all_dark
+from napari_aniso_osmosis.core.camera.findings import AllDark
+from napari_aniso_osmosis.core.camera.noise import Noise, patches
+from napari_aniso_osmosis.core.camera.offset import Offset, find_offset
+from napari_aniso_osmosis.core.errors import InputError, Message, coordinates
+from napari_aniso_osmosis.core.evidence.checking import Check, check
+from napari_aniso_osmosis.core.evidence.choosing import evenly_spread
+from napari_aniso_osmosis.core.evidence.reducing import (
+    cell_means,
+    is_blank,
+    pixel_noise,
+)
+from napari_aniso_osmosis.core.image.layout import Layout, Plane
+from napari_aniso_osmosis.core.image.planes import Block, Piece, Planes, Window
+from napari_aniso_osmosis.core.light import Estimate, Footprint, Scaling, Untouched
+from napari_aniso_osmosis.core.report import Gain, Report
+from napari_aniso_osmosis.numerics.cells import cell_side
+from napari_aniso_osmosis.numerics.chunks import evaluated
+from napari_aniso_osmosis.numerics.filters import bounding_box
+from napari_aniso_osmosis.numerics.threads import all_cores
+
+from .findings import (
+    AlreadyLevel,
+    BlankPlanes,
+    FoundGains,
+    HarmfulGains,
+    UncertainGains,
+)
+from .offset import fading_evidence
+from .ratios import PlaneCells
+from .series import held_back_ratios, light_of
+
+_CELLS = 64**2  # of a plane: more follow smaller parts, and take longer
+_NOISE_PLANES, _PATCHES = 12, 3000  # for the offset, and of each: accuracy against time
+_LEVEL, _DOUBTFUL = 0.005, 0.1  # in the log: a gain that is none, and a wide interval
+_SURE = 0.1  # of the light: if the noise gives the offset this well, that is enough
+_LISTED = 6  # blank planes in a message
+_FOOTPRINT = Footprint(
+    8, 16, 0, "Pass the image as a Dask or Zarr array, in smaller chunks."
+)
+
+
+class _Look(NamedTuple):
+    """One channel of one plane."""
+
+    view: PlaneCells
+    is_blank: bool
+    pixels: int
+    patches: np.ndarray | None
+
+
+class _SeriesFit(NamedTuple):
+    """The gains of one series of planes, and the evidence to check them on."""
+
+    gains: list[Gain]
+    held_back: np.ndarray
+
+
+def estimate_stack(planes: Planes) -> Estimate:
+    """Return the planes to level. All of them are read for this."""
+    along, layout = stack_axis(planes.layout, planes.settings.kind.axis), planes.layout
+    _FOOTPRINT.require(Window.whole(layout.space), layout.colours)
+    with all_cores():
+        looks = _read(planes)
+        every = [_series(looks, along, at) for at in range(layout.colours)]
+        if planes.settings.camera.dark_level == "auto":
+            planes.offsets = [
+                _offset(looks, plane, at) for at, plane in enumerate(every)
+            ]
+        fits = [
+            _fit(planes, looks, series, at, offset.level)
+            for at, offset in enumerate(planes.offsets)
+            for series in every[at]
+        ]
+    gains = [gain for fit in fits for gain in fit.gains]
+    lights = (
+        channel.view.cells - offset.level
+        for channels in looks.values()
+        for channel, offset in zip(channels, planes.offsets, strict=True)
+    )
+    if all_dark(lights):
+        return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
+    if all(abs(np.log(gain.gain)) < _LEVEL for gain in gains):
+        return Estimate([], Untouched, _FOOTPRINT, report=Report([AlreadyLevel()]))
+    outcome = check(*np.vstack([fit.held_back for fit in fits]).T)
+    if outcome.harms:
+        return Estimate([], Untouched, _FOOTPRINT, report=Report([HarmfulGains()]))
+    factors = np.ones((*layout.stack, layout.colours))
+    for gain in gains:
+        factors[*gain.plane, gain.channel] = gain.gain
+    report = Report([*_findings(gains, list(looks), outcome)], gains)
+    return replace(_estimate(planes, factors), report=report)
+
+
+def stack_axis(layout: Layout, given: int | None) -> int:
+    """Return which of the stack's axes the light changes along."""
+    axis = given
+    long_axes = [axis for axis in layout.stack_axes if layout.shape[axis] > 1]
+    if not long_axes:
+        raise InputError(
+            f"The image has shape {layout.shape}, which is a single plane. Give a "
+            "stack. For uneven light within a plane, use {flatten_field}."
+        )
+    if axis is not None and -len(layout.shape) <= axis < 0:
+        axis += len(layout.shape)
+    if axis is not None and axis not in long_axes:
+        raise InputError(
+            "{setting} is {value}, which is no axis of the stack. Use {long_axes}.",
+            setting="axis",
+            value=given,
+            long_axes=" or ".join(map(str, long_axes)),
+        )
+    return layout.stack_axes.index(long_axes[0] if axis is None else axis)
+
+
+def _read(planes: Planes) -> dict[Plane, list[_Look]]:
+    """Reduce each plane, or the box around its steady part."""
+    every, space = list(np.ndindex(planes.layout.stack)), planes.layout.space
+    window, companions = Window.whole(space), {}
+    if (mask := planes.mask) is not None:
+        anywhere = np.asarray(mask.any(axis=tuple(range(mask.ndim - len(space)))))
+        if not anywhere.any():
+            raise ValueError("The mask is empty. Paint a steady part, or give no mask.")
+        box = bounding_box(np.nonzero(anywhere), space)
+        corner, shape = zip(
+            *((cut.start, cut.stop - cut.start) for cut in box), strict=True
+        )
+        window = Window(corner, shape, space)
+        companions = {"own": mask, "any": anywhere[(None,) * (mask.ndim - len(space))]}
+    looks = evaluated(
+        [planes.deferred(Piece(plane, window), companions, _reduced) for plane in every]
+    )
+    found = dict(zip(every, looks, strict=True))
+    if planes.settings.camera.dark_level == "auto":
+        some = evenly_spread(every, _NOISE_PLANES)
+        pieces = [Piece(plane, Window.whole(space)) for plane in some]
+        noise = evaluated([planes.deferred(piece, {}, _patches) for piece in pieces])
+        for plane, rows in zip(some, noise, strict=True):
+            pairs = zip(found[plane], rows, strict=True)
+            found[plane] = [
+                look._replace(patches=own_patches) for look, own_patches in pairs
+            ]
+    return found
+
+
+def _patches(block: Block) -> list[np.ndarray]:
+    return [patches(channel, _PATCHES) for channel in block.values]
+
+
+def _reduced(block: Block) -> list[_Look]:
+    values = block.values
+    if block.companions:  # A plane with no paint takes that of all the others.
+        own = block.companions["own"] != 0
+        values = np.where(own if own.any() else block.companions["any"], values, np.nan)
+    side, looks = cell_side(values.shape[-2:], _CELLS), []
+    for channel in values:
+        slices = channel.reshape(-1, *channel.shape[-2:])  # A volume is projected.
+        cells = np.ma.masked_invalid(cell_means(slices, side, side)).mean(axis=0)
+        cells = cells.filled(np.nan).astype(np.float32)
+        noise = pixel_noise(slices[len(slices) // 2]) / side / np.sqrt(len(slices))
+        pixels = int(np.isfinite(channel).sum())
+        looks.append(
+            _Look(PlaneCells(cells, noise), is_blank(cells, noise), pixels, None)
+        )
+    return looks
+
+
+def _series(looks: dict[Plane, list[_Look]], along: int, at: int) -> list[list[Plane]]:
+    """Return a channel's planes along the axis, for each place on the other axes.
+
+    Blank planes are left out, unless that is how most of them look.
+    """
+    found: dict[Plane, list[Plane]] = {}
+    mostly_blank = (
+        np.mean([channels[at].is_blank for channels in looks.values()]) > 0.75
+    )
+    for plane, channels in looks.items():
+        if channels[at].pixels and (mostly_blank or not channels[at].is_blank):
+            found.setdefault(plane[:along] + plane[along + 1 :], []).append(plane)
+    return list(found.values())
+
+
+def _offset(
+    looks: dict[Plane, list[_Look]], every: list[list[Plane]], at: int
+) -> Offset:
+    rows = [
+        channels[at].patches
+        for channels in looks.values()
+        if channels[at].patches is not None
+    ]
+    noise = Noise.of(np.hstack(rows))  # type: ignore[arg-type]
+    found = find_offset(noise)
+    if noise is None:
+        return found
+    light = noise.level.mean() - found.level
+    if found.level and found.high - found.low < _SURE * light:
+        return found
+    longest = max(every, key=len, default=[])
+    return find_offset(
+        noise, fading_evidence([looks[plane][at].view for plane in longest])
+    )
+
+
+def _fit(
+    planes: Planes,
+    looks: dict[Plane, list[_Look]],
+    series: list[Plane],
+    at: int,
+    offset: float,
+) -> _SeriesFit:
+    views = {plane: looks[plane][at].view for plane in series}
+    lit = [
+        plane
+        for plane, view in views.items()
+        if (view.cells > offset + 5 * view.noise).any()
+    ]
+    lit_views, gains = [views[plane] for plane in lit], []
+    logs, errors = light_of(lit_views, offset)
+    middle = tuple(length // 2 for length in planes.layout.space)
+    for plane, log, error in zip(lit, logs, errors, strict=True):
+        gain, low, high = np.exp(np.array([0, -2, 2]) * error - log).tolist()
+        pixels = looks[plane][at].pixels
+        row = plane, at, middle, pixels, plane == lit[0], gain, low, high, offset
+        gains.append(Gain(*row, whole_plane=True))
+    return _SeriesFit(gains, held_back_ratios(lit_views, offset, logs))
+
+
+def _findings(
+    gains: list[Gain], every: list[Plane], outcome: Check
+) -> Iterator[Message]:
+    levelled, factors = {gain.plane for gain in gains}, [gain.gain for gain in gains]
+    yield FoundGains(
+        count=len(levelled),
+        low=min(factors),
+        high=max(factors),
+        check=outcome.sentence(
+            "In a check on other pairs of planes, their differences"
+        ),
+    )
+    if blank := [plane for plane in every if plane not in levelled]:
+        names = (
+            coordinates(plane) if len(plane) > 1 else str(plane[0]) for plane in blank
+        )
+        more = f" and {len(blank) - _LISTED} more" * (len(blank) > _LISTED)
+        yield BlankPlanes(planes=", ".join(islice(names, _LISTED)) + more)
+    if (reach := max(gain.gain_high / gain.gain for gain in gains) - 1) > _DOUBTFUL:
+        yield UncertainGains(reach=reach)
+
+
+def _estimate(planes: Planes, factors: np.ndarray) -> Estimate:
+    """Return the estimate for `planes`, which may be a coarser level of the image."""
+    windows, stack = planes.windows(), planes.layout.stack
+    for axis, length in enumerate(stack):  # A pyramid may thin out the planes too.
+        step = factors.shape[axis] / length
+        factors = factors.take((np.arange(length) * step).astype(int), axis)
+    return Estimate(
+        [Piece(plane, window) for plane in planes for window in windows],
+        partial(_Levelled, factors=factors, no_data=planes.settings.camera.no_data),
+        _FOOTPRINT,
+        stepless=True,
+        coarser=partial(_estimate, factors=factors),
+    )
+
+
+class _Levelled(Scaling):
+    def __init__(
+        self, block: Block, factors: np.ndarray, no_data: float | None
+    ) -> None:
+        super().__init__(block, no_data)
+        self._gains = factors[block.piece.plane].tolist()
+
+    def frame(self, time: float) -> np.ndarray:
+        result, offsets = self.block.measured.copy(), self.block.offsets
+        for channel, gain, offset in zip(result, self._gains, offsets, strict=True):
+            if gain != 1:
+                channel -= offset.level
+                channel *= gain
+                channel += offset.level
+        return result

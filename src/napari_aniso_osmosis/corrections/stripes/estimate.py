@@ -1,0 +1,168 @@
+"""Find the stripes from a sample of the planes, and lift them from each."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from napari_aniso_osmosis.core.camera.brightness import all_dark
+from napari_aniso_osmosis.core.camera.findings import AllDark
+from napari_aniso_osmosis.core.errors import InputError, Message
+from napari_aniso_osmosis.core.evidence.choosing import sample_planes
+from napari_aniso_osmosis.core.evidence.reducing import is_blank, lacks_its_zero
+from napari_aniso_osmosis.core.image.planes import Block, Piece, Planes, Window
+from napari_aniso_osmosis.core.light import Estimate, Footprint, Relighting, Untouched
+from napari_aniso_osmosis.core.report import Report
+from napari_aniso_osmosis.numerics.threads import all_cores
+
+from .bad_lines import find_bad_lines, mended
+from .findings import Flaws, findings_of, stretched
+from .lifting import Destriping
+from .survey import Wishes, survey
+
+_SAMPLED, _SAMPLED_PIXELS = 5, 2**23  # planes, and their pixels: evidence against time
+_SHOWN_STEPS = 1, 2, 3, 5, 8, 13, 18, 26
+_NARROWEST = 16  # pixels, along either axis
+_FOOTPRINT = Footprint(16, 24, 44, "Cut the plane into strips along the stripes.")
+
+
+def estimate_stripes(planes: Planes) -> Estimate:
+    """Return the planes to correct, all with the same sets of stripes."""
+    settings, space = planes.settings.kind, planes.layout.space
+    if len(space) != 2:
+        raise InputError("Stripes are removed plane by plane. Set {spatial_ndim} to 2.")
+    if min(space) < _NARROWEST:
+        raise InputError(
+            f"A plane of {space[0]} x {space[1]} pixels is too narrow to tell stripes "
+            "in. If it has colours, set {channel_axis}."
+        )
+    if planes.mask is not None and not planes.mask.any():
+        raise ValueError("The mask is empty. Paint what may change, or give no mask.")
+    if settings.strength == 0:
+        note = Message("With a {strength} of 0, the image is unchanged.")
+        return Estimate([], Untouched, _FOOTPRINT, report=Report([note]))
+    whole = Window.whole(space)
+    _FOOTPRINT.require(whole, planes.layout.colours)
+    pieces = [Piece(plane, whole) for plane in planes]
+    with all_cores():
+        blocks = _sample(planes, pieces)
+        channels = range(planes.layout.colours)
+        if all_dark(
+            _light(block.values, block, at) for block in blocks for at in channels
+        ):
+            return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
+        flaws = [_flaws(planes, blocks, at) for at in channels]
+    return Estimate(
+        pieces * any(flaw.found or flaw.bad_lines for flaw in flaws),
+        partial(_Lifted, flaws=flaws, strength=settings.strength),
+        _FOOTPRINT,
+        {} if planes.mask is None else {"mask": planes.mask},
+        Report([*findings_of(flaws, planes.settings.axes.steps)]),
+        shown_iterations=_SHOWN_STEPS,
+    )
+
+
+def _sample(planes: Planes, pieces: list[Piece]) -> list[Block]:
+    """Return a few of the planes, with their offsets."""
+    count = int(np.clip(_SAMPLED_PIXELS // prod(planes.layout.space), 1, _SAMPLED))
+    count = max(count, 3)  # One plane may be unlike the rest.
+
+    def read(some: list[Piece]) -> Iterator[Block]:
+        return (planes.read(piece, {}) for piece in some)
+
+    sample = sample_planes(
+        pieces, count, read, lambda block: all(map(is_blank, block.values))
+    )
+    planes.find_offsets(list(sample), {})
+    return [replace(block, offsets=planes.offsets) for block in sample.values()]
+
+
+def _flaws(planes: Planes, blocks: list[Block], channel: int) -> Flaws:
+    """Find one channel's bad lines, and then its stripes."""
+    # A dead line counts as no data, so it is looked for in what was measured.
+    bad = find_bad_lines([_light(block.measured, block, channel) for block in blocks])
+    lights = [mended(_light(block.values, block, channel), bad) for block in blocks]
+    wishes, lacks_zero = _wishes(planes), False
+    if wishes.added is None and blocks[0].offsets[channel].level <= 0:
+        lacks_zero = any(map(lacks_its_zero, lights))
+    if lacks_zero:  # A gain has no level to start from, but an addition needs none.
+        found = survey(lights, replace(wishes, added=True))
+        found = [
+            stripes_found._replace(
+                is_certain=stripes_found.is_certain and not stripes_found.stripes.dark
+            )
+            for stripes_found in found
+        ]
+        return Flaws(found, bad)
+    return Flaws(survey(lights, wishes), bad)
+
+
+def _wishes(planes: Planes) -> Wishes:
+    settings, steps = planes.settings.kind, planes.settings.axes.steps
+    given = [] if settings.angle is None else np.ravel(settings.angle).tolist()
+    angles, lines = [stretched(angle, *1 / steps) for angle in given], None
+    if settings.strokes:
+        lines = np.array(settings.strokes, float)[..., -2:]
+        angles = angles or [_main_angle(lines[:, 1])]
+    return Wishes(
+        angles,
+        lines,
+        None if settings.polarity == "auto" else settings.polarity == "dark",
+        None if settings.model == "auto" else settings.model == "additive",
+        insist=bool(angles) and (settings.strength > 1 or planes.mask is not None),
+    )
+
+
+def _main_angle(steps: np.ndarray) -> float:
+    """Return the mean angle of some lines, whichever way each was drawn."""
+    doubled = np.sum((steps[:, 1] - 1j * steps[:, 0]) ** 2)
+    if not doubled:
+        raise ValueError("The lines give no direction. Draw them along the stripes.")
+    return float(np.angle(doubled, deg=True) / 2 % 180)
+
+
+def _light(values: np.ndarray, block: Block, channel: int) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        light = values[channel]
+        if level := block.offsets[channel].level:
+            light = light - level
+        return np.require(light, np.float32, ["C", "W"])
+
+
+class _Lifted(Relighting):
+    """The time counts the steps of the separation."""
+
+    def __init__(self, block: Block, flaws: list[Flaws], strength: float) -> None:
+        self.report, self._block, self._share = Report(), block, min(strength, 1)
+        self._values = block.values
+        if any(flaw.bad_lines for flaw in flaws):
+            pairs = zip(block.values, flaws, strict=True)
+            self._values = np.array(
+                [mended(own, flaw.bad_lines) for own, flaw in pairs]
+            )
+        self._channels = {}
+        for at, flaw in enumerate(flaws):
+            if sets := [found.stripes for found in flaw.found]:
+                light = _light(self._values, block, at)
+                self._channels[at] = light, Destriping(light, sets, max(strength, 1))
+
+    @property
+    def settled(self) -> bool:
+        return all(lifting.is_finished for _, lifting in self._channels.values())
+
+    def kept_pixels(self, block: Block) -> np.ndarray:
+        kept = ~np.isfinite(self._values) | ~np.isfinite(block.measured)
+        mask = block.companions.get("mask")
+        return kept if mask is None else kept | (mask == 0)
+
+    def frame(self, time: float) -> np.ndarray:
+        result = self._values.copy()
+        for at, (light, lifting) in self._channels.items():
+            lifting.advance(time)
+            with np.errstate(
+                invalid="ignore"
+            ):  # Where nothing was lost, no bit changes.
+                result[at] += lifting.change(light, self._share)
+        return result

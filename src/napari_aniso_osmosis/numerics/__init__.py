@@ -1,0 +1,1 @@
+"""Solvers, filters, kernels, threads and chunks. None of it knows a microscope."""

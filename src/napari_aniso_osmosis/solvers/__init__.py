@@ -1,1 +1,0 @@
-"""Linear algebra, with no notion of a shadow."""
