@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from napari_aniso_osmosis.corrections.shadow.soft.area import GridOperators
 from napari_aniso_osmosis.corrections.shadow.soft.contours import find_shade
-from napari_aniso_osmosis.corrections.shadow.soft.operators import GridOperators
 from napari_aniso_osmosis.corrections.shadow.soft.prior import bending_cost
 
 ROWS, COLUMNS = np.indices((24, 24)) - 11.5

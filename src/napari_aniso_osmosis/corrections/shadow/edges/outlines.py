@@ -83,7 +83,8 @@ class Costs:
         """Return the region that holds the nodes `inside`, and none of those `outside`.
 
         All of it can be seen from its `centre`, if it has one (Veksler 2008, "Star
-        shape prior for graph-cut image segmentation").
+        shape prior for graph-cut image segmentation",
+        doi:10.1007/978-3-540-88690-7_34).
         """
         supply = np.where(outside, -_FIXED, np.where(inside, _FIXED, self._supply()))
         capacities = self._capacities()

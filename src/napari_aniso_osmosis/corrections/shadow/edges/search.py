@@ -34,8 +34,13 @@ _BODY = 0.45  # of its depth: a thinner part of a region may be something else
 _HOLE = 0.75  # of the outline's agreement and clarity, which a hole's must have
 _SMALLEST_HOLE = 0.01  # of a region: smaller ones are mostly bright objects
 _LARGEST = 0.85  # of the nodes: more is the background of a few bright objects
-_USUAL_MISFIT = 1.3  # of a shadow's edge. That of an object is mostly above 1.5
-_DEEPEST = 1.7  # steps by which the inside of a hard shadow may be darker
+# The misfit of a shadow's edge, and the least that counts. An object's exceeds 1.5.
+_USUAL_MISFIT, _LEAST_MISFIT = 1.3, 1.05
+_SHALLOWEST, _DEEPEST = 0.7, 1.7  # steps by which a hard shadow's inside is darker
+_ROUNDING = 2.5  # nodes over which a shadow's outline hardly bends
+# How much each mark of a shadow counts in its quality, as the power of a factor.
+_SMOOTHNESS_POWER, _CROSSING_POWER, _CLARITY_POWER = 3, 0.3, 0.8
+_WEAK_TO_CLEAR, _STEADINESS_POWERS = (0.3, 0.42), (2.5, 0.5)
 _SHORTEST = 25  # nodes round a region: fewer are hardly longer than one line
 
 
@@ -85,22 +90,51 @@ class Candidate:
 
     @cached_property
     def quality(self) -> float:
-        """The share of its outline that has the step, times other marks of a shadow."""
+        """How much it looks like a shadow, from 0 to about 1.
+
+        The main evidence is the share of its outline that has the step. Each further
+        mark of a shadow is a factor on that share, and is about 1 for a plain shadow.
+        """
         if self.length < _SHORTEST or self.region.mean() > _LARGEST:
             return 0
-        smooth = blur(np.pad(self.region, 8, "edge"), 2.5)[8:-8, 8:-8] > 0.5
-        steps_deep = max(self.depth / self.step[0], 1e-3)
-        marks = (
-            min(length_of(smooth) / self.length, 1) ** 3,  # It is smooth.
-            min(steps_deep + 0.3, 1) ** 1.5,  # It is no thin line,
-            min(_DEEPEST / steps_deep, 1) ** 2,  # nor a part of a long slope.
-            np.exp(0.3 * self.edge.crossing),  # Structures run across it.
-            self.clarity**0.8,
+        quality = (
+            self.edge.agreement(self.step)
+            * self._has_smooth_outline()
+            * self._is_one_step_deep()
+            * self._lets_structures_through()
+            * self.clarity**_CLARITY_POWER
         )
-        quality = self.edge.agreement(self.step) * float(np.prod(marks))
-        # A faint edge must also be steady. A clear one may vary, as in photographs.
-        steadiness = _USUAL_MISFIT / max(self.edge.misfit(self.step), 1.05)
-        return quality * steadiness ** np.interp(quality, [0.3, 0.42], [2.5, 0.5])
+        return quality * self._has_steady_step(quality)
+
+    def _has_smooth_outline(self) -> float:
+        """Return less than 1 for a ragged outline, which rounding off shortens."""
+        rounded = blur(np.pad(self.region, 8, "edge"), _ROUNDING)[8:-8, 8:-8] > 0.5
+        return min(length_of(rounded) / self.length, 1) ** _SMOOTHNESS_POWER
+
+    def _is_one_step_deep(self) -> float:
+        """Return less than 1 unless the inside is about as dark as the edge says.
+
+        Behind a thin dark line, it is less dark. On a long slope, it is much darker.
+        """
+        steps_deep = max(self.depth / self.step[0], 1e-3)
+        if steps_deep < _SHALLOWEST:
+            return (steps_deep + 1 - _SHALLOWEST) ** 1.5
+        return min(_DEEPEST / steps_deep, 1) ** 2
+
+    def _lets_structures_through(self) -> float:
+        """Return more than 1 if the specimen's structures run across the outline."""
+        return float(np.exp(_CROSSING_POWER * self.edge.crossing))
+
+    def _has_steady_step(self, quality: float) -> float:
+        """Return less than 1 if the step varies along the outline, as an object's does.
+
+        That counts most where the other evidence, its `quality`, is weak. A clear edge
+        may vary, as it does in photographs.
+        """
+        steadiness = _USUAL_MISFIT / max(self.edge.misfit(self.step), _LEAST_MISFIT)
+        return float(
+            steadiness ** np.interp(quality, _WEAK_TO_CLEAR, _STEADINESS_POWERS)
+        )
 
     @property
     def merit(self) -> float:

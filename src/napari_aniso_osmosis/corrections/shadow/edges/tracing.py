@@ -4,7 +4,7 @@ Across the edge, the slopes of the log are the specimen's plus a blurred step's.
 Each place near the outline is scored by how much likelier its slopes are with that step
 than without, under Student's t. The path with the best sum, less a cost for moving
 sideways, is found by dynamic programming (Amini, Weymouth and Jain 1990, "Using dynamic
-programming for solving variational problems in vision").
+programming for solving variational problems in vision", doi:10.1109/34.57681).
 """
 
 from collections.abc import Sequence

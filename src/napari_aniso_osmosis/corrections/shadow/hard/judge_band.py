@@ -1,4 +1,4 @@
-"""Judge whether a band suits its shadow: too thin, too wide, or over no edge."""
+"""Judge whether a band suits the fault: too thin, too wide, on no edge or on tiles."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.numerics.graphs import label
 
 from ..osmosis.regions import Regions
-from .findings import ErasedObjects, SoftEdge, SoftShadow, ThinBoundary
+from .findings import ErasedObjects, SoftEdge, SoftShadow, ThinBoundary, VignettedTiles
 from .osmosis import Osmosis
 
 # Each of these trades missed faults against needless warnings.
@@ -24,6 +24,15 @@ _NO_STEP, _OF_DEPTH = 0.06, 0.35
 _WIDE, _AN_AREA = 10, 20  # pixels from the paint's middle to its rim
 _OBJECT, _CONTRAST, _OBJECTS = 6, 0.15, 4  # their pixels, log contrast, and number
 _SAMPLE = 50_000  # pixels: accuracy against time
+# Each of these trades vignettes that are missed against needless warnings.
+_FEWEST_TILES, _LIKE_SIZE = (
+    4,
+    0.15,
+)  # tiles, each with this share of the largest's pixels
+_CLEAR = 3.5  # standard errors by which a trend or a vignette must stand out
+# The spread that a ramp adds, and a rim's darkness, in the log.
+_RAMP, _VIGNETTE = 0.03, 0.05
+_TILE_SAMPLE = 100_000  # pixels: accuracy against time
 
 
 def judge_band(osmosis: Osmosis, gains: np.ndarray, major: np.ndarray) -> list[Message]:
@@ -118,3 +127,45 @@ def _uncovered_share(
     slope = (darkness * fall).sum() / (darkness**2).sum()
     error = (fall - slope * darkness).std() * np.sqrt(_ALIKE / (darkness**2).sum())
     return float(slope / (1 + slope)) if slope > _CLEAR_SLOPE * error else 0.0
+
+
+def judge_tiles(osmosis: Osmosis, gains: np.ndarray) -> list[Message]:
+    """Warn if the labels' `gains` make a ramp, or all regions have dark rims."""
+    regions, sizes = osmosis.regions, osmosis.sizes
+    tiles = np.flatnonzero(sizes >= _LIKE_SIZE * sizes.max())
+    if len(tiles) < _FEWEST_TILES:
+        return []
+    pixels = np.arange(0, regions.labels.size, regions.labels.size // _TILE_SAMPLE | 1)
+    pixels = pixels[np.isin(regions.labels.take(pixels), tiles)]
+    if osmosis.no_data is not None:
+        pixels = pixels[~osmosis.no_data.take(pixels)]
+    tile = np.searchsorted(tiles, regions.labels.take(pixels))
+    logs = log_brightness([channel.positive for channel in osmosis.channels], pixels)
+    low, high = regions.extents[tiles].swapaxes(0, 1)
+    centres = (low + high) / 2
+    points = np.transpose(np.unravel_index(pixels, regions.shape))
+    outwards = (((points - centres[tile]) / (high - low + 1)[tile]) ** 2).sum(axis=1)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(tile, values, len(tiles)) / np.bincount(
+            tile, None, len(tiles)
+        ).clip(1)
+
+    outwards -= mean(outwards)[tile]
+    darkening = -mean(outwards * logs) / (mean(outwards**2) + 1e-12) / 4
+    vignetted = darkening.mean() > max(
+        _VIGNETTE, _CLEAR * darkening.std(ddof=1) / len(tiles) ** 0.5
+    )
+
+    design = np.column_stack([np.ones(len(tiles)), centres])
+    values = np.column_stack([np.log(gains[tiles]), mean(logs)])
+    ramp, before = (design @ np.linalg.lstsq(design, values)[0]).T
+    scatter = (
+        np.linalg.norm(values[:, 0] - ramp)
+        / max(len(tiles) - design.shape[1], 1) ** 0.5
+    )
+    worse = (before + ramp).std() > before.std() + _RAMP
+    if worse and (vignetted or ramp.std() * len(tiles) ** 0.5 > _CLEAR * scatter):
+        text = f", and their steps add up to a ramp of {np.exp(np.ptp(ramp)):.1f} times"
+        return [VignettedTiles(ramp=text)]
+    return [VignettedTiles(ramp="")] * bool(vignetted)

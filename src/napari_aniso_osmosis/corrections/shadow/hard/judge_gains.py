@@ -19,8 +19,7 @@ from napari_aniso_osmosis.core.report import Gain
 
 from . import findings
 from .boundary.snap import Stroke
-from .judge_band import judge_band
-from .judge_tiles import judge_tiles
+from .judge_band import judge_band, judge_tiles
 from .osmosis import Osmosis
 
 _SAMPLE = 50_000  # pixels that give the regions' mean gains: accuracy against time

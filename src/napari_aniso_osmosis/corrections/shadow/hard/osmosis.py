@@ -15,8 +15,7 @@ from napari_aniso_osmosis.numerics.threads import each
 
 from ..edges.findings import Snapped
 from ..orientation.strokes import steering_from
-from ..orientation.structure_tensor import structure_tensor
-from ..orientation.tensors import Structure, diffusion_tensors
+from ..orientation.tensors import Structure, diffusion_tensors, structure_tensor
 from ..orientation.voting import tensor_voting
 from ..osmosis.equation import Equation
 from ..osmosis.pairs import Pairs, band_pairs

@@ -2,7 +2,8 @@
 
 The pooled log gain is the mean that weighs each measurement by its inverse variance.
 Where they disagree by more than their variances allow, its own variance grows by that
-ratio (Birge 1932, "The calculation of errors by the method of least squares").
+ratio (Birge 1932, "The calculation of errors by the method of least squares",
+doi:10.1103/PhysRev.40.207).
 """
 
 from collections.abc import Sequence

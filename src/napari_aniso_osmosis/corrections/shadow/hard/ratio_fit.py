@@ -7,13 +7,15 @@ put in, its squared misfit is
     z² = (a - ratio * b)² / (u + ratio² * v),
 
 as for a line through 0 with errors in both coordinates (York and others 2004, "Unified
-equations for the slope, intercept, and standard errors of the best straight line").
-An object's edge makes z large, so each seam's ratio minimises Student's cost,
+equations for the slope, intercept, and standard errors of the best straight line",
+doi:10.1119/1.1632486). An object's edge makes z large, so each seam's ratio minimises
+Student's cost,
 
     Σ log(1 + z² / (freedom * scale)),
 
 by reweighting (Lange, Little and Taylor 1989, "Robust statistical modeling using the t
-distribution"). The scale comes from the median z² of all stretches.
+distribution", doi:10.1080/01621459.1989.10478852). The scale comes from the median z²
+of all stretches.
 """
 
 from typing import NamedTuple

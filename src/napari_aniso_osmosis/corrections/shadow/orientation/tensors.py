@@ -1,9 +1,21 @@
-"""From a structure tensor to directions, and to the diffusion tensor W."""
+"""The structure tensor, the directions that it gives, and the diffusion tensor W."""
 
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_aniso_osmosis.core.camera.brightness import DARK
+from napari_aniso_osmosis.numerics.filters import (
+    Box,
+    Index,
+    around,
+    blur,
+    gradient,
+    grow,
+    reach,
+)
 from napari_aniso_osmosis.numerics.threads import split
 
 # Below this ratio, stencils grow longer than structures stay straight.
@@ -13,6 +25,8 @@ _SHEET = 0.01  # a change this much weaker than the strongest counts as none
 # A given direction this far from the estimate, in radians, overrules it in full.
 _FULL_DISAGREEMENT = 0.1
 _STEERED_EPSILON = 0.005  # lower obeys a drawn direction more, with longer stencils
+# Pixels next to the band know it best, but may see the end of the penumbra.
+_RIM_VOTE = 0.1
 
 
 class Structure(NamedTuple):
@@ -92,3 +106,36 @@ def along(direction: np.ndarray, across: float | np.ndarray) -> np.ndarray:
     across = np.reshape(across, (-1, 1, 1))
     outer = direction[:, :, None] * direction[:, None, :]
     return across * np.eye(direction.shape[1]) + (1 - across) * outer
+
+
+def structure_tensor(
+    channels: Sequence[np.ndarray],
+    band: np.ndarray | None,
+    pixels: np.ndarray,
+    sigma: float,
+    rho: float,
+    spacing: np.ndarray,
+) -> Structure:
+    """Estimate the structure at the flat indices `pixels` of positive channels.
+
+    With a `band`, gradients are those of the logarithm, in which a shadow does not
+    weaken them, and the band has no vote. Without one, this is the plain tensor that
+    the paper compares with.
+    """
+    ndim = len(spacing)
+    entries = list(combinations_with_replacement(range(ndim), 2))
+    per_length = (1 / spacing).astype(np.float32).reshape(-1, *[1] * ndim)
+
+    def estimate(box: Box, index: Index) -> np.ndarray:
+        products = np.zeros((len(entries), *channels[0][box].shape), np.float32)
+        for channel in channels:
+            values = channel[box] if band is None else np.log(channel[box] + DARK)
+            slopes = gradient(values, sigma / spacing) * per_length
+            for product, (i, j) in zip(products, entries, strict=True):
+                product += slopes[i] * slopes[j]
+        if band is not None:
+            products *= np.where(grow(band[box]), np.float32(_RIM_VOTE), 1) * ~band[box]
+        return blur(products, rho / spacing, ndim)[:, *index]
+
+    margin = reach(rho / spacing) + reach(sigma / spacing) + 1
+    return decompose(around(pixels, channels[0].shape, margin, estimate))

@@ -1,4 +1,8 @@
-"""Tensor voting with steerable filters (Franken et al. 2006)."""
+"""Tensor voting with steerable filters.
+
+See Franken and others 2006, "An efficient method for tensor voting using steerable
+filters", doi:10.1007/11744085_18.
+"""
 
 from collections.abc import Sequence
 from functools import cache

@@ -1,9 +1,15 @@
-"""The osmosis operator as a sparse matrix, and the osmosis energy."""
+"""The osmosis operator as a sparse matrix, its drift, and its energy.
+
+Between two pixels x and y, the drift ``d = grad log f`` is
+``2 (f(y) - f(x)) / (f(y) + f(x))``. Applied to the pair's mean of u, it makes the flow
+``h (u(y) / f(y) - u(x) / f(x))``, where h is the harmonic mean of f(x) and f(y).
+"""
 
 import numpy as np
 from scipy import sparse
 
-from . import drift
+from napari_aniso_osmosis.numerics.jit import kernel
+
 from .pairs import Pairs
 
 
@@ -24,7 +30,7 @@ def assemble(
     x, y, weight = map(np.concatenate, zip(*parts, strict=True))
 
     at_x, at_y = image.take(x), image.take(y)
-    between = drift.conductance(at_x, at_y)
+    between = conductance(at_x, at_y)
     to_x, to_y = between / at_y, between / at_x
     if not drift_on_band:
         to_x[: len(pairs.weight)] = to_y[: len(pairs.weight)] = 1
@@ -44,3 +50,24 @@ def energy(operator: sparse.csr_array, image: np.ndarray, guide: np.ndarray) -> 
     ratio = image / guide
     jumps = ratio.take(pairs.row) - ratio.take(pairs.col)
     return float(np.sum(pairs.data * guide.take(pairs.col) * jumps**2))
+
+
+def conductance(here: np.ndarray, there: np.ndarray) -> np.ndarray:
+    """Return h for any pairs of values."""
+    return 2 * here * there / (here + there)
+
+
+@kernel
+def conductance_along(
+    start: int,
+    stop: int,
+    scale: np.ndarray,
+    stride: int,
+    weight: float,
+    out: np.ndarray,
+) -> None:
+    """Write `weight` times h for each pixel and its neighbour at `stride`."""
+    twice, step = np.float32(2 * weight), np.uint64(stride)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        here, there = scale[i], scale[i + step]
+        out[i] = twice * here * (there / (here + there + np.float32(1e-37)))

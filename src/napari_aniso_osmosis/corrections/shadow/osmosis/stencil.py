@@ -1,4 +1,8 @@
-"""The AD-LBR stencil of Fehrenbach and Mirebeau, by Selling's algorithm."""
+"""The AD-LBR stencil, by Selling's algorithm.
+
+See Fehrenbach and Mirebeau 2014, "Sparse non-negative stencils for anisotropic
+diffusion", doi:10.1007/s10851-013-0446-3.
+"""
 
 from itertools import combinations
 

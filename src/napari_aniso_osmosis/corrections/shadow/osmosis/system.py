@@ -15,7 +15,7 @@ from napari_aniso_osmosis.numerics.solvers.multigrid import Multigrid
 from napari_aniso_osmosis.numerics.solvers.network import Grid, Network
 from napari_aniso_osmosis.numerics.threads import split
 
-from . import drift
+from . import operator
 from .pairs import Pairs
 from .regions import Regions
 
@@ -120,7 +120,7 @@ def build_system(
         conductance, grid.strides, spacing[::-1], strict=False
     ):
         split(
-            drift.conductance_along,
+            operator.conductance_along,
             grid.start,
             grid.stop,
             mass,
@@ -158,7 +158,7 @@ def flows(
     """
     forward, backward = scale.take(pairs.first), scale.take(pairs.second)
     if drifting:
-        forward = backward = drift.conductance(forward, backward)
+        forward = backward = operator.conductance(forward, backward)
     edges = as_edges(
         node.take(pairs.first),
         node.take(pairs.second),

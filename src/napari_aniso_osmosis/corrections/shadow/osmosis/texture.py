@@ -17,7 +17,7 @@ from napari_aniso_osmosis.numerics.solvers.multigrid import Multigrid
 from napari_aniso_osmosis.numerics.solvers.network import Grid, Network
 from napari_aniso_osmosis.numerics.threads import each, meanwhile
 
-from ..orientation.structure_tensor import structure_tensor
+from ..orientation.tensors import structure_tensor
 from .pairs import Pairs, band_pairs
 from .regions import Regions
 from .system import flows

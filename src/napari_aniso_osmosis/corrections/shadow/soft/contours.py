@@ -9,7 +9,8 @@ A slope's weight w is the inverse of the roughness around it, so objects' edges 
 count. P is the cost of bending, from `prior`. The last term is there only where
 `background` finds an even background to measure against. The weights and P depend on x,
 so the fit is repeated. That is reweighted least squares, for a cost with heavy tails
-(Lange, Little and Taylor 1989, "Robust statistical modeling using the t distribution").
+(Lange, Little and Taylor 1989, "Robust statistical modeling using the t distribution",
+doi:10.1080/01621459.1989.10478852).
 """
 
 from typing import NamedTuple
@@ -20,8 +21,8 @@ from scipy.sparse.linalg import splu
 
 from napari_aniso_osmosis.numerics.threads import checkpoint
 
+from .area import GridOperators
 from .background import Background
-from .operators import GridOperators
 from .prior import bending_cost
 
 _ROUNDS = 5  # of reweighting: accuracy against time

@@ -17,13 +17,14 @@ With ``|H n|² = H_nn² + H_nt²``, that needs no tangent, and so holds in 3-D t
 
 The normal comes from the structure tensor of the previous estimate. Where that shows no
 direction, the last two terms fade, and the thin plate is left. Steering by a structure
-tensor follows Weickert 1999, "Coherence-enhancing diffusion filtering".
+tensor follows Weickert 1999, "Coherence-enhancing diffusion filtering",
+doi:10.1023/A:1008009714131.
 """
 
 import numpy as np
 from scipy import ndimage, sparse
 
-from .operators import GridOperators
+from .area import GridOperators
 
 # Higher costs leave the specimen alone, and more of the shadow.
 _ACROSS, _ALONG, _CURVE = 80.0, 1.2e5, 1200.0

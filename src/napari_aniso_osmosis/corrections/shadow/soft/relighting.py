@@ -1,9 +1,10 @@
-"""Relight the soft shadows of one block. Nothing is inpainted."""
+"""Relight the soft shadows of one block, at once or over time. Nothing is inpainted."""
 
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import splu
 
 from napari_aniso_osmosis.core.image.planes import Block, Window
 from napari_aniso_osmosis.core.image.windows import CoversEverything
@@ -12,16 +13,16 @@ from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.core.settings import Settings, Shadow
 from napari_aniso_osmosis.numerics.threads import each
 
-from .area import Area, areas_of, around_edges
+from .area import Area, GridOperators, areas_of, around_edges
 from .contours import Shade, find_shade
 from .core import dead_core
 from .judge_gains import judge_gains
-from .lifting import LightDiffusion
 
 # Of the usual light: darker cells count as this dark, and bound the gain.
 _DARKEST = 0.01
 _FADE = 2  # pixels over which the gain ends at a dead core
 _SETTLED = 3e-3  # the light that may be missing from a last frame
+_STEPS = 8  # implicit ones between two frames: accuracy against time
 
 
 def areas_in(block: Block, shadow: Shadow) -> list[Area]:
@@ -123,3 +124,31 @@ class SoftRelighting(Relighting):
             [block.values[at][area.box] - block.offsets[at].level for at in lit], axis=0
         )
         return dead_core(light, area, np.mean([shades[at].logs for at in lit], axis=0))
+
+
+class LightDiffusion:
+    """Gives the light that is still missing, at times that do not fall.
+
+    It diffuses in from the area's rim. That is osmosis with this drift on an even
+    specimen, followed on the area's cells.
+    """
+
+    def __init__(self, area: Area, logs: np.ndarray, spacing: np.ndarray) -> None:
+        slopes = zip(GridOperators(area.inside).first, area.cell * spacing, strict=True)
+        self._rates = sum(
+            difference.T @ difference / size**2 for difference, size in slopes
+        )
+        self._inside, self._time = area.inside, 0.0
+        self.missing = 1 - np.exp(logs[:, area.inside].T)
+
+    def logs(self, time: float) -> np.ndarray:
+        """Advance to `time`, and return (channel, *cells) logs of the light."""
+        step = (time - self._time) / _STEPS
+        factors = splu(
+            (sparse.eye_array(len(self.missing)) + step * self._rates).tocsc()
+        )
+        for _ in range(_STEPS):
+            self.missing = factors.solve(self.missing)
+        logs, self._time = np.zeros((self.missing.shape[1], *self._inside.shape)), time
+        logs[:, self._inside] = np.log1p(-self.missing.T)
+        return logs

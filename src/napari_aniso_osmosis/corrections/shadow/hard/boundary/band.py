@@ -17,8 +17,7 @@ from napari_aniso_osmosis.numerics.filters import grow
 from napari_aniso_osmosis.numerics.graphs import label, nearest_outside
 
 from ..findings import FilledMask, LitFlecks, OpenStroke
-from .filled import filled_pixels
-from .flecks import lit_flecks
+from .filled import filled_pixels, lit_flecks
 from .gaps import close_gaps, open_strokes
 from .outline import outline_labels
 from .snap import Stroke

@@ -11,7 +11,7 @@ from napari_aniso_osmosis.numerics.filters import bounding_box, grow
 from napari_aniso_osmosis.numerics.graphs import label
 from napari_aniso_osmosis.numerics.threads import checkpoint
 
-from .faces import find_faces
+from .outline import find_faces
 
 Point = tuple[int, ...]
 
