@@ -93,7 +93,8 @@ def remove_shadow(
     References
     ----------
     Parisotto, Calatroni, Caliari, Schönlieb and Weickert, "Anisotropic osmosis
-    filtering for shadow removal in images", arXiv:1809.06298.
+    filtering for shadow removal in images", arXiv:1809.06298,
+    doi:10.1088/1361-6420/ab08d2.
 
     Examples
     --------

@@ -6,7 +6,7 @@ chosen by their middle frequencies, so the choice does not bias the highest. Whe
 texture fills the middle ones, both bands move up.
 
 This follows Colom and Buades 2013, "Analysis and extension of the Ponomarenko et al.
-method, estimating a noise curve from a single image".
+method, estimating a noise curve from a single image", doi:10.5201/ipol.2013.45.
 """
 
 from dataclasses import dataclass

@@ -6,9 +6,9 @@ offset d records a mean level m with the variance
     g (m - d) + (g r)².
 
 That is a line in m (Foi and others 2008, "Practical Poissonian-Gaussian noise modeling
-and fitting for single-image raw-data"). Its slope is g, and it reaches 0 at
-m = d - g r². So the line tells d once r is known. We do not know r, and average over
-the read noises that cameras have.
+and fitting for single-image raw-data", doi:10.1109/TIP.2008.2001399). Its slope is g,
+and it reaches 0 at m = d - g r². So the line tells d once r is known. We do not know r,
+and average over the read noises that cameras have.
 """
 
 from collections.abc import Callable
@@ -67,7 +67,8 @@ def fit_variance_line(
     """Fit a line to (level,) variances with standard errors, under Student's t.
 
     This minimises ``Σ log(1 + misfit² / freedom)`` by reweighted least squares (Lange,
-    Little and Taylor 1989, "Robust statistical modeling using the t distribution").
+    Little and Taylor 1989, "Robust statistical modeling using the t distribution",
+    doi:10.1080/01621459.1989.10478852).
     """
     weights = np.ones(len(signal))
     design = np.column_stack([weights, signal]) / error[:, None]

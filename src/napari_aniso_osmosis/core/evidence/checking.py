@@ -7,7 +7,8 @@ and a right correction makes them smaller. A wrong one adds differences of its o
 A difference d costs ``log(d² + s²)``, where s is the usual size, so that the specimen's
 edges have little weight. The cost that a correction saves is averaged in groups that
 are independent of each other, and tested against their scatter (Stone 1974,
-"Cross-validatory choice and assessment of statistical predictions").
+"Cross-validatory choice and assessment of statistical predictions",
+doi:10.1111/j.2517-6161.1974.tb00994.x).
 """
 
 from typing import NamedTuple

@@ -30,7 +30,8 @@ def pixel_noise(plane: np.ndarray) -> float:
 
     A square of four pixels with alternating signs cancels any smooth specimen, and
     leaves the noise (Donoho and Johnstone 1994, "Ideal spatial adaptation by wavelet
-    shrinkage"). The mean size is taken, because the median of whole counts is coarse.
+    shrinkage", doi:10.1093/biomet/81.3.425). The mean size is taken, because the median
+    of whole counts is coarse.
     """
     step = max(int(np.sqrt(plane.size / _NOISE_SAMPLE)), 1)
     upper, lower = plane[:-1:step], plane[1::step]

@@ -6,7 +6,8 @@ best, so a slope's weight is ``1 / (roughness + slope² + noise)``. The roughnes
 mean square of the slopes around both cells. It must be symmetric about the pair, or it
 would favour slopes of one sign. Repeating the weighted mean minimises the sum of
 ``log(roughness + slope² + noise)``, a Cauchy M-estimate (Holland and Welsch 1977,
-"Robust regression using iteratively reweighted least-squares").
+"Robust regression using iteratively reweighted least-squares",
+doi:10.1080/03610927708827533).
 """
 
 from dataclasses import dataclass, replace

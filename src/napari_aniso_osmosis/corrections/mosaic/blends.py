@@ -7,7 +7,7 @@ That is no gradient, so a solve reconciles it.
 The solve minimises ``Σ weight (slope - drift)² + fading * field²``, by conjugate
 gradients with a cosine transform as the preconditioner (Ghiglia and Romero 1994,
 "Robust two-dimensional weighted and unweighted phase unwrapping that uses fast
-transforms and iterative methods").
+transforms and iterative methods", doi:10.1364/JOSAA.11.000107).
 """
 
 import numpy as np

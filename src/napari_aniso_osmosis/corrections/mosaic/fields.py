@@ -11,10 +11,10 @@ step solves
 There may be thousands of tiles, but C is sparse, as only neighbours share a seam. So y
 is eliminated, which leaves the small Schur complement, ``(A - B' C⁻¹ B) x = a - B' C⁻¹
 c``. Cameras and points are treated so in Triggs and others 2000, "Bundle adjustment: a
-modern synthesis".
+modern synthesis", doi:10.1007/3-540-44480-7_21.
 
 The data chooses each group's prior variance, so what is not there fades to 0 (MacKay
-1992, "Bayesian interpolation").
+1992, "Bayesian interpolation", doi:10.1162/neco.1992.4.3.415).
 """
 
 from collections.abc import Sequence

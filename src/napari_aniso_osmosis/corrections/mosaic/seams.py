@@ -4,8 +4,9 @@ The drift drops the part of a step that lasts along its seam. The steady state i
 harmonic gain in each tile, which keeps the texture.
 
 That gain minimises its squared slope, given the steps at the tile's edges, as the
-membrane of Pérez, Gangnet and Blake 2003, "Poisson image editing", does. Here it also
-fades inwards. Each step is first shrunk by Wiener's factor, signal / (signal + noise).
+membrane of Pérez, Gangnet and Blake 2003, "Poisson image editing",
+doi:10.1145/882262.882269, does. Here it also fades inwards. Each step is first shrunk
+by Wiener's factor, signal / (signal + noise).
 """
 
 from typing import Any

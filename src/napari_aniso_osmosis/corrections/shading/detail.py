@@ -3,8 +3,9 @@
 First the frames' slopes are pooled, and the image whose slopes are nearest to them is
 found. That is the steady state of osmosis, which one cosine transform gives (Simchony,
 Chellappa and Shao 1990, "Direct analytical methods for solving Poisson equations in
-computer vision problems"). Besides the light, it holds what is left of the specimens.
-The difference between two halves of the frames holds as much of that, and no light.
+computer vision problems", doi:10.1109/34.55103). Besides the light, it holds what is
+left of the specimens. The difference between two halves of the frames holds as much of
+that, and no light.
 
 Then only the edges that stand out from this difference are kept, from the finest scale
 to the coarsest. Between them the detail is level, so a speck of dust has no halo.
@@ -26,7 +27,7 @@ _SETTLED = 0.12  # the share by which the detail deepens in the last round
 _SCALES = 1, 2, 4, 8  # cells: softer edges are left to the smooth field
 # An edge starts at a slope that chance reaches in this share of all fields, and goes on
 # as far as it is so many times the usual one (Canny 1986, "A computational approach to
-# edge detection").
+# edge detection", doi:10.1109/TPAMI.1986.4767851).
 _FALSE_ALARM, _GOES_ON = 0.02, 2.0
 _AROUND = 4  # times the scale, over which chance is judged
 _FAINTEST_SLOPE = 1e-4  # in a cell: less is rounding

@@ -1,8 +1,9 @@
 """Choose the terms of the smooth fields that the frames support.
 
 The fit starts with a lens's vignette, and takes in a further group of terms only when a
-score test asks for it (Rao 1948). The test compares the frames' summed pull on the
-group with the scatter of their single pulls, so it needs no model of the specimen.
+score test asks for it (Rao 1948, doi:10.1017/S0305004100023987). The test compares the
+frames' summed pull on the group with the scatter of their single pulls, so it needs no
+model of the specimen.
 """
 
 from dataclasses import replace

@@ -114,7 +114,8 @@ def commonest(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, fl
 
     The shortest interval that holds a large share of the weight gives a start and a
     width (Rousseeuw and Leroy 1988, "A robust scale estimator based on the shortest
-    half"). Mean shift then climbs to the mode (Fukunaga and Hostetler 1975).
+    half", doi:10.1111/j.1467-9574.1988.tb01224.x). Mean shift then climbs to the mode
+    (Fukunaga and Hostetler 1975, doi:10.1109/TIT.1975.1055330).
     """
     order = np.argsort(values)
     values, weights = values[order], weights[order] / weights.sum()

@@ -1,7 +1,7 @@
 """The action of the matrix exponential, by interpolation at Leja points.
 
-This is the method of Caliari, Kandolf, Ostermann and Rainer (2016), with the degree
-chosen from the size of the terms as they come.
+This is the method of Caliari, Kandolf, Ostermann and Rainer (2016,
+doi:10.1137/15M1027620), with the degree chosen from the size of the terms as they come.
 """
 
 from functools import cache, lru_cache

@@ -1,9 +1,10 @@
 """The minimum cut of a graph whose nodes all have the same steps to their neighbours.
 
 This is the algorithm of Boykov and Kolmogorov (2004), "An experimental comparison of
-min-cut/max-flow algorithms for energy minimization in vision". Two trees grow from the
-source and the sink. Where they touch, flow is pushed, and the nodes that this cuts off
-look for new parents. SciPy's `maximum_flow` is many times slower on such grids.
+min-cut/max-flow algorithms for energy minimization in vision",
+doi:10.1109/TPAMI.2004.60. Two trees grow from the source and the sink. Where they
+touch, flow is pushed, and the nodes that this cuts off look for new parents. SciPy's
+`maximum_flow` is many times slower on such grids.
 """
 
 import numpy as np

@@ -8,7 +8,8 @@ step, the log of their ratio, is
 The fit minimises a Cauchy cost of the misfits, with normal priors on the tiles' lights
 and on the polynomial that is lacking. The priors settle what overlaps cannot tell: a
 tilt of the flat field looks just like a ramp of the lights. The spread of the lights is
-found by expectation maximisation (Dempster, Laird and Rubin 1977).
+found by expectation maximisation (Dempster, Laird and Rubin 1977,
+doi:10.1111/j.2517-6161.1977.tb01600.x).
 """
 
 from typing import NamedTuple
