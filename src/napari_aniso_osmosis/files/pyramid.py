@@ -1,7 +1,9 @@
 """Store an image at ever coarser levels, computing each of its pixels once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
+from pathlib import Path
 from threading import Condition
 from typing import Any
 
@@ -50,32 +52,48 @@ def _halved(data: np.ndarray, plane: tuple[int, int], labels: bool) -> np.ndarra
     return (data if labels or dtype.kind == "f" else np.rint(data)).astype(dtype)
 
 
-def stored_levels(
-    stored: Stored, count: int, create: Callable[..., Any], *, labels: bool = False
-) -> Iterator[Any]:
-    """Fill and yield Zarr arrays from ``create(level, shape=, dtype=, chunks=)``."""
-    data = stored.data
-    for level in range(count):
-        chunks = tuple(
-            min(length, _CHUNK) if letter in "YXS" else 1
-            for letter, length in zip(stored.axes, data.shape, strict=True)
+def level_shapes(stored: Stored, count: int) -> list[tuple[int, ...]]:
+    """Return the shape of each level, from the finest."""
+    pairs = list(zip(stored.axes, stored.data.shape, strict=True))
+    return [
+        tuple(
+            -(-length // 2**level) if axis in "YX" else length for axis, length in pairs
         )
-        dtype = data.dtype.newbyteorder("=")
-        array = create(level, shape=data.shape, dtype=dtype, chunks=chunks)
-        _fill(array, data, chunks)
-        yield array
-        if level + 1 < count:
-            if is_lazy(data):  # Read back what was stored: the source may be a solve.
-                import dask.array as da
-
-                pairs = zip(stored.axes, chunks, strict=True)
-                doubled = [2 * n if letter in "YX" else n for letter, n in pairs]
-                data = da.from_array(array, doubled, name=False)
-            data = halved(data, stored.axes, labels=labels)
+        for level in range(count)
+    ]
 
 
-def _fill(array: Any, data: Array, chunks: tuple[int, ...]) -> None:
-    gate = _Gate(array)
+def chunk_shape(axes: str, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the chunks to store a level in: squares of one plane."""
+    pairs = zip(axes, shape, strict=True)
+    return tuple(min(length, _CHUNK) if axis in "YXS" else 1 for axis, length in pairs)
+
+
+def empty_level(path: Path, stored: Stored, shape: tuple[int, ...], **more: Any) -> Any:
+    """Create a Zarr array for one level of an image."""
+    import zarr
+
+    dtype, chunks = stored.data.dtype.newbyteorder("="), chunk_shape(stored.axes, shape)
+    return zarr.create_array(path, shape=shape, dtype=dtype, chunks=chunks, **more)
+
+
+def fill_levels(stored: Stored, arrays: Sequence[Any], *, labels: bool = False) -> None:
+    """Write an image to empty Zarr arrays of its `level_shapes`."""
+    data = stored.data
+    _fill(arrays[0], data)
+    for finer, coarser in pairwise(arrays):
+        if is_lazy(data):  # Read back what was stored: the source may be a solve.
+            import dask.array as da
+
+            pairs = zip(stored.axes, finer.chunks, strict=True)
+            doubled = [2 * n if axis in "YX" else n for axis, n in pairs]
+            data = da.from_array(finer, doubled, name=False)
+        data = halved(data, stored.axes, labels=labels)
+        _fill(coarser, data)
+
+
+def _fill(array: Any, data: Array) -> None:
+    gate, chunks = _Gate(array), array.chunks
 
     def put(index: tuple[int, ...]) -> None:
         box = tuple(

@@ -119,12 +119,12 @@ def _levels(stored: Stored, count: int, folder: str) -> Iterator[Any]:
     """
     data = stored.data
     if is_lazy(data) and not memory.is_plentiful(2 * data.nbytes):
-        import zarr
-
-        def create(level: int, **layout: Any) -> Any:
-            return zarr.create_array(Path(folder, str(level)), **layout)
-
-        yield from pyramid.stored_levels(stored, count, create)
+        arrays = [
+            pyramid.empty_level(Path(folder, str(level)), stored, shape)
+            for level, shape in enumerate(pyramid.level_shapes(stored, count))
+        ]
+        pyramid.fill_levels(stored, arrays)
+        yield from arrays
         return
     yield (data := np.asarray(data))
     for _ in range(1, count):

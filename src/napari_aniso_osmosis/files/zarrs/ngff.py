@@ -9,7 +9,6 @@ import numpy as np
 from .. import units
 from ..axes import colours_as_channels, ordered, other_names, unnamed_as_usual
 from ..stored import ChannelInfo, Fact, Stored
-from .reading import TRANSFORMS
 
 _TYPES = {"T": "time", "C": "channel", "S": "channel"}
 _SAMPLED_PLANES = 8  # for a display range
@@ -87,20 +86,32 @@ def axes(stored: Stored) -> list[dict[str, str]]:
     return described
 
 
-def multiscale(stored: Stored, count: int, *, labels: bool) -> dict[str, Any]:
-    """Describe `count` levels, each of half the size of the last."""
+def multiscale(stored: Stored, count: int, *, labels: bool) -> Any:
+    """Describe `count` levels, each of half the size of the last.
+
+    yaozarrs's `Multiscale.from_dims` would give all levels one translation, which
+    shifts the coarse ones by up to half of their pixel.
+    """
+    from yaozarrs import v05
+
     steps, datasets = np.array(scale(stored)), []
     origin = np.array([shift(stored, axis) or 0.0 for axis in stored.axes])
     for level in range(count):
         factors = np.array([2**level if axis in "YX" else 1 for axis in stored.axes])
-        transforms = [{"type": "scale", "scale": (steps * factors).tolist()}]
+        transforms: list[Any] = [v05.ScaleTransformation(scale=list(steps * factors))]
         # A coarse pixel's centre lies amid those that it stands for.
         if (place := origin + steps * (factors - 1) / 2).any():
-            transforms.append({"type": "translation", "translation": place.tolist()})
-        datasets.append({"path": str(level), TRANSFORMS: transforms})
-    known = {"name": stored.name, "type": "nearest" if labels else "mean"}
-    known = {key: value for key, value in known.items() if value}
-    return {**known, "axes": axes(stored), "datasets": datasets}
+            transforms.append(v05.TranslationTransformation(translation=list(place)))
+        datasets.append(
+            v05.Dataset(path=str(level), coordinateTransformations=transforms)
+        )
+    described: list[Any] = axes(stored)
+    return v05.Multiscale(
+        name=stored.name or None,
+        type="nearest" if labels else "mean",
+        axes=described,
+        datasets=datasets,
+    )
 
 
 def omero(stored: Stored, given: Any, coarsest: Any) -> dict[str, Any] | None:
@@ -202,11 +213,6 @@ def pruned(groups: dict[str, Any], places: list[str]) -> dict[str, Any]:
                     if f"{place}/{entry['path']}".lstrip("/") in present
                 ]
     return groups
-
-
-def describe(group: Any, known: dict[str, Any]) -> None:
-    """Add to a group's OME attributes."""
-    group.attrs["ome"] = {"version": "0.5"} | group.attrs.get("ome", {}) | known
 
 
 def _is_valid(model: str, known: dict[str, Any]) -> bool:

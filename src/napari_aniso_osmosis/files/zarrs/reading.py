@@ -16,7 +16,7 @@ from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
 from .. import lazy, record
 from ..stored import ChannelInfo, Fact, Refused, Stored, guess_axes
 
-TRANSFORMS = "coordinateTransformations"
+_TRANSFORMS = "coordinateTransformations"
 XML = Path("OME", "METADATA.ome.xml")
 _BY_NAME = {letter.lower(): letter for letter in "TZCYXS"}
 _BY_NAME |= {"time": "T", "channel": "C", "channels": "C", "ch": "C"}
@@ -180,7 +180,7 @@ def _multiscale(group: Any) -> Stored:
     stored.flavour, stored.levels = "ome", len(first["datasets"])
     stored.name = stored.name or str(first.get("name") or "").strip("/")
     scale, shift = np.ones(stored.data.ndim), np.zeros(stored.data.ndim)
-    for step in [*level.get(TRANSFORMS, ()), *(first.get(TRANSFORMS) or ())]:
+    for step in [*level.get(_TRANSFORMS, ()), *(first.get(_TRANSFORMS) or ())]:
         values = group[step["path"]][:] if "path" in step else step.get(step["type"], 0)
         if step["type"] == "scale":
             scale, shift = scale * values, shift * values

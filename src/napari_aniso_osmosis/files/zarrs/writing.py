@@ -1,7 +1,20 @@
-"""Write a Zarr array, or OME-Zarr 0.5, which yaozarrs checks before it is seen."""
+"""Write a Zarr array, or OME-Zarr 0.5.
+
+yaozarrs lays out each image, and checks the whole store before anyone sees it. Three
+jobs stay with us, because its writers would lose something:
+
+- The pixels. It computes each level from the source, which would repeat a correction
+  for each level, and its threads write on after an error.
+- The groups above the images. Its builders want all images of a well or a store at
+  once, or else write the pixels themselves, while our images are corrected one at a
+  time. They also drop the acquisition that each field of a well belongs to.
+- The channels' display and the labels' properties. Its models drop the keys that they
+  do not know, such as a label's class, and the display range needs the written pixels.
+"""
 
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -25,19 +38,14 @@ def write(path: Path, images: Iterator[Stored]) -> set[str]:
 
 
 def _write_array(path: Path, stored: Stored) -> set[str]:
-    import zarr
-
     axes = ngff.axes(stored)
     attributes = _attributes(stored) | record.of(stored)
     attributes |= {"axes": axes, "scale": ngff.scale(stored)}
-
-    def create(_: int, **layout: Any) -> Any:
-        names = [axis["name"] for axis in axes]
-        return zarr.create_array(
-            path, attributes=attributes, dimension_names=names, **layout
-        )
-
-    (_,) = pyramid.stored_levels(stored, 1, create)
+    names = [axis["name"] for axis in axes]
+    array = pyramid.empty_level(
+        path, stored, stored.data.shape, attributes=attributes, dimension_names=names
+    )
+    pyramid.fill_levels(stored, [array])
     return stored.lost(*record.KEPT, Fact.ATTRIBUTES)
 
 
@@ -47,9 +55,9 @@ def _attributes(stored: Stored) -> dict[str, Any]:
 
 
 def _write_ome(path: Path, images: Iterable[Stored]) -> set[str]:
-    import zarr
+    import yaozarrs
 
-    root, document = zarr.create_group(path), None
+    document = None
     lost: set[str] = set()
     places: list[str] = []
     plate: dict[str, Any] = {}
@@ -62,64 +70,84 @@ def _write_ome(path: Path, images: Iterable[Stored]) -> set[str]:
         places.append(stored.series if above else str(number) if stored.series else "")
         plate |= above
         stored = ngff.arranged(stored)
-        group = root.create_group(places[-1]) if places[-1] else root
-        kept = _write_image(group, stored, pyramid.level_count(stored))
+        kept = _write_image(path / places[-1], stored, pyramid.level_count(stored))
         if document:
             document.add(stored, in_tiff=False)
         lost |= stored.lost(*kept, Fact.OME, *[Fact.PLATE] * bool(above))
         lost |= ngff.misnamed(stored)
 
     for place, known in ngff.pruned(plate, places).items():
-        ngff.describe(root[place] if place else root, known)
+        _describe(path, place, known)
     if places != [""] and (document or not plate):
-        ngff.describe(root, {"bioformats2raw.layout": 3})
-        ngff.describe(root.create_group("OME"), {"series": places})
+        _describe(path, "", {"bioformats2raw.layout": 3})
+        _describe(path, "OME", {"series": places})
     if document:
-        root.require_group("OME")
+        _describe(path, "OME", {})
         (path / XML).write_bytes(document.xml())
-    _validate(path)
+    with _checking():
+        yaozarrs.validate_zarr_store(path)
     return lost
 
 
-def _write_image(
-    group: Any, stored: Stored, count: int, *, labels: bool = False
-) -> set[str]:
+def _write_image(path: Path, stored: Stored, count: int) -> set[str]:
     """Write an arranged image with its labels. Return the facts that are kept."""
-    names = [axis["name"] for axis in ngff.axes(stored)]
-
-    def create(level: int, **layout: Any) -> Any:
-        return group.create_array(str(level), dimension_names=names, **layout)
-
-    *_, coarsest = pyramid.stored_levels(stored, count, create, labels=labels)
-    attributes = _attributes(stored)
-    known: dict[str, Any] = {
-        "multiscales": [ngff.multiscale(stored, count, labels=labels)]
-    }
-    omero, label = stored.extras.get(Fact.OMERO), attributes.pop("image-label", None)
-    if labels:
-        del attributes[PACKAGE]
-        known["image-label"] = ngff.image_label(label)
-    elif shown := ngff.omero(stored, omero, coarsest):
-        known["omero"] = shown
     # NGFF has no place for the description, nor for the step along a missing axis.
-    group.attrs.update(attributes | ({} if labels else record.of(_rest(stored))))
-    ngff.describe(group, known)
+    attributes = _attributes(stored) | record.of(_rest(stored))
+    attributes.pop("image-label", None)
+    *_, coarsest = _write_levels(path, stored, count, attributes, labels=False)
+    if shown := ngff.omero(stored, stored.extras.get(Fact.OMERO), coarsest):
+        _describe(path, "", {"omero": shown})
 
-    kept = {*record.KEPT, Fact.ATTRIBUTES, Fact.OMERO, Fact.PYRAMID}
     found = stored.extras.get(Fact.LABELS, {})
-    if whole := {
-        name: image for name, image in found.items() if image.data.dtype.kind in "iub"
-    }:
-        ngff.describe(folder := group.create_group("labels"), {"labels": list(whole)})
-        for name, label_image in whole.items():
-            data = (
-                label_image.data.astype("u1")
-                if label_image.data.dtype == bool
-                else label_image.data
-            )
-            label_image = ngff.arranged(replace(label_image, data=data))
-            _write_image(folder.create_group(name), label_image, count, labels=True)
-    return kept | ({Fact.LABELS} if len(whole) == len(found) else set())
+    names = [name for name, image in found.items() if image.data.dtype.kind in "iub"]
+    for name in names:
+        _write_labels(path / "labels" / name, found[name], count)
+    if names:
+        _describe(path, "labels", {"labels": names})
+    kept = {*record.KEPT, Fact.ATTRIBUTES, Fact.OMERO, Fact.PYRAMID}
+    return kept | ({Fact.LABELS} if len(names) == len(found) else set())
+
+
+def _write_labels(path: Path, stored: Stored, count: int) -> None:
+    if stored.data.dtype == bool:
+        stored = replace(stored, data=stored.data.astype("u1"))
+    attributes = dict(stored.extras.get(Fact.ATTRIBUTES, {}))
+    known = ngff.image_label(attributes.pop("image-label", None))
+    _write_levels(path, ngff.arranged(stored), count, attributes, labels=True)
+    _describe(path, "", {"image-label": known})
+
+
+def _write_levels(
+    path: Path, stored: Stored, count: int, attributes: dict[str, Any], *, labels: bool
+) -> list[Any]:
+    """Write an image's group and its pyramid. Return the arrays, from the finest."""
+    from yaozarrs import v05
+    from yaozarrs.write.v05 import prepare_image
+
+    with _checking():
+        image = v05.Image(multiscales=[ngff.multiscale(stored, count, labels=labels)])
+    dtype = stored.data.dtype.newbyteorder("=")
+    _, by_path = prepare_image(
+        path,
+        image,
+        [(shape, dtype) for shape in pyramid.level_shapes(stored, count)],
+        extra_attributes=attributes,
+        chunks=pyramid.chunk_shape(stored.axes, stored.data.shape),
+        writer="zarr",
+        compression="zstd",
+    )
+    arrays = list(by_path.values())
+    pyramid.fill_levels(stored, arrays, labels=labels)
+    return arrays
+
+
+def _describe(root: Path, place: str, known: dict[str, Any]) -> None:
+    """Add to the OME attributes of a group, which is made with those above it."""
+    import zarr
+
+    group: Any = zarr.open_group(root, path=place, mode="a")
+    if known:
+        group.attrs["ome"] = {"version": "0.5"} | group.attrs.get("ome", {}) | known
 
 
 def _rest(stored: Stored) -> Stored:
@@ -133,12 +161,12 @@ def _rest(stored: Stored) -> Stored:
     )
 
 
-def _validate(path: Path) -> None:
-    import yaozarrs
-
+@contextmanager
+def _checking() -> Iterator[None]:
+    """Turn an objection of yaozarrs into advice."""
     try:
         with ignoring_warnings():  # They are about what is optional.
-            yaozarrs.validate_zarr_store(path)
+            yield
     except ValueError as error:
         raise ValueError(
             f"The result would be no valid OME-Zarr. Write a TIFF instead. {error}"
