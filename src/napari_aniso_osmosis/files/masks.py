@@ -13,10 +13,8 @@ from napari_aniso_osmosis.numerics import memory
 from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
 
 from . import formats
-from .flat_colours import flat_colours
-from .painted_copies import Grain, paint_by_difference, paint_by_hue
-from .roi_masks import draw_rois
-from .rois import is_roi_file, read_rois
+from .paint import Grain, flat_colours, paint_by_difference, paint_by_hue
+from .rois import draw_rois, is_roi_file, read_rois
 from .stored import Stored
 
 Mask = Callable[[Stored], Stored]

@@ -31,7 +31,7 @@ def read(path: Path) -> list[Stored]:
     """Read each scene or tile, lazily if the file is large."""
     suffix = path.suffix.lower()
     with needing_extra(f"Reading {suffix}", _PLUGINS.get(suffix, "")):
-        module = import_module(f".{_MODULES.get(suffix, 'untested')}", __name__)
+        module = import_module(f".{_MODULES.get(suffix, 'through_bioio')}", __name__)
         images: list[Stored] = module.read(path)
     for image in images:
         image.flavour = "ome"

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..stored import ChannelInfo, Refused, Stored
 from .frames import FrameArray, SharedFile
-from .instrument import add_instrument
+from .through_bioio import add_instrument
 
 _IN_A_FRAME = "CYXS"
 

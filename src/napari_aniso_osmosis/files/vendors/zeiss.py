@@ -11,7 +11,7 @@ from aicspylibczi import CziFile
 
 from ..stored import ChannelInfo, Refused, Stored
 from .frames import FrameArray, SharedFile
-from .instrument import add_instrument
+from .through_bioio import add_instrument
 
 _DIMENSIONS = "Metadata/Information/Image/Dimensions"
 _OTHER_AXES = {

@@ -1,17 +1,36 @@
-"""Formats that we have no files of, through bioio and a plugin that the user adds."""
+"""What bioio adds: the instrument's settings, and formats that we have no files of."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import bioio
-from bioio.plugins import get_plugins
+from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
 
 from ..stored import ChannelInfo, Stored
-from .instrument import add_instrument
+
+
+def add_instrument(path: Path, images: Sequence[Stored], scenes: Sequence[int]) -> None:
+    """Add the objective, wavelengths and exposures of each image's scene, if known."""
+    # Each of bioio's readers fails in its own way, and the images are whole without it.
+    with suppress(Exception), ignoring_warnings():
+        import bioio
+
+        from .. import ome
+
+        document = bioio.BioImage(path).reader.ome_metadata
+        described = [document.images[scene] for scene in scenes]
+        for number, (stored, image) in enumerate(zip(images, described, strict=True)):
+            if len(set(scenes)) < len(scenes):
+                image = ome.copy_for_tile(image, number)
+            ome.adopt(stored, ome.Source(document, image))
 
 
 def read(path: Path) -> list[Stored]:
-    """Open each scene lazily."""
+    """Open each scene lazily, through a plugin of bioio that the user has added."""
+    import bioio
+    from bioio.plugins import get_plugins
+
     if path.suffix.lower() not in get_plugins(use_cache=True):
         raise ImportError
     file, images = bioio.BioImage(path), []
