@@ -160,7 +160,7 @@ def test_signal_while_writing_leaves_nothing(name, number):
     ending = f"""
 import os, signal, zarr
 signal.signal({number}, signal.SIG_DFL)  # Under nohup, the child would ignore it.
-from napari_aniso_osmosis.compute import memory
+from napari_aniso_osmosis.numerics import memory
 memory.is_plentiful, write = lambda _: False, zarr.Array.__setitem__
 def signalling(*arguments):
     os.kill(os.getpid(), {number})
