@@ -29,9 +29,27 @@ def warm():
         warm_up(kind)._thread.join()
 
 
+@pytest.fixture(scope="session")
+def quick_collections(qapp, warm):
+    """Hide what has been loaded so far from Python's garbage collector.
+
+    napari collects for each layer that it removes, and would search it all each time.
+    """
+    viewer = napari.Viewer()  # It imports much as it opens.
+    viewer.close()
+    del viewer
+    gc.collect()
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
 @pytest.fixture
-def viewer(qtbot, warm):
-    """A real viewer. An exception in any Qt callback fails the test."""
+def viewer(qtbot, warm, quick_collections):
+    """A real viewer. An exception in any Qt callback fails the test.
+
+    Each test has its own, as drawing in one that was emptied can crash under Xvfb.
+    """
     gc.collect()  # Here, so that no other thread comes to delete Qt's objects.
     viewer = napari.Viewer()
     yield viewer
