@@ -25,7 +25,7 @@ from .timing import round_trip, seconds, whole_call
 _FIRST_RESULT = """
 import numpy as np
 from napari_aniso_osmosis import remove_shadow
-from napari_aniso_osmosis.simulation import blob, shade
+from napari_aniso_osmosis.samples.simulation import blob, shade
 distance = blob((512, 512))
 truth = np.random.default_rng(0).uniform(80, 120, distance.shape)
 remove_shadow(shade(truth, distance < 0, 0.4, 1), abs(distance) < 5)

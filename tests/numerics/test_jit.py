@@ -7,7 +7,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 SOURCE = """
-from napari_aniso_osmosis.compute.jit import kernel
+from napari_aniso_osmosis.numerics.jit import kernel
 
 @kernel
 def scaled(x):

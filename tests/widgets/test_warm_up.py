@@ -12,10 +12,10 @@ import numpy as np
 from numba.core import event
 import napari_aniso_osmosis as plugin
 from napari_aniso_osmosis import samples
-from napari_aniso_osmosis.image.planes import Planes
-from napari_aniso_osmosis.painted import estimate_painted
-from napari_aniso_osmosis.run.run import Run
-from napari_aniso_osmosis.settings import Settings, Shadow
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.corrections.shadow.painted import estimate_painted
+from napari_aniso_osmosis.pipeline.run import Run
+from napari_aniso_osmosis.core.settings import Settings, Shadow
 from napari_aniso_osmosis.widgets.rehearsals import REHEARSALS
 from napari_aniso_osmosis.widgets.warm_up import warm_up
 
