@@ -12,7 +12,7 @@ contributions:
       python_name: napari_aniso_osmosis.widgets.panels.flatten_field:FlattenField
     - id: napari-aniso-osmosis.level_stack
       title: Level stack
-      python_name: napari_aniso_osmosis.widgets.panels.level_stack:LevelStack
+      python_name: napari_aniso_osmosis.widgets.panels.declared:stack
     - id: napari-aniso-osmosis.level_mosaic
       title: Level mosaic
       python_name: napari_aniso_osmosis.widgets.panels.level_mosaic:LevelMosaic
@@ -21,10 +21,10 @@ contributions:
       python_name: napari_aniso_osmosis.widgets.panels.remove_stripes:RemoveStripes
     - id: napari-aniso-osmosis.estimate_orientation
       title: Estimate orientation
-      python_name: napari_aniso_osmosis.widgets.panels.estimate_orientation:EstimateOrientation
+      python_name: napari_aniso_osmosis.widgets.panels.shadow_tools:EstimateOrientation
     - id: napari-aniso-osmosis.outline_shadow
       title: Outline shadow
-      python_name: napari_aniso_osmosis.widgets.panels.outline_shadow:OutlineShadow
+      python_name: napari_aniso_osmosis.widgets.panels.shadow_tools:OutlineShadow
     - id: napari-aniso-osmosis.open_file
       title: Open at true scale
       python_name: napari_aniso_osmosis.widgets.panels.open_file:OpenFile

@@ -7,11 +7,14 @@ import numpy as np
 from scipy import ndimage
 
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.light import Estimate
-from napari_aniso_osmosis.core.settings import Settings, Shadow, Striping, Tiling
+from napari_aniso_osmosis.core.light import Light
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections.mosaic.estimate import Mosaic
+from napari_aniso_osmosis.corrections.mosaic.settings import Tiling
 from napari_aniso_osmosis.corrections.shadow.painted import estimate_painted
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
 from napari_aniso_osmosis.corrections.stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.corrections.stripes.settings import Striping
 from napari_aniso_osmosis.pipeline.run import Run
 from napari_aniso_osmosis.samples.simulation import blob, stripe_light, tile_light
 
@@ -24,7 +27,7 @@ class Job(NamedTuple):
     image: np.ndarray
     mask: np.ndarray | None
     settings: Settings[Any]
-    estimate: Callable[[Planes], Estimate] = estimate_painted
+    estimate: Callable[[Planes], Light] = estimate_painted
 
     def result(self) -> np.ndarray:
         """Return what the library's call does."""

@@ -8,10 +8,11 @@ from scipy import fft
 
 from napari_aniso_osmosis import remove_shadow
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections.shadow.hard.estimate import estimate_shadows
 from napari_aniso_osmosis.corrections.shadow.hard.osmosis import Osmosis
 from napari_aniso_osmosis.corrections.shadow.osmosis.equation import Equation
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
 
 from ..cases import Case
 

@@ -1,24 +1,25 @@
 """Remove shadows and brightness steps from scientific images by anisotropic osmosis."""
 
-from .api import (
+from .api.chains import repeat_steps
+from .api.flat import (
     estimate_flat_field,
+    flatten_field,
+    load_flat_field,
+    save_flat_field,
+)
+from .api.mosaic import find_tiles, level_mosaic
+from .api.shadow import (
     estimate_orientation,
     evolve,
     find_shadow,
-    find_tiles,
-    flatten_field,
-    level_mosaic,
-    level_stack,
-    load_flat_field,
     measure_shadows,
     osmosis_energy,
     osmosis_operator,
     outline,
     remove_shadow,
-    remove_stripes,
-    repeat_steps,
-    save_flat_field,
 )
+from .api.stack import level_stack
+from .api.stripes import remove_stripes
 from .core.errors import OsmosisWarning
 from .corrections.shading.field import FlatField
 from .numerics.solvers import ConvergenceError

@@ -7,7 +7,7 @@ import typing
 import pytest
 
 import napari_aniso_osmosis as plugin
-from napari_aniso_osmosis.core.settings import SETTINGS
+from napari_aniso_osmosis.corrections import about_setting, correction_called
 
 CALLS = dict(inspect.getmembers(plugin, inspect.isfunction))
 
@@ -19,8 +19,10 @@ def test_the_docstring_lists_every_parameter(name):
 
 
 def test_the_types_offer_the_choices_that_the_settings_take():
-    for call in CALLS.values():
+    for title, call in CALLS.items():
         for name, parameter in inspect.signature(call).parameters.items():
             if typing.get_origin(parameter.annotation) is typing.Literal:
                 choices = typing.get_args(parameter.annotation)
-                assert set(choices) == set(SETTINGS[name].rule.named)
+                assert set(choices) == set(
+                    about_setting(name, correction_called(title)).rule.named
+                )

@@ -187,7 +187,7 @@ def test_regions_and_flags():
 def test_result_carries_its_settings(name):
     assert remove(f"a.tif --preset paper --dark-level 5 -o {name}") == 0
     record = json.loads(formats.read(Path(name)).settings)
-    assert (record["format_version"], record["settings"]["epsilon"]) == (1, 0.05)
+    assert (record["format_version"], record["settings"]["epsilon"]) == (3, 0.05)
     assert record["package_version"]
     assert remove(f"a.tif --settings {name} -o out.tif") == 0
     goal = remove_shadow(GREY, BAND, preset="paper", dark_level=5)
@@ -364,7 +364,7 @@ def test_table_lists_the_gains_of_a_batch(capsys):
     assert float(rows[1]["gain_low"]) < shot.gain < float(rows[1]["gain_high"])
     assert float(rows[1]["dark_level"]) == pytest.approx(400, abs=3)
     assert f"Gain {float(rows[1]['gain']):.2f} (" in capsys.readouterr().out
-    assert json.loads(formats.read(Path("out/é.tif")).settings)["format_version"] == 2
+    assert json.loads(formats.read(Path("out/é.tif")).settings)["format_version"] == 3
     assert remove(line + "2") == 1
     assert "gains.csv exists" in capsys.readouterr().err
     assert remove("=1+1.npy --boundary masks --dark-level 0 -o plain.tif") == 0

@@ -12,19 +12,17 @@ from helpers import may_warn, scene
 from benchmarks.frames import experiment, specimens
 from napari_aniso_osmosis import flatten_field, level_stack, remove_shadow, repeat_steps
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.core.settings import (
-    Fading,
-    Flattening,
-    Settings,
-    Shadow,
-    history,
-)
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections.flat.settings import Flattening
 from napari_aniso_osmosis.corrections.shading.frames.findings import SpotsMayBeCells
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
+from napari_aniso_osmosis.corrections.stack.settings import Fading
 from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.pipeline import history
 
 IMAGE, BAND, _ = scene()
 STACK = (IMAGE * np.linspace(1, 0.6, 5)[:, None, None]).astype(np.float32)
-SHADOW, FADING = (Settings.of(it).to_json() for it in (Shadow, Fading))
+SHADOW, FADING = (history.to_json(Settings.of(it)) for it in (Shadow, Fading))
 WANTED = level_stack(remove_shadow(STACK, BAND), dark_level=0)
 
 
@@ -91,7 +89,7 @@ def test_a_later_flat_field_is_pooled_over_all_files():
     nothing = json.dumps(
         json.loads(SHADOW) | {"correction": "stripes", "settings": {"strength": 0}}
     )
-    flatten = Settings.of(Flattening, dark_level=100).to_json()
+    flatten = history.to_json(Settings.of(Flattening, dark_level=100))
     Path("steps.json").write_text(history.after(nothing, flatten))
     assert main(["repeat", "plate", "--settings", "steps.json", "-o", "out"]) == 0
     found = [tifffile.imread(it) for it in sorted(Path("out").iterdir())]

@@ -5,11 +5,12 @@ from helpers import may_warn
 from benchmarks.cases import texture
 from benchmarks.speed.kinds import KINDS, Job
 from napari_aniso_osmosis import evolve
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections.shadow.hard.findings import (
     NothingChanged,
     UncertainGain,
 )
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
 from napari_aniso_osmosis.corrections.shadow.soft.findings import UncertainShade
 from napari_aniso_osmosis.numerics.cells import enlarged, reduced
 from napari_aniso_osmosis.samples.simulation import blob, shade

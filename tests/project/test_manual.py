@@ -12,7 +12,9 @@ from PIL import Image
 
 import napari_aniso_osmosis
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
+from napari_aniso_osmosis.pipeline import history
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
@@ -56,7 +58,7 @@ def test_command_examples(page, tmp_path, monkeypatch):
 @pages_with("```json")
 def test_settings_example(page):
     (text,) = blocks(PAGES[page], "json")
-    assert Settings.from_json(text) == Settings.of(
+    assert history.from_json(text) == Settings.of(
         Shadow, keep_texture=True, dark_level=100
     )
 

@@ -13,6 +13,8 @@ from helpers import rms
 from PIL import Image
 from skimage import data
 
+from napari_aniso_osmosis.corrections import CORRECTIONS
+
 ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src" / "napari_aniso_osmosis"
 # From the top down. A folder imports only from the levels below its own.
@@ -22,14 +24,14 @@ LEVELS = {
         {"corrections"}, {"core"}, {"numerics"}, {"samples"},
     ],
     "corrections": [
-        {"__init__"}, {"shadow", "flat", "stack", "mosaic", "stripes"}, {"shading"},
+        {"__init__"}, set(CORRECTIONS), {"shading"},
     ],
     "corrections.shadow": [
         {"__init__"}, {"painted"}, {"hard", "soft"}, {"edges"}, {"osmosis"},
         {"orientation"}, {"settings"},
     ],
     "core": [
-        {"correction"}, {"experiment"}, {"timeline"}, {"light"},
+        {"correction"}, {"experiment"}, {"light"}, {"timeline"}, {"relighting"},
         {"image", "evidence"}, {"camera"}, {"settings", "report"}, {"errors"},
     ],
 }  # fmt: skip

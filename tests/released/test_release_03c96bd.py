@@ -10,8 +10,8 @@ from helpers import assert_alike, assert_same_parameters, columns_of, pixels_of
 from npe2 import PluginManifest
 
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.core.settings import history
 from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.pipeline import history
 
 STORED = Path(__file__).parent / "03c96bd"
 PLUGIN = "napari-aniso-osmosis"

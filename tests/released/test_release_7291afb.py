@@ -10,7 +10,8 @@ from helpers import assert_same_parameters
 from npe2 import PluginManifest
 
 from napari_aniso_osmosis.cli import main
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
 from napari_aniso_osmosis.files import formats
 
 HERE = Path(__file__).parent

@@ -6,10 +6,10 @@ from threading import Event
 import napari
 import pytest
 from driving import BAND, IMAGE, dock, wait_for_workers
+from napari_aniso_osmosis.widgets.rehearsals import REHEARSALS
 
 from napari_aniso_osmosis.numerics.threads import checkpoint
 from napari_aniso_osmosis.pipeline.run import Run
-from napari_aniso_osmosis.widgets.rehearsals import REHEARSALS
 from napari_aniso_osmosis.widgets.warm_up import warm_up
 
 

@@ -117,13 +117,15 @@ def test_gains_are_plotted_and_listed(viewer, qtbot):
     viewer.add_image(SERIES.planes)
     result = run(qtbot, panel := dock(viewer, "Level stack"))
     np.testing.assert_array_equal(result.data, level_stack(SERIES.planes))
-    ((_, planes, gains),) = panel.plot.curves
+    ((_, planes, gains),) = panel.table.plot.curves
     np.testing.assert_array_equal(gains, result.metadata[GAINS]["gain"])
     assert np.log(gains * SERIES.light[planes]).std() < 0.015
     assert panel.table.view.model().rowCount() == 12
-    assert panel.plot.grab().width() > 100
+    assert panel.table.plot.grab().width() > 100
     QTest.mouseClick(
-        panel.plot, Qt.MouseButton.LeftButton, pos=QPoint(panel.plot.width() - 5, 9)
+        panel.table.plot,
+        Qt.MouseButton.LeftButton,
+        pos=QPoint(panel.table.plot.width() - 5, 9),
     )
     assert viewer.dims.current_step[0] == 11
 

@@ -6,11 +6,13 @@ import tifffile
 import zarr
 from napari.layers import Image
 
-from napari_aniso_osmosis.core.settings import PACKAGE, Settings, Shadow
+from napari_aniso_osmosis.core.settings import PACKAGE, Settings
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
+from napari_aniso_osmosis.pipeline import history
 from napari_aniso_osmosis.widgets.layers import saving
 
 DATA = np.random.default_rng(0).random((6, 7, 3), np.float32)
-RECORD = {PACKAGE: Settings.of(Shadow).to_json()}
+RECORD = {PACKAGE: history.to_json(Settings.of(Shadow))}
 
 
 def saved(path, data=DATA[..., 0], **keywords):

@@ -3,18 +3,16 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.corrections.shading.field import FlatField
 from napari_aniso_osmosis.numerics.arrays import Array, as_array
-from napari_aniso_osmosis.pipeline.advice import estimate_any
-from napari_aniso_osmosis.pipeline.run import Run
+from napari_aniso_osmosis.pipeline.chain import Step, corrected
 
 if TYPE_CHECKING:
-    from napari_aniso_osmosis.files.steps import Step
+    from napari_aniso_osmosis.files.steps import RecordedStep
 
 
 def repeat_steps(
@@ -28,7 +26,8 @@ def repeat_steps(
     """Run every correction that a result went through on another image.
 
     Each step estimates the light of this image, with the recorded settings. The masks
-    and known fields are those that were saved beside the result.
+    and known fields are those that were saved beside the result. The steps share the
+    camera's offset, and the result of a lazy image reads each plane once.
 
     Parameters
     ----------
@@ -66,32 +65,19 @@ def repeat_steps(
         steps = steps_in(record, None)
     else:
         steps = read_steps(Path(record))
-    result = as_array(image, "image")
-    for step in completed(steps, masks, field):
-        settings, used = step.settings, _read(step, result)
-        if channel_axis is not None:
-            settings = settings.updated(channel_axis=channel_axis)
-        planes = Planes(result, settings, used.pop("mask", None))
-        result = Run(planes, estimate_any(planes, **used)).result()
-    return result
+    image = as_array(image, "image")
+    recorded = completed(steps, masks, field)
+    return corrected(image, *(_step(step, image, channel_axis) for step in recorded))
 
 
-def _read(step: "Step", image: Array) -> dict[str, Any]:
-    """Return what a step uses, with each file read."""
-    from napari_aniso_osmosis.files import fields, formats, masks, stored
+def _step(recorded: "RecordedStep", image: Array, channel_axis: int | None) -> Step:
+    """Return a recorded step, with the files that it uses read."""
+    from napari_aniso_osmosis.files import masks, steps, stored
 
-    def mask(path: Path) -> Array:
-        kind = step.settings.kind
-        most = masks.most_paint(type(kind), getattr(kind, "mask_kind", None))
+    settings, mask = recorded.settings, recorded.uses.get("mask")
+    if channel_axis is not None:
+        settings = settings.updated(channel_axis=channel_axis)
+    if isinstance(mask, Path):
         like = stored.Stored(image, stored.guess_axes(image.shape))
-        return masks.read_mask(path, most)(like).data
-
-    readers: dict[str, Any] = {
-        "mask": mask,
-        "field": fields.read_fields,
-        "guide": lambda path: formats.read(path).data,
-    }
-    return {
-        name: readers[name](used) if isinstance(used, Path) else used
-        for name, used in step.uses.items()
-    }
+        mask = masks.read_mask(mask, settings.kind.most_paint)(like).data
+    return Step.of(settings, mask, **steps.read_used(recorded.uses))

@@ -1,36 +1,25 @@
 """Give a public call the settings as its keywords."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from functools import wraps
 from inspect import Parameter, getdoc, signature
 from textwrap import indent
 from typing import Any, TypeVar, get_args, get_type_hints
 
-from napari_aniso_osmosis.core.settings import (
-    SETTINGS,
-    Axes,
-    Camera,
-    Flattening,
-    Shadow,
-    TimeSteps,
-)
+from napari_aniso_osmosis.core.settings import OwnSettings, about_settings
+from napari_aniso_osmosis.core.settings.section import Setting
 
 Call = TypeVar("Call", bound=Callable[..., Any])
 
-_DEFAULTS = {
-    field.name: field.default
-    for section in (Shadow, TimeSteps, Flattening, Axes, Camera)
-    for field in fields(section)
-}
 
-
-def keywords(**defaults: Any) -> Callable[[Call], Call]:
+def keywords(kind: type[OwnSettings], **defaults: Any) -> Callable[[Call], Call]:
     """Spell out a call's ``**settings: Unpack[Options]`` in its signature.
 
-    The call gets the settings' defaults, or else `defaults`, and takes no other
+    The call gets the defaults of a `kind`, or else `defaults`, and takes no other
     keywords. Their help takes the place of ``{settings}`` in its docstring.
     """
+
+    about = about_settings(kind)
 
     def decorate(function: Any) -> Any:
         own = signature(function)
@@ -39,7 +28,7 @@ def keywords(**defaults: Any) -> Callable[[Call], Call]:
             Parameter(
                 name,
                 Parameter.KEYWORD_ONLY,
-                default=(_DEFAULTS | defaults)[name],
+                default=defaults.get(name, about[name].default),
                 annotation=annotation,
             )
             for name, annotation in get_type_hints(
@@ -47,7 +36,7 @@ def keywords(**defaults: Any) -> Callable[[Call], Call]:
             ).items()
         ]
         whole = own.replace(parameters=[*named, *added])
-        entries = "\n".join(map(_described, added))
+        entries = "\n".join(_described(own, about[own.name]) for own in added)
 
         @wraps(function)
         def call(*arguments: Any, **given: Any) -> Any:
@@ -62,9 +51,8 @@ def keywords(**defaults: Any) -> Callable[[Call], Call]:
     return decorate
 
 
-def _described(parameter: Parameter) -> str:
+def _described(parameter: Parameter, setting: Setting) -> str:
     """Return a setting's entry in a docstring."""
-    setting = SETTINGS[parameter.name]
     heading = (
         f"{parameter.name} : {setting.rule.expected}, default {parameter.default!r}"
     )

@@ -1,7 +1,7 @@
 """The public calls for shadows that the user marks."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Unpack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,7 @@ from scipy import sparse
 
 from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.core.report import Report
-from napari_aniso_osmosis.core.settings import Settings, Shadow
-from napari_aniso_osmosis.core.settings.shadow import usual_dark_level
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.core.timeline import checked_times
 from napari_aniso_osmosis.corrections.shadow.edges.regions import find_shadows
 from napari_aniso_osmosis.corrections.shadow.hard.directions import direction_field
@@ -18,24 +17,78 @@ from napari_aniso_osmosis.corrections.shadow.hard.estimate import estimate_shado
 from napari_aniso_osmosis.corrections.shadow.hard.osmosis import Osmosis
 from napari_aniso_osmosis.corrections.shadow.hard.outlines import outlines
 from napari_aniso_osmosis.corrections.shadow.osmosis.operator import energy
-from napari_aniso_osmosis.corrections.shadow.painted import estimate_painted
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
 from napari_aniso_osmosis.numerics.arrays import Array, as_array, is_lazy
 from napari_aniso_osmosis.numerics.threads import all_cores
-from napari_aniso_osmosis.pipeline.run import Run
+from napari_aniso_osmosis.pipeline.chain import Step, corrected, runs_on
 
 from .keywords import keywords
-from .options import (
-    EvolveOptions,
-    ImageOptions,
-    ModelOptions,
-    OperatorOptions,
-    OrientationOptions,
-    OutlineOptions,
-    ShadowOptions,
-)
+from .options import ImageOptions, OffsetOptions, PlaneOptions
 
 
-@keywords(dark_level=None)
+class OutlineOptions(OffsetOptions, total=False):
+    """For the boundary of filled regions."""
+
+    width: float | None
+    channel_axis: int | None
+    spatial_ndim: int
+    spatial_axes: Sequence[int] | None
+
+
+class DirectionOptions(TypedDict, total=False):
+    """How the direction of the structures is estimated."""
+
+    spatial_ndim: int
+    spacing: Sequence[float] | None
+    method: str | None
+    sigma: float
+    rho: float | None
+    scales: Sequence[float]
+
+
+class OrientationOptions(ImageOptions, DirectionOptions, total=False):
+    """For the direction of the structures alone."""
+
+
+class ModelOptions(DirectionOptions, total=False):
+    """The equation's parameters."""
+
+    preset: Literal["default", "paper", "isotropic"]
+    epsilon: float | str | None
+    coupling: float | None
+
+
+class OperatorOptions(ModelOptions, OffsetOptions, total=False):
+    """For the equation's matrix."""
+
+    robust: bool | None
+
+
+class _MaskOptions(TypedDict, total=False):
+    mask_kind: Literal["auto", "boundary", "regions", "soft", "soft_edge"]
+    snap: bool
+    keep_texture: bool
+    tone: Literal["linear", "fitted"]
+    same_in: Literal["none", "channels", "planes", "both"]
+    fixed_shadow: bool
+    width: float | None
+    reference: Literal["largest", "mean"] | Sequence[int] | None
+
+
+class ShadowOptions(OperatorOptions, PlaneOptions, _MaskOptions, total=False):
+    """For a shadow that the user marks."""
+
+
+class EvolveOptions(ShadowOptions, total=False):
+    """For its time steps too."""
+
+    integrator: Literal["krylov", "leja"]
+    tau: float | Sequence[float] | None
+    final_time: float | None
+    stop_tolerance: float | None
+
+
+@keywords(Shadow, dark_level=None)
 def remove_shadow(
     image: ArrayLike,
     boundary: ArrayLike | None,
@@ -105,12 +158,13 @@ def remove_shadow(
     >>> float(remove_shadow(image, boundary).min().round(1))
     100.0
     """
-    planes = Planes(image, _shadow(settings, guide), boundary)
-    estimate = estimate_painted(planes, orientation=orientation, guide=guide)
-    return Run(planes, estimate).result()
+    chosen = _shadow(settings, guide)
+    return corrected(
+        image, Step.of(chosen, boundary, orientation=orientation, guide=guide)
+    )
 
 
-@keywords(dark_level=None)
+@keywords(Shadow, dark_level=None)
 def measure_shadows(
     image: ArrayLike,
     boundary: ArrayLike,
@@ -148,11 +202,13 @@ def measure_shadows(
     >>> table["gain"].round(2).tolist(), table["kept"].tolist()
     ([1.0, 2.5], [True, False])
     """
-    planes = Planes(image, _shadow(settings), boundary)
-    return Run(planes, estimate_painted(planes, orientation=orientation)).measure()
+    (run,) = runs_on(
+        image, Step.of(_shadow(settings), boundary, orientation=orientation)
+    )
+    return run.measure()
 
 
-@keywords(dark_level=None)
+@keywords(Shadow, dark_level=None)
 def evolve(
     image: ArrayLike,
     boundary: ArrayLike | None,
@@ -197,9 +253,11 @@ def evolve(
     >>> [(t, float(frame.mean().round(3))) for t, frame in steps]
     [(100.0, 70.0), (200.0, 70.0), (300.0, 70.0)]
     """
-    planes = Planes(image, _shadow(settings, guide), boundary)
-    times = None if times is None else checked_times(times, planes.settings.time)
-    run = Run(planes, estimate_painted(planes, orientation=orientation, guide=guide))
+    chosen = _shadow(settings, guide)
+    times = None if times is None else checked_times(times, chosen.time)
+    (run,) = runs_on(
+        image, Step.of(chosen, boundary, orientation=orientation, guide=guide)
+    )
 
     def frames(steps: Iterator[float]) -> Iterator[tuple[float, Array]]:
         messages: set[str] = set()
@@ -213,10 +271,10 @@ def evolve(
             messages.update(map(str, fresh))
             yield time, run.picture(lasting=True)
 
-    return frames(run.follow(run.estimate.pieces, times))
+    return frames(run.follow(run.light.pieces, times))
 
 
-@keywords(dark_level="auto")
+@keywords(Shadow, dark_level="auto")
 def find_shadow(
     image: ArrayLike,
     points: ArrayLike,
@@ -268,7 +326,7 @@ def find_shadow(
     return found.mask(lazy=is_lazy(planes.image))
 
 
-@keywords(method="structure_tensor")
+@keywords(Shadow, method="structure_tensor")
 def estimate_orientation(
     image: ArrayLike, boundary: ArrayLike, **settings: Unpack[OrientationOptions]
 ) -> np.ndarray:
@@ -299,7 +357,7 @@ def estimate_orientation(
     return direction_field(Planes(image, _shadow(settings), boundary))
 
 
-@keywords()
+@keywords(Shadow)
 def osmosis_operator(
     image: ArrayLike,
     boundary: ArrayLike | None,
@@ -350,7 +408,7 @@ def osmosis_operator(
         return Osmosis(block, planes.settings, literal=True).equations()[0].operator()
 
 
-@keywords()
+@keywords(Shadow)
 def osmosis_energy(
     image: ArrayLike,
     guide: ArrayLike,
@@ -387,7 +445,7 @@ def osmosis_energy(
     return energy(operator, np.asarray(image, float), np.asarray(guide, float))
 
 
-@keywords()
+@keywords(Shadow)
 def outline(
     regions: ArrayLike,
     image: ArrayLike | None = None,
@@ -434,11 +492,8 @@ def outline(
 
 
 def _shadow(values: Mapping[str, Any], guide: Any = None) -> Settings[Shadow]:
-    if values.get("dark_level", 0) is None:
-        usual_offset = 0 if guide is not None else usual_dark_level(values["preset"])
-        values = {**values, "dark_level": usual_offset}
     if guide is not None:
         # The general model has no band to weaken and no lit region to hold.
-        usual = {"coupling": 1.0, "reference": "mean"}
+        usual = {"coupling": 1.0, "reference": "mean", "dark_level": 0}
         values = {**values, **{k: v for k, v in usual.items() if values.get(k) is None}}
     return Settings.of(Shadow, **values)

@@ -10,18 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from napari_aniso_osmosis.core.errors import explain
-from napari_aniso_osmosis.core.settings import PACKAGE, Axes, Camera, Settings, history
+from napari_aniso_osmosis.core.settings import PACKAGE, Axes, Camera, Settings
+from napari_aniso_osmosis.corrections import CORRECTIONS
 from napari_aniso_osmosis.files.formats import read_record
 from napari_aniso_osmosis.files.steps import completed, read_steps
+from napari_aniso_osmosis.pipeline import history
 
 from . import demo
 from .batch import Batch, Output
-from .command import Command
-from .commands import COMMANDS
-from .flags import FLAGS, add_flags, given_flags
-from .signals import interruptible
+from .flags import Flags, add_own_files, add_settings
+from .process import interruptible, limited_to, thread_count
 from .step import BatchStep
-from .threads import limited_to, thread_count
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -40,12 +39,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Interrupted. The files that were finished are whole.", file=sys.stderr)
         return getattr(interruption, "status", 130)
     except Exception as error:
-        print(f"error: {explain(error, FLAGS)}", file=sys.stderr)
+        print(f"error: {explain(error, Flags(options.correction))}", file=sys.stderr)
         return 1
 
 
 def _batch(options: argparse.Namespace) -> Batch:
-    steps = _recorded(options) if options.command == "repeat" else [_step(options)]
+    if options.correction:
+        steps = [BatchStep.asked_for(options.correction, options)]
+    else:
+        recorded = completed(read_steps(options.settings), options.mask, options.fields)
+        steps = [*map(BatchStep.repeating, recorded)]
     output = Output(
         options.output,
         options.format,
@@ -57,45 +60,12 @@ def _batch(options: argparse.Namespace) -> Batch:
     return Batch(steps, options.images, options.series, output)
 
 
-def _step(options: argparse.Namespace) -> BatchStep:
-    """Return the one step that a command and its flags ask for."""
-    kind, saved = COMMANDS[options.command], None
-    if options.settings:
-        saved = Settings.from_json(record := read_record(options.settings))
-        if not isinstance(saved.kind, kind.kind):
-            raise ValueError(
-                f'{options.settings} holds settings for "{_command_for(saved)}". Use '
-                'that command, or "repeat".'
-            )
-        if (count := len(history.steps_of(record))) > 1:
-            print(
-                f"{options.settings} records {count} steps, and only the last is run. "
-                'The command "repeat" runs them all.',
-                file=sys.stderr,
-            )
-    return BatchStep(kind(options, saved), saved, given_flags(options))
-
-
-def _recorded(options: argparse.Namespace) -> list[BatchStep]:
-    """Return all steps of a record."""
-    steps = completed(read_steps(options.settings), options.mask, options.fields)
-    return [
-        BatchStep(
-            COMMANDS[_command_for(step.settings)].repeating(step), step.settings, {}
-        )
-        for step in steps
-    ]
-
-
-def _command_for(settings: Settings[Any]) -> str:
-    return next(k for k, v in COMMANDS.items() if isinstance(settings.kind, v.kind))
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "aniso-osmosis", description="Remove shadows by anisotropic osmosis."
     )
     parser.add_argument("--version", action="version", version=version(PACKAGE))
+    parser.set_defaults(correction=None)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser(
         "demo", help="correct a sample in napari, or to a picture with no display"
@@ -103,11 +73,13 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, help="write this PNG instead of opening napari"
     )
 
-    for name, command in COMMANDS.items():
-        own = commands.add_parser(name, help=command.help)
-        command.add_flags(own)
+    for correction in CORRECTIONS.values():
+        purpose = correction.purpose
+        own = commands.add_parser(correction.command, help=purpose, description=purpose)
+        own.set_defaults(correction=correction)
+        add_own_files(own, correction)
         _add_files(own)
-        _add_settings(own, command)
+        add_settings(own, correction)
     repeat = commands.add_parser("repeat", help="run all of a result's steps again")
     _add_record(repeat)
     _add_files(repeat)
@@ -156,14 +128,3 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
         choices=("same", "uint8", "uint16", "float32"),
         help="of the output; by default floats, except in a PNG",
     )
-
-
-def _add_settings(parser: argparse.ArgumentParser, command: type[Command]) -> None:
-    add = parser.add_argument_group("settings").add_argument
-    add(
-        "--settings",
-        type=Path,
-        metavar="FILE",
-        help="saved JSON, or an earlier result; the flags below override it",
-    )
-    add_flags(add, command.kind, Camera, Axes)

@@ -1,11 +1,10 @@
 """Correct files, one after another, whatever becomes of each."""
 
 import sys
-from collections import deque
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +12,22 @@ import numpy as np
 from tqdm import tqdm
 
 from napari_aniso_osmosis.core.errors import explain
-from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.experiment import Experiment
+from napari_aniso_osmosis.core.image.recording import Recording
+from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.files.fields import write_fields
+from napari_aniso_osmosis.files.scans import corners_on_stage
 from napari_aniso_osmosis.files.steps import relocated
 from napari_aniso_osmosis.files.stored import Fact, Stored
 from napari_aniso_osmosis.files.tables import Table, write_table
+from napari_aniso_osmosis.pipeline import history
+from napari_aniso_osmosis.pipeline.chain import Chain
 from napari_aniso_osmosis.pipeline.run import Run
 
-from .command import Surveyed
-from .flags import FLAGS
 from .folders import Sources, is_folder
-from .progress import following, showing_progress
-from .step import BatchStep
-from .tile_scans import scan_corners
+from .progress import following, showing_progress, showing_survey
+from .step import BatchStep, Origin
 
 _OTHER_IMAGES = ".bmp", ".gif", ".webp", ".h5", ".nii"
 _FOR_IMAGEJ = "ImageJ cannot open floats as RGB. For that, pass --composite."
@@ -53,92 +55,94 @@ class Batch:
     series: Sequence[str]
     output: Output
     _tables: list[Table] = field(default_factory=list)
+    _saved_fields: set[Path] = field(default_factory=set)
+    _opened: dict[Path, list[Stored]] = field(default_factory=dict)  # the latest file
     _said: set[str] = field(default_factory=set)  # what is told once for all files
 
     def run(self) -> int:
         """Correct every image, and return how many failed."""
-        commands = [step.command for step in self.steps]
-        own = [
-            path
-            for command in commands
-            for path in (command.mask, *command.inputs)
-            if path
-        ]
+        own = [path for step in self.steps for path in step.inputs]
         masks = [path for step in self.steps for path in step.masks.paths]
         sources = Sources(self.inputs, own)
         taken = sources.files | {
             path.resolve() for path in [*masks, *own] if not is_folder(path)
         }
-        outputs = [path for command in commands for path in command.outputs]
+        outputs = [step.save_field for step in self.steps]
         for path in filter(None, [self.output.table, *outputs]):
             self._check_free(path, taken)
             taken.add(path.resolve())
         for note in sources.notes:
             print(note, file=sys.stderr)
-        for done, command in enumerate(commands):
-            with closing(self._surveyed(sources.paths, done)) as images:
-                if news := command.survey(images):
-                    print(news)
+        chain = self._surveyed(sources.paths)
         failed, total = 0, len(sources.paths)
         style = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]{postfix}"
         with self._tabling(), tqdm(total=total, bar_format=style) as bar:
             for done, source in enumerate(sources.paths):
                 try:
                     target = self._target(source, sources.stem(source), taken)
-                    news = self._correct(source, target, bar)
+                    news = self._correct(chain, done, source, target, bar)
+                    self._save_fields(chain)
                     taken.add(target.resolve())
                     bar.write(f"{source} -> {target}: {news}")
                 except Exception as error:
                     failed += 1
                     text = " ".join(
-                        [explain(error, FLAGS), *getattr(error, "__notes__", ())]
+                        [
+                            explain(error, self.steps[-1].terms),
+                            *getattr(error, "__notes__", ()),
+                        ]
                     )
                     bar.write(f"error: {source}: {text}", file=sys.stderr)
                 bar.update(done + 1 - bar.n)
         if failed:
             print(f"{failed} of {total} files failed.", file=sys.stderr)
-        for command in commands:
-            command.finish()
+        for path in filter(None, outputs):
+            if path not in self._saved_fields:
+                raise ValueError(f"No image gave fields, so {path} was not written.")
         return failed
 
-    def _surveyed(
-        self, paths: Sequence[Path], done: int
-    ) -> Generator[Surveyed, None, None]:
-        """Yield each image after so many steps. One that fails gets its error later."""
-        with tqdm(paths, "Sampling frames", unit="file") as bar, showing_progress(bar):
-            for source in bar:
-                with suppress(Exception):
-                    images = self._read(source)
-                    among = len(paths) * len(images)
-                    yield from self._after_steps(source, images, done, among)
+    def _surveyed(self, paths: Sequence[Path]) -> Chain:
+        """Let the steps that pool the images look at all, and tell what they find."""
+        experiment = Experiment([partial(self._recordings, path) for path in paths])
+        with showing_survey():
+            chain = Chain(experiment, [step.for_chain() for step in self.steps])
+        for at, step in enumerate(self.steps):
+            chain.lights[at].shares_field = bool(step.save_field)
+            report = Report([*step.findings, *chain.take_findings(at)])
+            if news := report.summary(step.terms, most=None):
+                print(news)
+        self._save_fields(chain)
+        return chain
+
+    def _save_fields(self, chain: Chain) -> None:
+        for step, lights in zip(self.steps, chain.lights, strict=True):
+            path = step.save_field
+            if path and lights.field and path not in self._saved_fields:
+                write_fields(path, lights.field)
+                self._saved_fields.add(path)
 
     def _read(self, source: Path) -> list[Stored]:
         """Read the chosen images. A mask is drawn on a whole scan, and not on tiles."""
-        commands = [step.command for step in self.steps]
-        keep_tiles = any(command.takes_tiles for command in commands)
-        keep_tiles &= not any(command.mask for command in commands)
-        return _chosen(formats.read_all(source, keep_tiles=keep_tiles), self.series)
+        if source not in self._opened:
+            keep_tiles = any(step.correction.takes_tiles for step in self.steps)
+            keep_tiles &= not any("mask" in step.files for step in self.steps)
+            self._opened.clear()
+            images = formats.read_all(source, keep_tiles=keep_tiles)
+            self._opened[source] = _chosen(images, self.series)
+        return self._opened[source]
 
-    def _after_steps(
-        self, source: Path, images: list[Stored], done: int, among: int
-    ) -> Iterator[Surveyed]:
-        corners = scan_corners(images)
-        for image in images:
-            if image.not_light:
-                continue
-            for step in self.steps[:done]:
-                deque((run := step.start(source, image, [])).finish(), 0)
-                image = step.result(image, run, source, [])
-            planes = Planes(image.data, self.steps[done].settings(image))
-            yield Surveyed(planes, image.channel_names, among, image.series, corners)
-
-    def _survey_scan(self, source: Path, images: list[Stored]) -> None:
-        """Show a file's tiles to each step, or show it that the file has none."""
-        tiles = [] if scan_corners(images) is None else images
-        for done, step in enumerate(self.steps):
-            if step.command.takes_tiles:
-                surveyed = self._after_steps(source, tiles, done, len(tiles))
-                step.command.survey_scan(surveyed)
+    def _recordings(self, source: Path) -> Iterator[Recording]:
+        images = [image for image in self._read(source) if not image.not_light]
+        for image, corner in zip(images, corners_on_stage(images), strict=True):
+            yield Recording(
+                image.data,
+                image.axes,
+                image.channel_names,
+                corner,
+                history.offsets_of(image.settings),
+                among=len(images),
+                origin=Origin(source, image, []),
+            )
 
     @contextmanager
     def _tabling(self) -> Iterator[None]:
@@ -177,7 +181,9 @@ class Batch:
         if target.exists() and not self.output.overwrite:
             raise FileExistsError(f"{target} exists. Pass --overwrite to replace it.")
 
-    def _correct(self, source: Path, target: Path, bar: tqdm) -> str:
+    def _correct(
+        self, chain: Chain, number: int, source: Path, target: Path, bar: tqdm
+    ) -> str:
         """Correct all images of a file, holding one at a time. Return what to tell."""
         images = self._read(source)
         count, start = len(images), bar.n
@@ -191,31 +197,27 @@ class Batch:
                 once |= set() if self.output.composite else {_FOR_IMAGEJ}
             if Fact.ORIENTATION in image.extras:
                 once.add(_TURNED)
-        with showing_progress(bar):
-            self._survey_scan(source, images)
         notes: list[str] = []
         lines: list[str] = []
         tables: list[Table] = []
 
         def results() -> Iterator[tuple[Stored, np.dtype | None]]:
-            for done, dtype in enumerate(dtypes):
-                image, runs = images.pop(0), []
-                image.settings = relocated(image.settings, source, target)
-                share = 0.9 / count / len(self.steps)
-                for at, step in enumerate(self.steps):
-                    with _naming(image), showing_progress(bar):
-                        runs.append(run := step.start(source, image, notes))
-                    with following(bar, run, start + done / count + at * share, share):
-                        with _naming(image):
-                            deque(run.finish(), maxlen=0)
-                        image = step.result(image, run, target, notes)
-                        if step is self.steps[-1]:
-                            yield image, dtype
+            each_image = chain.runs(number)
+            for done, (image, dtype) in enumerate(zip(images, dtypes, strict=True)):
+                with _naming(image), showing_progress(bar):
+                    runs = next(each_image)
+                with following(bar, runs[-1], start + done / count, 0.9 / count):
+                    with _naming(image):
+                        runs[-1].complete()
+                    record = relocated(image.settings, source, target)
+                    result = replace(image, data=runs[-1].picture(), settings=record)
+                    notes.extend(runs[-1].planes.recording.origin.notes)
+                    for step, run in zip(self.steps, runs, strict=True):
+                        result = step.result(result, run, target, notes)
+                    yield result, dtype
                 # Only now is it known what a lazy image gave as it was written.
                 tables.extend(_tables(source, image.series, runs))
-                reports = [run.report() for run in runs]
-                texts = ([report.listed(), report.summary(FLAGS)] for report in reports)
-                said = " ".join(filter(None, chain(*texts)))
+                said = " ".join(_told(self.steps, runs))
                 lines.append(f"\n  {image.series}: {said}" if image.series else said)
 
         rounded, lost = formats.write_all(
@@ -261,6 +263,12 @@ def _naming(image: Stored) -> Iterator[None]:
                 f"That is in series {image.series}. --series takes only some."
             )
         raise
+
+
+def _told(steps: Sequence[BatchStep], runs: Sequence[Run]) -> Iterator[str]:
+    for step, run in zip(steps, runs, strict=True):
+        report = run.report()
+        yield from filter(None, [report.listed(), report.summary(step.terms)])
 
 
 def _tables(source: Path, series: str, runs: list[Run]) -> Iterator[Table]:

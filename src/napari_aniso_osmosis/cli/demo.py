@@ -10,17 +10,14 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from napari_aniso_osmosis import samples
-from napari_aniso_osmosis.api import (
-    flatten_field,
-    level_mosaic,
-    level_stack,
-    remove_shadow,
-    remove_stripes,
-)
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections import CORRECTIONS
 from napari_aniso_osmosis.files import formats
 from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.pipeline.chain import Step, corrected
 
 _SIDE, _GAP, _CAPTION = 384, 8, 36  # pixels
+_DEMOS = [(kind, demo) for kind in CORRECTIONS.values() for demo in kind.demos]
 
 
 def run(output: Path | None) -> None:
@@ -52,9 +49,10 @@ def _write_picture(path: Path) -> None:
     blank = Stored(np.zeros((1, 1, 3), np.uint8), "YXS")
     dtype = formats.output_type(path, blank, "uint8")
     print(
-        "Correcting six samples. The first run also compiles the solvers.", flush=True
+        f"Correcting {len(_DEMOS)} samples. The first run also compiles the solvers.",
+        flush=True,
     )
-    size = 6 * _SIDE + 5 * _GAP, _CAPTION + 2 * _SIDE + _GAP
+    size = len(_DEMOS) * (_SIDE + _GAP) - _GAP, _CAPTION + 2 * _SIDE + _GAP
     picture = Image.new("RGB", size, "white")
     for column, (title, *pair) in enumerate(_corrected()):
         left = column * (_SIDE + _GAP)
@@ -68,17 +66,17 @@ def _write_picture(path: Path) -> None:
 
 
 def _corrected() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    (image, *_), (band, *_) = samples.histology()
-    result = remove_shadow(image, band, channel_axis=-1, keep_texture=True)
-    yield "A shadow with an edge", image, result
-    (image, *_), (area, *_) = samples.dust()
-    result = remove_shadow(image, area, channel_axis=-1, mask_kind="soft")
-    yield "A soft shadow", image, result
-    ((image, *_),) = samples.vignetted()
-    yield "A mosaic", image, level_mosaic(image, channel_axis=-1)
-    ((image, *_),) = samples.striped()
-    yield "Stripes", image, remove_stripes(image)
-    ((image, *_),) = samples.frames()
-    yield "One of many frames", image[0], flatten_field(image)[0]
-    ((image, *_),) = samples.bleaching()
-    yield "The end of a time-lapse", image[-1] / 8, level_stack(image)[-1] / 8
+    """Yield each caption, with its sample before and after, from 0 to 255."""
+    for correction, demo in _DEMOS:
+        (image, shown, _), *masks = getattr(samples, demo.sample)()
+        values = {"dark_level": None, **demo.settings}
+        values |= {"channel_axis": -1} if shown.get("rgb") else {}
+        settings = Settings.of(correction.settings, **values)
+        pair = (
+            image,
+            corrected(image, Step.of(settings, masks[0][0] if masks else None)),
+        )
+        if image.ndim > 2 and not shown.get("rgb"):
+            pair = pair[0][-1], pair[1][-1]
+        scale = 255 / shown.get("contrast_limits", (0, 255))[1]
+        yield demo.caption, scale * pair[0], scale * pair[1]

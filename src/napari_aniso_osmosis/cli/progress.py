@@ -1,11 +1,13 @@
 """Keep a progress bar moving through the long parts of one file."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from threading import Event, Thread
 
 from tqdm import tqdm
 
+from napari_aniso_osmosis.core.experiment import SAMPLING
 from napari_aniso_osmosis.numerics.progress import listening
 from napari_aniso_osmosis.pipeline.run import Run
 
@@ -43,3 +45,22 @@ def following(bar: tqdm, run: Run, start: float, length: float) -> Iterator[None
     finally:
         ended.set()
         thread.join()
+
+
+@contextmanager
+def showing_survey() -> Iterator[None]:
+    """Show a bar while the enclosed work looks at all files, if it does so."""
+    style = "{l_bar}{bar}| [{elapsed}<{remaining}]{postfix}"
+    with ExitStack() as stack:
+        bar = cache(
+            lambda: stack.enter_context(tqdm(desc=SAMPLING, total=1, bar_format=style))
+        )
+
+        def show(doing: str, share: float) -> None:
+            if doing == SAMPLING:
+                bar().update(share - bar().n)
+            elif share:
+                bar().set_postfix_str(f"{doing.lower()} {share:.0%}")
+
+        with listening(show):
+            yield

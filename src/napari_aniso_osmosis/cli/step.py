@@ -1,58 +1,151 @@
-"""One correction of a batch, as it is applied to each image of each file."""
+"""One correction of a batch: what its flags or its record ask for, for each file."""
 
-from dataclasses import replace
+import sys
+from argparse import Namespace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from napari_aniso_osmosis.core.errors import coordinates
+from napari_aniso_osmosis.core.correction import Correction
+from napari_aniso_osmosis.core.errors import Message, coordinates
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.settings import Settings, history
-from napari_aniso_osmosis.files.steps import path_from
+from napari_aniso_osmosis.core.image.recording import Recording
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections import correction_of
+from napari_aniso_osmosis.files.fields import require_tiff
+from napari_aniso_osmosis.files.fitting import fitted, named_channels
+from napari_aniso_osmosis.files.formats import read_record
+from napari_aniso_osmosis.files.steps import RecordedStep, path_from, read_used
 from napari_aniso_osmosis.files.stored import Stored
+from napari_aniso_osmosis.pipeline import history
+from napari_aniso_osmosis.pipeline.chain import Step
 from napari_aniso_osmosis.pipeline.run import Run
 
-from .command import Command
-from .fitting import fitted, named_channels
+from .flags import Flags, given_flags
 from .masks import Masks
+from .references import measured_field
 
 
+class Origin(NamedTuple):
+    """Where a recording is from, and what to tell of it."""
+
+    path: Path
+    image: Stored
+    notes: list[str]
+
+
+@dataclass
 class BatchStep:
-    """A command with its settings: the `saved` ones, if any, and then the `flags`."""
+    """A correction with its settings: the `saved` ones, if any, and then the `flags`.
 
-    def __init__(
-        self, command: Command, saved: Settings[Any] | None, flags: dict[str, Any]
-    ) -> None:
-        self.command, self._saved, self._flags = command, saved, flags | command.flags
-        Settings.of(command.kind, **self._flags)  # Once, and not for each file.
+    Attributes
+    ----------
+    files : dict
+        The paths of what it uses, by their names in a record. None is no single file.
+    references : list of Path
+        Its other inputs.
+    findings : list
+        What to tell of those.
+    """
+
+    correction: Correction
+    saved: Settings[Any] | None
+    flags: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, Path | None] = field(default_factory=dict)
+    uses: dict[str, Any] = field(default_factory=dict)
+    references: list[Path] = field(default_factory=list)
+    findings: list[Message] = field(default_factory=list)
+    save_field: Path | None = None
+
+    @classmethod
+    def repeating(cls, step: RecordedStep) -> "BatchStep":
+        """Return a recorded step, with the files that it used."""
+        correction = correction_of(step.settings)
+        return cls(correction, step.settings, {}, step.uses, read_used(step.uses))
+
+    @classmethod
+    def asked_for(cls, correction: Correction, options: Namespace) -> "BatchStep":
+        """Return the step that a command and its flags ask for."""
+        saved = (
+            _saved_settings(options.settings, correction) if options.settings else None
+        )
+        step = cls(correction, saved, given_flags(options, correction))
+        for flag in correction.mask.flags if correction.mask else ():
+            if path := getattr(options, flag.name):
+                step.files["mask"] = path
+                changes = saved.kind.for_another_mask() if saved else {}
+                step.flags = {**changes, **step.flags, **flag.implies}
+        if correction.own_field:
+            step._take_field(options)
+        return step
+
+    def _take_field(self, options: Namespace) -> None:
+        if options.save_fields:
+            require_tiff(options.save_fields)
+            self.save_field = options.save_fields
+        if options.dark and not options.flat:
+            raise ValueError("--dark needs --flat. For an offset, use --dark-level.")
+        if options.fields or options.flat:
+            self.files["field"] = options.fields or options.save_fields
+        if options.fields:
+            self.uses = read_used({"field": options.fields})
+        elif options.flat:
+            self.references = [path for path in (options.flat, options.dark) if path]
+            level = self.usual.camera.dark_level
+            self.uses["field"], self.findings = measured_field(
+                options.flat, options.dark, level, options.channel_axis
+            )
+
+    @cached_property
+    def usual(self) -> Settings[Any]:
+        """The settings before they are fitted to a file."""
+        if self.saved:
+            return self.saved.updated(**self._of_any_image)
+        values = {"dark_level": None, **self._of_any_image}
+        return Settings.of(self.correction.settings, **values)
+
+    @property
+    def _of_any_image(self) -> dict[str, Any]:
+        return {k: v for k, v in self.flags.items() if k != "spatial_ndim"}
 
     @cached_property
     def masks(self) -> Masks:
         """The mask of each image."""
-        return Masks(self.command.mask, self.command.most_paint)
+        return Masks(self.files.get("mask"), self.usual.kind.most_paint)
 
-    def settings(self, image: Stored) -> Settings[Any]:
-        """Return the settings for an image's own axes."""
-        usual = Settings.of(self.command.kind, dark_level=self.command.dark_level)
-        return fitted(image, self._saved, usual, self._flags)
+    @property
+    def inputs(self) -> list[Path]:
+        """Its own files and folders, which are no images to correct."""
+        used = (path for path in self.files.values() if path != self.save_field)
+        return [*filter(None, used), *self.references]
 
-    def start(self, source: Path, image: Stored, notes: list[str]) -> Run:
-        """Estimate the light of an image from `source`, and add to the notes."""
-        settings = self.settings(image)
-        mask, assumed = self.masks.of(source, image)
+    @property
+    def terms(self) -> Flags:
+        """How messages name its settings."""
+        return Flags(self.correction)
+
+    def for_chain(self) -> Step:
+        """Return the step for recordings whose origin is an `Origin`."""
+        return Step(self.correction, self._as_planes, self.uses)
+
+    def _as_planes(self, recording: Recording) -> Planes:
+        path, image, notes = recording.origin
+        settings = fitted(image, self.saved, self.usual, self.flags)
+        mask, assumed = self.masks.of(path, image)
         notes += [*image.notes, *assumed]
-        planes = Planes(image.data, settings, mask)
-        return Run(planes, self.command.estimate(planes, image))
+        use = self.correction.mask
+        return Planes(recording, settings, mask, use.noun if use else "mask")
 
     def result(self, image: Stored, run: Run, target: Path, notes: list[str]) -> Stored:
-        """Return a finished run's image, with the record that `target` is to hold."""
+        """Return an image as a run laid it out, with the record for `target`."""
         settings = run.planes.settings
         uses = {
             name: path_from(target, path) if path else None
-            for name, path in self.command.uses.items()
+            for name, path in self.files.items()
         }
-        record = history.after(image.settings, settings.to_json(), uses)
-        result = replace(image, data=run.picture(), settings=record)
+        record = history.after(image.settings, settings, uses, run.planes.offsets_seen)
+        result = replace(image, settings=record)
         result.alpha = bool(settings.axes.alpha)
         result.axes = named_channels(image, settings.axes.channel_axis)
         if result.alpha:
@@ -62,3 +155,18 @@ class BatchStep:
         elif some := run.planes_corrected():
             notes.append(f"{some}, as the mask has no paint on the others.")
         return result
+
+
+def _saved_settings(path: Path, correction: Correction) -> Settings[Any]:
+    saved = history.from_json(record := read_record(path))
+    if (other := correction_of(saved)) is not correction:
+        raise ValueError(
+            f'{path} holds settings for "{other.command}". Use that command, or "repeat".'
+        )
+    if (count := len(history.steps_of(record))) > 1:
+        print(
+            f"{path} records {count} steps, and only the last is run. The command "
+            '"repeat" runs them all.',
+            file=sys.stderr,
+        )
+    return saved

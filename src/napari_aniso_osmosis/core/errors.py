@@ -8,25 +8,13 @@ from typing import Any
 
 from napari_aniso_osmosis.numerics.solvers import ConvergenceError
 
-CALLS = {
-    "flatten_field": "flatten",
-    "level_stack": "stack",
-    "level_mosaic": "mosaic",
-    "remove_stripes": "stripes",
-}
-"""The corrections that a message may name, each with its command."""
-
 
 class Terms:
-    """How a way in names the settings. These are the library's keywords."""
+    """How a way in names settings and corrections. These are the library's names."""
 
     def name(self, setting: str) -> str:
-        """Return what the user knows a setting by."""
+        """Return what the user knows a setting by, or the call of a correction."""
         return setting
-
-    def correction(self, call: str) -> str:
-        """Return what the user knows a correction by, from the name of its call."""
-        return call
 
     def value(self, setting: str, value: Any) -> str:
         """Return a setting's value as the user would give it."""
@@ -59,7 +47,7 @@ class Message:
 
         class Slots(dict[str, Any]):
             def __missing__(self, slot: str) -> str:
-                return terms.correction(slot) if slot in CALLS else terms.name(slot)
+                return terms.name(slot)
 
         slots = Slots(self.facts)
         if self.setting:

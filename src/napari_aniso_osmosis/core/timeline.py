@@ -9,7 +9,7 @@ import numpy as np
 from napari_aniso_osmosis.numerics.threads import all_cores
 
 from .image.planes import Block
-from .light import Relighting
+from .relighting import Relighting
 from .settings import TimeSteps
 
 _PAPER_FINAL_TIME = 1e5

@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.numerics.arrays import as_array
+from napari_aniso_osmosis.pipeline import history
 
 from . import lazy, mrc, pictures, tiff, vendors, zarrs
 from .axes import as_hyperstack
@@ -106,7 +107,7 @@ def read(path: Path) -> Stored:
 
 def read_settings(path: Path) -> Settings[Any]:
     """Read the last step's settings from a file that `read_record` takes."""
-    return Settings.from_json(read_record(path))
+    return history.from_json(read_record(path))
 
 
 def read_record(path: Path) -> str | bytes:

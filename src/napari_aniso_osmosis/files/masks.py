@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
-from napari_aniso_osmosis.core.settings import PACKAGE, Fading, Section, Striping
+from napari_aniso_osmosis.core.settings import PACKAGE
 from napari_aniso_osmosis.numerics import memory
 from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
 
@@ -22,8 +23,9 @@ Mask = Callable[[Stored], Stored]
 
 _FORMAT = f"{PACKAGE} mask"
 
-MOST_PAINT, MOST_SOFT_PAINT = 0.5, 0.85
-"""The share of a mask above which white is its background. Soft areas are generous."""
+MOST_PAINT = 0.5
+"""The share of a mask above which white is its background, unless a kind says more."""
+_THICKEST_STROKE = 0.15  # of the image's shorter side
 
 
 def read_mask(path: Path, most_paint: float = MOST_PAINT) -> Mask:
@@ -85,13 +87,6 @@ def as_mask(stored: Stored, name: str, most_paint: float = MOST_PAINT) -> Mask:
     return labels
 
 
-def most_paint(kind: type[Section], mask_kind: str | None) -> float:
-    """Return the share of a mask above which white is taken for its background."""
-    if kind in (Striping, Fading):  # Their masks may well cover most of the image.
-        return 1
-    return MOST_SOFT_PAINT if mask_kind in ("auto", "soft") else MOST_PAINT
-
-
 def aligned(mask: Stored, axes: str) -> Array:
     """Give a mask an image's axes, where both name theirs."""
     shared = "".join(axis for axis in axes if axis in mask.axes)
@@ -128,7 +123,7 @@ def _without_ringing(colours: np.ndarray) -> np.ndarray | None:
 def _labels(colours: np.ndarray, mask: Stored, most_paint: float) -> Stored:
     low, high, notes = colours.min(), colours.max(), [*mask.notes]
     white = high in (1, 65535) or 200 <= high <= 255
-    if low < high and white and (colours == high).all(axis=-1).mean() > most_paint:
+    if low < high and white and _is_paper((colours == high).all(axis=-1), most_paint):
         notes.append("The mask is black on white, so it was inverted.")
         colours = ~colours if colours.dtype == bool else high - colours
     elif 0 < low < high and white and (colours == low).all(axis=-1).mean() > 0.5:
@@ -140,6 +135,17 @@ def _labels(colours: np.ndarray, mask: Stored, most_paint: float) -> Stored:
             notes.append("The mask has no black, so its main colour is the background.")
             labels[ground] = 0
     return replace(mask, data=labels, notes=notes)
+
+
+def _is_paper(white: np.ndarray, most_paint: float) -> bool:
+    """Whether white is the background: too much to be paint, or around thin strokes."""
+    share = white.mean()
+    if share > most_paint or share <= MOST_PAINT or most_paint == 1:
+        return bool(share > most_paint)
+    border = [white[..., 0], white[..., -1], white[..., 0, :], white[..., -1, :]]
+    side = max(round(_THICKEST_STROKE * min(white.shape[-2:])), 2) + 1
+    is_thin = ndimage.maximum_filter(white, side, axes=(-2, -1)).all()
+    return bool(is_thin and np.mean([edge.mean() for edge in border]) > MOST_PAINT)
 
 
 def _paint(

@@ -14,6 +14,7 @@ from . import lazy, units
 from .stored import Stored
 
 _SIDE = 2048  # of a chunk of the picture
+_APART = 1e7  # pixels between scenes, whose positions may each start at 0
 _EMPTIEST = 8  # times the tiles' area: a larger picture would be mostly empty
 
 
@@ -33,6 +34,16 @@ def corners_of(images: Sequence[Stored]) -> np.ndarray | None:
                 return None
             corners.append(place / size)
     return np.reshape(corners, (-1, 2))
+
+
+def corners_on_stage(images: Sequence[Stored]) -> list[Any]:
+    """Return each image's corner, with the scenes far apart, or else None for each."""
+    corners = corners_of(images)
+    if len(images) < 2 or corners is None or not are_alike(images):
+        return [None] * len(images)
+    scenes = np.unique([scene_of(image) for image in images], return_inverse=True)[1]
+    corners[:, 0] += _APART * scenes
+    return corners.tolist()
 
 
 def are_alike(images: Sequence[Stored]) -> bool:

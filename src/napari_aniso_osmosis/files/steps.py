@@ -2,47 +2,44 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from napari_aniso_osmosis.core.errors import InputError
-from napari_aniso_osmosis.core.settings import (
-    Flattening,
-    Settings,
-    Shadow,
-    Tiling,
-    history,
-)
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections import correction_of
+from napari_aniso_osmosis.pipeline import history
 
 from . import formats
+from .fields import read_fields
 
 _GIVEN_AS = {"mask": "{masks}", "field": "{field}"}
 
 
 @dataclass(frozen=True)
-class Step:
+class RecordedStep:
     """One correction. What it `uses` is a path, an object, or None if it is lacking."""
 
     settings: Settings[Any]
     uses: dict[str, Any]
 
 
-def read_steps(path: Path) -> list[Step]:
+def read_steps(path: Path) -> list[RecordedStep]:
     """Read a JSON file, or a result that was saved with its record."""
     return steps_in(formats.read_record(path), path.parent)
 
 
-def steps_in(record: str | bytes, folder: Path | None) -> list[Step]:
+def steps_in(record: str | bytes, folder: Path | None) -> list[RecordedStep]:
     """Return the steps, first to last. Their files are looked for from a `folder`."""
-    Settings.from_json(record)  # This words what is wrong with the JSON.
+    history.from_json(record)  # This words what is wrong with the JSON.
     stored = history.steps_of(record)
     if not stored:
         raise ValueError('"earlier_steps" must be a list of records. Save it again.')
     steps = []
     for step in stored:
-        settings = Settings.from_json(json.dumps(step))
+        settings = history.from_json(json.dumps(step))
         names = step.get(history.USES, {})
         if not _are_uses(names):
             raise ValueError(
@@ -50,18 +47,20 @@ def steps_in(record: str | bytes, folder: Path | None) -> list[Step]:
                 f'"guide", not {names!r}. Mend it, or save the result again.'
             )
         uses = {k: folder / v if folder and v else None for k, v in names.items()}
-        if isinstance(settings.kind, Shadow) and not settings.kind.clicks:
+        if settings.kind.needs_mask:
             uses.setdefault("mask", None)  # Older records do not say so.
-        steps.append(Step(settings, uses))
+        steps.append(RecordedStep(settings, uses))
     return steps
 
 
-def completed(steps: list[Step], masks: Sequence[Any], field: Any) -> list[Step]:
+def completed(
+    steps: list[RecordedStep], masks: Sequence[Any], field: Any
+) -> list[RecordedStep]:
     """Put in what the user gives, and check that no step lacks anything.
 
     There is a mask for each step that uses one, or for each that lacks its own.
     """
-    steps = [Step(step.settings, dict(step.uses)) for step in steps]
+    steps = [RecordedStep(step.settings, dict(step.uses)) for step in steps]
     masked = [step for step in steps if "mask" in step.uses]
     if len(masks) != len(masked):
         masked = [step for step in masked if _is_lacking(step.uses["mask"])]
@@ -79,6 +78,16 @@ def completed(steps: list[Step], masks: Sequence[Any], field: Any) -> list[Step]
     for number, step in enumerate(steps, 1):
         _require_all(number, step)
     return steps
+
+
+def read_used(uses: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a step's field and guide, with those that are paths read."""
+    readers = {"field": read_fields, "guide": lambda path: formats.read(path).data}
+    return {
+        name: readers[name](used) if isinstance(used, Path) else used
+        for name, used in uses.items()
+        if name in readers
+    }
 
 
 def relocated(record: str | None, source: Path, target: Path) -> str | None:
@@ -111,21 +120,19 @@ def _is_lacking(used: Any) -> bool:
     return used is None or (isinstance(used, Path) and not used.exists())
 
 
-def _first_to_take_a_field(steps: list[Step]) -> Step:
-    able = [
-        step for step in steps if isinstance(step.settings.kind, Flattening | Tiling)
-    ]
+def _first_to_take_a_field(steps: list[RecordedStep]) -> RecordedStep:
+    able = [step for step in steps if correction_of(step.settings).own_field]
     if not able:
         raise InputError("No step takes a flat field. Leave out {field}.")
     return next((step for step in able if "field" in step.uses), able[0])
 
 
-def _require_all(number: int, step: Step) -> None:
-    which = f"Step {number} ({step.settings.correction})"
+def _require_all(number: int, step: RecordedStep) -> None:
+    which = f"Step {number} ({correction_of(step.settings).name})"
     if history.POSITIONS in step.uses:
         raise ValueError(
             f"{which} levelled tiles where their layers lay, which only the widget "
-            '"Level mosaic" can do. To flatten files of tiles, use "flatten".'
+            f'"{correction_of(step.settings).title}" can do. Use that on these tiles.'
         )
     for name, used in step.uses.items():
         if _is_lacking(used):

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_aniso_osmosis.core.settings import history
 from napari_aniso_osmosis.corrections.shading.field import FlatField
 from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
+from napari_aniso_osmosis.pipeline import history
 
 from . import formats
 from .fields import write_fields

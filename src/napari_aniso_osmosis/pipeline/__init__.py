@@ -1,1 +1,1 @@
-"""The one way from an estimate of the light to a reviewed result."""
+"""From an experiment and some steps to results, with their reports and records."""

@@ -1,21 +1,28 @@
-"""Apply an estimate to an image. Who listens decides which frames are made."""
+"""Take a light out of an image. Who listens decides which frames are made."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from math import prod
+from operator import setitem
+from typing import NamedTuple
 
 import numpy as np
 
 from napari_aniso_osmosis.core.errors import InputError, Message
+from napari_aniso_osmosis.core.evidence.judging import listed
 from napari_aniso_osmosis.core.image.canvas import Canvas
 from napari_aniso_osmosis.core.image.layout import Plane
-from napari_aniso_osmosis.core.image.planes import Block, Piece, Planes, Window
-from napari_aniso_osmosis.core.light import Estimate, Relighting
+from napari_aniso_osmosis.core.image.planes import (
+    Piece,
+    Planes,
+    Window,
+    unmasked,
+)
+from napari_aniso_osmosis.core.light import Apply, Light, Removal
 from napari_aniso_osmosis.core.report import FoundOffset, Report
-from napari_aniso_osmosis.core.settings import TimeSteps
 from napari_aniso_osmosis.core.timeline import Steps
 from napari_aniso_osmosis.numerics import memory
 from napari_aniso_osmosis.numerics.arrays import Array, as_lazy, is_lazy
@@ -25,25 +32,38 @@ from napari_aniso_osmosis.numerics.threads import all_cores, core_count, each
 from . import stream
 from .summary import once_for_planes
 
-Apply = Callable[[Block], Relighting]
-
 # A smaller image is copied for each picture. A larger one is updated in place.
 _COPIED_BYTES = 2**26
 _STREAM_BYTES = 40  # for each value
 _PIECES_PER_CORE = 4  # in a batch: more keep the cores busier, and progress coarser
 
 
-class Run:
-    """One correction of one image. `follow` or `watch` may come before `finish`."""
+class Earlier(NamedTuple):
+    """A lazy image as a chain was given it, and the lights of the steps so far."""
 
-    def __init__(self, planes: Planes, estimate: Estimate) -> None:
-        self.planes, self.estimate = planes, estimate
+    image: Array
+    removal: Removal | None
+
+
+class Run:
+    """One correction of one image. `follow` or `watch` may come before `finish`.
+
+    After `earlier` steps on a lazy image, the result takes all lights out in one pass.
+    """
+
+    def __init__(
+        self, planes: Planes, light: Light, earlier: Earlier | None = None
+    ) -> None:
+        self.earlier = earlier
+        self.removal: Removal | None = None
+        """What is left to the readers of a lazy result."""
+        self.planes, self.light = planes, light
         self._colours, self._time = planes.layout.colours, planes.settings.time
-        windows = [piece.window for piece in estimate.pieces]
+        windows = [piece.window for piece in light.pieces]
         self._largest = max(
             windows, key=lambda window: window.pixels, default=Window((), (), ())
         )
-        estimate.footprint.require(self._largest, self._colours)
+        light.footprint.require(self._largest, self._colours)
         self._late: dict[Piece, Report] = {}  # of deferred pieces that were read
         self._waiting = self._measuring = False
         self.binning = 1
@@ -52,7 +72,7 @@ class Run:
 
     @cached_property
     def _canvas(self) -> Canvas:
-        return Canvas.over(self.planes)
+        return Canvas.over(self.planes.layout, self.planes.image)
 
     def measure(self) -> dict[str, np.ndarray]:
         """Return the table of all gains, keeping no image, and warn of the findings."""
@@ -63,18 +83,21 @@ class Run:
 
     def result(self) -> Array:
         """Return the final image, lazy for a lazy one, and warn of the findings."""
-        if self.estimate.stepless and not self._reports:
-            values = _pixels(self.estimate.pieces) * self._colours
-            self._canvas = Canvas.over(
-                self.planes, blank=values == self.planes.image.size
-            )
-        deque(self.finish(lazily=True), maxlen=0)
+        self.complete(lazily=True)
         self.report().announce()
         return self._canvas.image()
 
+    def complete(self, *, lazily: bool = False) -> None:
+        """Do all of `finish`, with nobody watching."""
+        if self.light.stepless and not self._reports:
+            layout, image = self.planes.layout, self.planes.image
+            values = _pixels(self.light.pieces) * self._colours
+            self._canvas = Canvas.over(layout, image, blank=values == image.size)
+        deque(self.finish(lazily=lazily), maxlen=0)
+
     def later(self) -> Array:
         """Return the result of a lazy image, and leave the findings to another run."""
-        self._defer(self.estimate.pieces, announce=False)
+        self._defer(self.light.pieces, announce=False)
         return self._canvas.image()
 
     def picture(self, *, lasting: bool = False) -> Array:
@@ -85,16 +108,16 @@ class Run:
     def report(self) -> Report:
         """Return the findings and the gains so far."""
         reports = self._reports | self._late
-        report = Report.joined([self.estimate.report, *reports.values()])
+        report = Report.joined([self.light.report, *reports.values()])
         if prod(self.planes.layout.stack) > 1:
             found = [(piece.plane, own.findings) for piece, own in reports.items()]
-            report.findings = [*self.estimate.report.findings, *once_for_planes(found)]
+            report.findings = [*self.light.report.findings, *once_for_planes(found)]
         auto = self.planes.settings.camera.dark_level == "auto"
-        if auto and self.estimate.pieces and self.estimate.found_offset:
-            levels = ", ".join(f"{offset.level:.5g}" for offset in self.planes.offsets)
+        if auto and self.light.pieces and self.light.found_offset:
+            levels = listed(offset.level for offset in self.planes.offsets)
             report.findings.append(FoundOffset(levels=levels))
         if (
-            len(self._reports) + len(self._late) < len(self.estimate.pieces)
+            len(self._reports) + len(self._late) < len(self.light.pieces)
             and self._waiting
         ):
             report.findings.append(Message("The rest is corrected as it is read."))
@@ -102,7 +125,7 @@ class Run:
 
     def changed_nothing(self) -> bool:
         """Whether a finished run is known to have left every pixel as it was."""
-        image, pieces = self.planes.image, self.estimate.pieces
+        image, pieces = self.planes.image, self.light.pieces
         if not pieces or is_lazy(image):
             return not pieces
         boxes = (piece.box(image) for piece in pieces)
@@ -113,16 +136,14 @@ class Run:
 
     def planes_corrected(self) -> str:
         """Say how many planes have work, if some have and others have not."""
-        count = len({piece.plane for piece in self.estimate.pieces})
+        count = len({piece.plane for piece in self.light.pieces})
         total = prod(self.planes.layout.stack)
         return f"{count} of {total} planes corrected" if 0 < count < total else ""
 
     @property
     def share_done(self) -> float:
         """The share of the pieces that are relit, as a lazy result is being read."""
-        return (len(self._reports) + len(self._late)) / max(
-            len(self.estimate.pieces), 1
-        )
+        return (len(self._reports) + len(self._late)) / max(len(self.light.pieces), 1)
 
     def table(self) -> dict[str, np.ndarray]:
         """Return the gains so far, as columns."""
@@ -133,7 +154,7 @@ class Run:
         self, pieces: list[Piece], times: Iterable[float] | None
     ) -> Iterator[float]:
         """Step pieces through `times`, or through the settings' own, and yield each."""
-        footprint = self.estimate.footprint
+        footprint = self.light.footprint
         memory.require(
             self._to_evolve(pieces),
             "Following the time steps",
@@ -147,8 +168,8 @@ class Run:
         With `every_step` they start at 0 and have no gaps. Otherwise they are a few,
         for display, and a kind with no time steps yields none.
         """
-        estimate, pieces = self.estimate, self.estimate.pieces
-        if not pieces or estimate.stepless:
+        light, pieces = self.light, self.light.pieces
+        if not pieces or light.stepless:
             return
         plane = (
             plane if any(piece.plane == plane for piece in pieces) else pieces[0].plane
@@ -162,8 +183,8 @@ class Run:
             yield from self.follow(pieces, None)
         elif not memory.is_plentiful(_STREAM_BYTES * _pixels(pieces) * self._colours):
             return
-        elif estimate.shown_iterations:
-            yield from self._frames(pieces, [*estimate.shown_iterations, np.inf])
+        elif light.shown_iterations:
+            yield from self._frames(pieces, [*light.shown_iterations, np.inf])
         else:
             yield from self._stream(pieces)
 
@@ -172,18 +193,18 @@ class Run:
 
         Those of a lazy image wait until they are read, if asked or if they are large.
         """
-        estimate, total = self.estimate, len(self.estimate.pieces)
-        left = [piece for piece in estimate.pieces if piece not in self._reports]
+        light, total = self.light, len(self.light.pieces)
+        left = [piece for piece in light.pieces if piece not in self._reports]
         canvas = None if self._measuring else self._canvas
         large = not memory.is_plentiful(8 * _pixels(left) * self._colours)
         if (
             canvas
             and is_lazy(self.planes.image)
-            and (lazily or large or estimate.stepless)
+            and (lazily or large or light.stepless or self.earlier)
         ):
             self._defer(left, announce=lazily)
             return
-        together = estimate.footprint.to_solve(self._largest.pixels, self._colours)
+        together = light.footprint.to_solve(self._largest.pixels, self._colours)
         threaded = len(left) > core_count() and memory.is_plentiful(
             together * core_count()
         )
@@ -193,11 +214,15 @@ class Run:
             self._solve(left[start : start + size], canvas)
 
     def _defer(self, pieces: list[Piece], *, announce: bool) -> None:
-        late = None if announce else self._late
-        solve = partial(_solve_later, self.estimate.apply, self._time, late)
-        for piece in pieces:
-            deferred = self.planes.deferred(piece, self.estimate.companions, solve)
-            self._canvas.put(piece, deferred)
+        on_solved = _announce if announce else partial(setitem, self._late)
+        image, layout = self.planes.image, self.planes.layout
+        self.removal = replace(self.light, pieces=pieces).on(self.planes, on_solved)
+        if self.earlier:
+            image = layout.arrange(unmasked(self.earlier.image))
+            self._canvas = Canvas.over(layout, image)
+            if self.earlier.removal:
+                self.removal = self.earlier.removal.then(self.removal)
+        self.removal.put(image, self._canvas)
         self._waiting = not announce
 
     def _solve(self, pieces: list[Piece], canvas: Canvas | None) -> None:
@@ -213,10 +238,10 @@ class Run:
 
     def _stream(self, pieces: list[Piece]) -> Iterator[float]:
         """Yield the times of the steps on display, and then that of the result."""
-        estimate, times = self.estimate, stream.shown_times(pieces, self._colours)
-        side, binned = stream.binning(pieces, self._colours), estimate.binned
+        light, times = self.light, stream.shown_times(pieces, self._colours)
+        side, binned = stream.binning(pieces, self._colours), light.binned
         if side == 1 or binned is None:
-            apply = estimate.for_display or estimate.apply
+            apply = light.for_display or light.apply
             # A step that fails need not cost the result.
             with suppress(ConvergenceError):
                 yield from self._frames(pieces, [*times, np.inf], apply)
@@ -247,14 +272,14 @@ class Run:
             yield time
 
     def _start(self, pieces: list[Piece], apply: Apply | None = None) -> Steps:
-        blocks = [self.planes.read(piece, self.estimate.companions) for piece in pieces]
+        blocks = [self.planes.read(piece, self.light.companions) for piece in pieces]
         time = self._time
         if apply:  # Only the last of its frames counts, so none may end them early.
             time = replace(time, stop_tolerance=None)
-        return Steps(blocks, apply or self.estimate.apply, time)
+        return Steps(blocks, apply or self.light.apply, time)
 
     def _to_evolve(self, pieces: list[Piece]) -> int:
-        each_value = self.estimate.footprint.per_evolving_value
+        each_value = self.light.footprint.per_evolving_value
         return _pixels(pieces) * self._colours * each_value
 
 
@@ -262,16 +287,5 @@ def _pixels(pieces: list[Piece]) -> int:
     return sum(piece.window.pixels for piece in pieces)
 
 
-def _solve_later(
-    apply: Apply,
-    time: TimeSteps,
-    reports: dict[Piece, Report] | None,
-    block: Block,
-) -> np.ndarray:
-    steps = Steps([block], apply, time)
-    result, report = steps.last(), steps.relightings[0].report
-    if reports is None:
-        report.announce()
-    else:
-        reports[block.piece] = report
-    return result
+def _announce(piece: Piece, report: Report) -> None:
+    report.announce()

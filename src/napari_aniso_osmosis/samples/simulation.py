@@ -128,3 +128,8 @@ def stripe_light(
     profiles = np.exp(-0.5 * (aside / rng.uniform(*widths, count)) ** 2)
     logs = (depth * (behind / 8).clip(0, 1) * fading) @ profiles.T
     return np.exp(ndimage.map_coordinates(logs, [along, fine * across], order=1))
+
+
+def noisy_plane(side: int = 96) -> np.ndarray:
+    """Return even light with shot noise: the least that can be corrected."""
+    return np.random.default_rng(0).poisson(1000, (side, side)).astype(np.float32)

@@ -1,6 +1,6 @@
 """Open napari on a sample of each kind, and let the widgets correct them in turn."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,17 +8,10 @@ import napari
 from qtpy.QtCore import QTimer
 
 from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.corrections import CORRECTIONS
 
 from .qt import docking
 
-_STEPS: tuple[tuple[str, str, dict[str, Any]], ...] = (
-    ("histology", "Remove shadow", {}),
-    ("dust", "Remove shadow", {"mask_kind": "soft"}),
-    ("vignetted", "Level mosaic", {}),
-    ("striped", "Remove stripes", {}),
-    ("frames", "Flatten field", {}),
-    ("bleaching", "Level stack", {}),
-)
 _SIDE, _GAP = 640, 24  # of each sample as it is shown
 _PAUSE_MS = 700  # to see a sample before it is corrected
 
@@ -42,7 +35,8 @@ def show() -> None:
 def _steps(viewer: napari.Viewer) -> Iterator[Any]:
     """Yield the panel at work whenever the demo must wait."""
     panels: dict[str, Any] = {}
-    for place, (sample, name, choices) in enumerate(_STEPS):
+    demos = [(kind.title, demo) for kind in CORRECTIONS.values() for demo in kind.demos]
+    for place, (name, (sample, _, choices)) in enumerate(demos):
         if name not in panels:
             panels[name] = viewer.window.add_plugin_dock_widget(PACKAGE, name)[1]
         panel, layers = panels[name], viewer.open_sample(PACKAGE, sample)
@@ -64,6 +58,6 @@ def _steps(viewer: napari.Viewer) -> Iterator[Any]:
             yield panel
 
 
-def _choose(panel: Any, choices: dict[str, Any]) -> None:
+def _choose(panel: Any, choices: Mapping[str, Any]) -> None:
     for key, value in choices.items():
         panel.controls[key].value = value

@@ -3,11 +3,11 @@
 import atexit
 import logging
 import subprocess
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from threading import Event, Thread
 
-from napari_aniso_osmosis.core.settings import Section
+from napari_aniso_osmosis.core.correction import Correction, Rehearsal
 from napari_aniso_osmosis.numerics.jit import NotCached, cached_only
 from napari_aniso_osmosis.numerics.processes import start_python
 from napari_aniso_osmosis.numerics.threads import (
@@ -16,8 +16,7 @@ from napari_aniso_osmosis.numerics.threads import (
     core_count,
     stoppable,
 )
-
-from . import rehearsals
+from napari_aniso_osmosis.pipeline.chain import rehearse
 
 _GLANCE = 0.05  # seconds between two looks at whether to stop
 
@@ -29,7 +28,7 @@ class WarmUp:
     other processes compile what is missing into Numba's cache.
     """
 
-    def __init__(self, parts: Sequence[Callable[[], None]]) -> None:
+    def __init__(self, parts: Sequence[Rehearsal]) -> None:
         self.compiling = False
         self._parts, self._stop = parts, Event()
         self._thread = Thread(target=self._work, name="warm-up", daemon=True)
@@ -55,7 +54,7 @@ class WarmUp:
     def _load(self) -> None:
         try:
             with cached_only():
-                self._parts[0]()
+                rehearse(self._parts[0])
         except NotCached:
             self.compiling = True
             try:
@@ -63,7 +62,7 @@ class WarmUp:
                     _compile_elsewhere(self._parts[: core_count()])
             finally:
                 self.compiling = False
-            self._parts[0]()
+            rehearse(self._parts[0])
 
     def _end(self) -> None:
         # Python must not shut down under a thread that is inside LLVM.
@@ -71,21 +70,24 @@ class WarmUp:
         self._thread.join()
 
 
-_STARTED: dict[type[Section], WarmUp] = {}
+_STARTED: dict[Correction, WarmUp] = {}
 
 
-def warm_up(kind: type[Section]) -> WarmUp:
+def warm_up(kind: Correction) -> WarmUp:
     """Return the warm-up for a kind of correction, which starts on the first call."""
     if kind not in _STARTED:
-        _STARTED[kind] = WarmUp(rehearsals.REHEARSALS[kind])
+        _STARTED[kind] = WarmUp(kind.rehearsals)
     return _STARTED[kind]
 
 
-def _compile_elsewhere(parts: Sequence[Callable[[], None]]) -> None:
+def _compile_elsewhere(parts: Sequence[Rehearsal]) -> None:
     with ExitStack() as stack:
         processes = []
         for part in parts:
-            code = f"from {part.__module__} import {part.__name__} as part; part()"
+            code = (
+                f"from {rehearse.__module__} import rehearse; "
+                f"from {part.__module__} import {part.__name__} as part; rehearse(part)"
+            )
             processes.append(process := stack.enter_context(start_python(code)))
             stack.callback(process.kill)
         while processes[0].poll() is None:

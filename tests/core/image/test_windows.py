@@ -7,7 +7,8 @@ from dask.callbacks import Callback
 
 from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.core.image.windows import CoversEverything, painted_pieces
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
 
 SHAPE = 30, 330, 400
 

@@ -6,11 +6,13 @@ import pytest
 from benchmarks.frames import OFFSET, record, specimens
 from napari_aniso_osmosis import FlatField
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.settings import Settings, Tiling
+from napari_aniso_osmosis.core.image.recording import Recording
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections.mosaic.settings import Tiling
 from napari_aniso_osmosis.corrections.shading.placed.estimate import (
     PlacedTiles,
     TilesDisagree,
-    form_a_mosaic,
+    corners_of_scan,
 )
 from napari_aniso_osmosis.pipeline.run import Run
 from napari_aniso_osmosis.samples.simulation import frame_light
@@ -74,4 +76,6 @@ def test_tiles_in_wrong_places_get_a_warning():
     [((0, 0), False), ((0, 90), True), ((100, 10), True), ((0, 110), False)],
 )
 def test_what_counts_as_a_mosaic(second, meets):
-    assert form_a_mosaic(np.array([(0, 0), second]), (100, 100)) is meets
+    places = (Recording(np.ones((100, 100)), corner=own) for own in [(0, 0), second])
+    tiles = [Planes(tile, Settings.of(Tiling)) for tile in places]
+    assert (corners_of_scan(tiles) is not None) is meets

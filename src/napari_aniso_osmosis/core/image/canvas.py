@@ -7,7 +7,7 @@ from napari_aniso_osmosis.numerics.arrays import Array, is_lazy, result_dtype
 from napari_aniso_osmosis.numerics.chunks import Deferred, patched
 
 from .layout import Layout
-from .planes import Piece, Planes
+from .planes import Piece
 
 
 class Canvas:
@@ -18,9 +18,8 @@ class Canvas:
         self._patches: dict[Piece, np.ndarray | Deferred] = {}
 
     @classmethod
-    def over(cls, planes: Planes, *, blank: bool = False) -> "Canvas":
-        """Start from the image in the result's type, or `blank` if all will be put."""
-        layout, image = planes.layout, planes.image
+    def over(cls, layout: Layout, image: Array, *, blank: bool = False) -> "Canvas":
+        """Start from an arranged image as floats, or `blank` if all will be put."""
         dtype = result_dtype(image.dtype)
         if is_lazy(image):  # Reading one plane then solves no other.
             apart = dict.fromkeys(range(len(layout.stack)), 1)

@@ -56,6 +56,10 @@ class Layout:
         channel = ndim if self.channel_axis is None else self.channel_axis
         self._order = [*self.stack_axes, channel, *self.spatial_axes]
 
+    def arranges_like(self, other: "Layout") -> bool:
+        """Whether another layout of the same image has the same planes and colours."""
+        return (self._order, self.colours) == (other._order, other.colours)
+
     def arrange(self, array: Array) -> Array:
         """View an array with the image's axes as ``(*stack, channel, *space)``."""
         if self.channel_axis is None:

@@ -25,6 +25,7 @@ from ..camera.offset import Evidence, Offset, find_offset
 from ..errors import InputError
 from ..settings import Settings
 from .layout import Layout, Plane
+from .recording import Recording
 
 _SAMPLED_PLANES, _SAMPLED_PIECES = 3, 8  # for the offset: accuracy against reading
 _WINDOW = 2048  # pixels along a side: memory against overhead
@@ -103,7 +104,17 @@ class Block:
 
 
 class Planes:
-    """An image as ``(*stack, channel, *space)``, with its mask. No pixel is read."""
+    """An image as ``(*stack, channel, *space)``, with its mask. No pixel is read.
+
+    Attributes
+    ----------
+    recording : Recording
+        What is known of the image. A bare array is one of which nothing is known.
+    known_offsets : list
+        Each channel's offset if the user or an earlier step gives it, or else None.
+    offsets : list of Offset
+        Those in use. One that is open is 0 until it has been found.
+    """
 
     def __init__(
         self,
@@ -112,9 +123,9 @@ class Planes:
         mask: Any = None,
         name: str = "boundary",
     ) -> None:
-        image, self.settings = as_array(image, "image"), settings
-        if is_lazy(image):  # Any of its chunks may turn out to be masked.
-            image = _filled(image, np.nan, result_dtype(image.dtype))
+        self.recording = image if isinstance(image, Recording) else Recording(image)
+        image, self.settings = as_array(self.recording.data, "image"), settings
+        image = unmasked(image) if is_lazy(image) else image
         if mask is not None:
             if is_lazy(mask := as_array(mask, name)):
                 mask = _filled(mask, 0, mask.dtype)
@@ -126,7 +137,17 @@ class Planes:
         self.mask = None if mask is None else self.companion(mask, name)
         if settings.axes.plane is not None:
             require_inside("plane", tuple(settings.axes.plane), layout.stack)
-        self.offsets = _given_offsets(settings.camera.dark_level, layout)
+        self.known_offsets: list[Offset | None] = [None] * layout.colours
+        if settings.camera.dark_level != "auto":
+            self.known_offsets[:] = _given_offsets(settings.camera.dark_level, layout)
+        elif len(self.recording.offsets) == layout.colours:
+            self.known_offsets[:] = self.recording.offsets
+        self.offsets = [known or Offset(0, 0, 0) for known in self.known_offsets]
+
+    @property
+    def offsets_seen(self) -> list[Offset | None]:
+        """The offsets for later steps. One of 0 stays open, for better evidence."""
+        return [offset if offset.level else None for offset in self.offsets]
 
     def __iter__(self) -> Iterator[Plane]:
         chosen = self.settings.axes.plane
@@ -161,6 +182,11 @@ class Planes:
             for corner in corners
         ]
 
+    def pieces(self) -> list[Piece]:
+        """Return the windows that cover all planes."""
+        windows = self.windows()
+        return [Piece(plane, window) for plane in self for window in windows]
+
     def companion(self, array: Array, name: str) -> Array:
         """Arrange a mask or the like, with the non-zero value that any channel has."""
         array, axis = self.layout.arrange_companion(array, name), len(self.layout.stack)
@@ -182,7 +208,7 @@ class Planes:
         cuts += [(array, piece.box(array)) for array in companions.values()]
         no_data, names = self.settings.camera.no_data, [*companions]
         return Deferred(
-            partial(_use_block, use, piece, self.offsets, no_data, names), cuts
+            partial(use_block, use, piece, self.offsets, no_data, names), cuts
         )
 
     def find_offsets(
@@ -195,7 +221,7 @@ class Planes:
 
         `evidence` gives what else a block says of each channel's offset.
         """
-        if self.settings.camera.dark_level != "auto":
+        if all(self.known_offsets):
             return
         planes = list(dict.fromkeys(piece.plane for piece in pieces))
         chosen = set(planes[:: -(-len(planes) // _SAMPLED_PLANES)])
@@ -222,11 +248,12 @@ class Planes:
                     )
                 )
         self.offsets = [
-            find_offset(
+            known
+            or find_offset(
                 Noise.of(np.hstack([row[at] for row in rows])),
                 [of_block[at] for of_block in more if of_block],
             )
-            for at in range(self.layout.colours)
+            for at, known in enumerate(self.known_offsets)
         ]
 
     def read(self, piece: Piece, companions: Mapping[str, Array]) -> Block:
@@ -251,13 +278,18 @@ def _any_value(mask: Array, axis: int | tuple[int, ...]) -> Array:
     return np.where(highest != 0, highest, mask.min(axis, keepdims=True))
 
 
+def unmasked(lazy: Array) -> Array:
+    """Return a lazy image as floats, with NaN where a chunk turns out to be masked."""
+    return _filled(lazy, np.nan, result_dtype(lazy.dtype))
+
+
 def _filled(lazy: Array, value: float, dtype: np.dtype) -> Array:
     meta = np.empty((0,) * lazy.ndim, dtype)
     return lazy.astype(dtype).map_blocks(np.ma.filled, value, meta=meta)
 
 
 def _given_offsets(dark_level: Any, layout: Layout) -> list[Offset]:
-    levels = np.ravel(0 if dark_level == "auto" else dark_level).astype(float)
+    levels = np.ravel(dark_level).astype(float)
     if len(levels) not in (1, layout.colours, layout.channels):
         raise InputError(
             f"{{setting}} has {len(levels)} values for {layout.colours} channels. Give "
@@ -270,7 +302,7 @@ def _given_offsets(dark_level: Any, layout: Layout) -> list[Offset]:
     ]
 
 
-def _use_block(
+def use_block(
     use: Callable[[Block], Any],
     piece: Piece,
     offsets: list[Offset],
@@ -278,6 +310,7 @@ def _use_block(
     names: list[str],
     *cuts: np.ndarray,
 ) -> Any:
+    """Make a block of the cuts of an image and its named companions, and `use` it."""
     values, *others = (cut[(0,) * len(piece.plane)] for cut in cuts)
     values = np.ascontiguousarray(values, result_dtype(values.dtype))
     companions = dict(zip(names, others, strict=True))

@@ -1,14 +1,13 @@
-"""Every choice that shapes a result. Keywords, flags and controls follow from these."""
+"""Every choice that shapes a result. Keywords, flags and controls follow from these.
+
+These are the settings that all kinds have. Each kind declares its own in its folder.
+"""
 
 from .common import Axes, Camera, TimeSteps
-from .frames import Fading, Flattening
-from .mosaic import Tiling
-from .section import SETTINGS, Section
-from .settings import PACKAGE, Settings
-from .shadow import PRESETS, Shadow
-from .stripes import Striping
+from .section import OwnSettings, Section
+from .settings import PACKAGE, Settings, about_settings
 
 __all__ = [
-    "PACKAGE", "PRESETS", "SETTINGS", "Axes", "Camera", "Fading", "Flattening",
-    "Section", "Settings", "Shadow", "Striping", "Tiling", "TimeSteps",
+    "PACKAGE", "Axes", "Camera", "OwnSettings", "Section", "Settings", "TimeSteps",
+    "about_settings",
 ]  # fmt: skip

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .section import (
+    AXIS,
     SWITCH,
     Rule,
     Section,
     are_indices,
-    is_index,
     number,
     one_of,
     refusal,
@@ -27,9 +27,10 @@ class Axes(Section):
 
     channel_axis: int | None = setting(
         None,
-        Rule("an axis", is_index),
+        AXIS,
         "Channels along",
         "The axis of the colours or channels, where the image does not name one.",
+        empty="No axis",
         flag="AXIS",
     )
     alpha: bool | None = setting(

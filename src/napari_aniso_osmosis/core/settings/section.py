@@ -37,15 +37,13 @@ class Rule(NamedTuple):
 class Setting(NamedTuple):
     """What the ways in need to know of a setting."""
 
+    default: Any
     label: str  # of its control
     help: str
     rule: Rule
     empty: str  # what an empty field stands for
     flag: bool | str  # whether the command has it, or what its help calls the value
-
-
-SETTINGS: dict[str, Setting] = {}
-"""All settings, by name."""
+    flag_name: str  # if that is not the setting's own
 
 
 def setting(
@@ -55,10 +53,17 @@ def setting(
     help: str = "",
     empty: str = "",
     flag: bool | str = False,
+    flag_name: str = "",
 ) -> Any:
     """Declare a field of a `Section`. It takes None only if that is its default."""
     about = Setting(
-        label, help, rule, empty or " ".join(map(str, np.ravel(default))), flag
+        default,
+        label,
+        help,
+        rule,
+        empty or " ".join(map(str, np.ravel(default))),
+        flag,
+        flag_name,
     )
     return field(default=default, metadata={"": about})
 
@@ -67,21 +72,53 @@ def setting(
 class Section:
     """A group of settings, which are checked when it is made."""
 
-    def __init_subclass__(cls) -> None:
-        for name in cls.__annotations__:
-            SETTINGS[name] = getattr(cls, name).metadata[""]
-
     def __post_init__(self) -> None:
         for each in fields(self):
-            value, rule = _plain(getattr(self, each.name)), SETTINGS[each.name].rule
+            value, rule = _plain(getattr(self, each.name)), each.metadata[""].rule
             if not (value is each.default is None or rule.accepts(value)):
                 raise refusal(each.name, value, rule.expected)
             object.__setattr__(self, each.name, value)
 
     @classmethod
-    def defaults(cls) -> dict[str, Any]:
-        """Return each setting's default, by name."""
-        return {each.name: each.default for each in fields(cls)}
+    def about(cls) -> dict[str, Setting]:
+        """Return what is declared of each setting, by name."""
+        return {each.name: each.metadata[""] for each in fields(cls)}
+
+
+@dataclass(frozen=True)
+class OwnSettings(Section):
+    """The settings of one kind of correction, and what follows from them.
+
+    Their names need only differ from those that all kinds have.
+    """
+
+    @property
+    def usual_offset(self) -> float | str:
+        """The camera's offset where the user gives none."""
+        return "auto"
+
+    @property
+    def needs_mask(self) -> bool:
+        """Whether it cannot run without a mask."""
+        return False
+
+    @property
+    def most_paint(self) -> float:
+        """The share of a mask above which white is taken for its background."""
+        return 1
+
+    @property
+    def treats_channels_as_planes(self) -> bool:
+        """Whether it is all one to take channels for planes, but for their offset."""
+        return False
+
+    def for_another_mask(self) -> dict[str, Any]:
+        """Return the changes that let stored settings take a mask of any sort."""
+        return {}
+
+    def reset_by(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the settings that start afresh when others are changed."""
+        return {}
 
 
 def refusal(name: str, value: Any, expected: str) -> InputError:
@@ -129,6 +166,7 @@ def _are_pairs(values: Any, ndim: int) -> bool:
     )
 
 
+AXIS = Rule("an axis", is_index)
 VECTORS = Rule("a list of [start, projection] pairs", partial(_are_pairs, ndim=3))
 POINTS = Rule("a list of [row, column] pairs", partial(_are_pairs, ndim=2))
 SWITCH = one_of({True: "On", False: "Off"})

@@ -1,8 +1,9 @@
 """Find a mosaic's tiles and its light, from a sample of its planes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, islice
 from math import prod
 from typing import Any
 
@@ -13,15 +14,18 @@ from napari_aniso_osmosis.core.camera.findings import AllDark, BelowDark
 from napari_aniso_osmosis.core.errors import InputError, Message
 from napari_aniso_osmosis.core.evidence.choosing import sample_planes
 from napari_aniso_osmosis.core.evidence.reducing import lacks_its_zero
+from napari_aniso_osmosis.core.experiment import Experiment, Lights
 from napari_aniso_osmosis.core.image.layout import Plane
 from napari_aniso_osmosis.core.image.planes import Block, Piece, Planes, Window
-from napari_aniso_osmosis.core.light import Estimate, Footprint, Relighting, Untouched
+from napari_aniso_osmosis.core.light import Footprint, Light
+from napari_aniso_osmosis.core.relighting import Relighting
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.numerics.threads import all_cores, each, meanwhile
 
 from ..shading.apply import estimate_known
 from ..shading.field import FlatField, TileField
 from ..shading.matching import are_names, matched
+from ..shading.placed.estimate import PlacedTiles, corners_of_scan
 from .channels import MosaicChannel, better_pitch, judge_channels
 from .findings import ChannelsUnchanged, WrongPitch, findings_of, no_tiles
 from .grid import find_grids
@@ -43,6 +47,40 @@ _FOOTPRINT = Footprint(
 
 Levellings = Sequence[Levelling | None]
 """One for each channel, which stays as it is if it has none."""
+
+
+class MosaicLights(Lights):
+    """Levels each stitched image on its own, and a scan's tiles against each other."""
+
+    def __init__(self, experiment: Experiment, field: FlatField | None = None) -> None:
+        super().__init__(self._stitched)
+        self.field = self._known = field
+
+    def of(self, images: Iterable[Planes]) -> Iterator[tuple[Planes, Light]]:
+        """Yield the images of one source in their order, each with its light."""
+        images = iter(images)
+        tiles = [*islice(images, 1)]
+        if tiles and tiles[0].recording.corner is not None and tiles[0].mask is None:
+            tiles += images
+        if (corners := corners_of_scan(tiles)) is None:
+            yield from super().of(chain(tiles, images))
+            return
+        placed = PlacedTiles(tiles, corners, self._known, tiles[0].recording.channels)
+        self._offer(placed.field)
+        for at, planes in enumerate(tiles):
+            yield planes, replace(placed.estimate(at, planes), details=placed)
+
+    def _stitched(self, planes: Planes) -> Light:
+        mosaic = Mosaic(planes, self._known, planes.recording.channels)
+        must_give = self.shares_field and not mosaic.is_blank
+        if self.field is None and (mosaic.has_fields or must_give):
+            self._offer(mosaic.fields())
+        return replace(mosaic.estimate(), details=mosaic)
+
+    def _offer(self, field: FlatField) -> None:
+        self.field = self.field or field
+        if self.shares_field:
+            self._known = self.field
 
 
 class Mosaic:
@@ -109,13 +147,13 @@ class Mosaic:
         """Whether the planes that were sampled show nothing but noise."""
         return all(map(are_blank, self._sample.values()))
 
-    def estimate(self) -> Estimate:
+    def estimate(self) -> Light:
         """Return the windows to level. Only a large plane is read for this."""
         planes, known = self.planes, {}
         if self.tiles is None and self._field and self._is_one_tile():
             return estimate_known(planes, self._field, self._names)
         if self.tiles is None:
-            return Estimate([], Untouched, _FOOTPRINT, report=Report(self.findings))
+            return Light.even(*self.findings)
         large = prod(planes.layout.space) > _WHOLE_PLANE
         own_levels = len(list(planes)) > 1
         with all_cores():
@@ -238,7 +276,7 @@ def _estimate(
     levellings: Levellings,
     known: dict[Plane, list[Levelled | None]],
     full: Any = None,
-) -> Estimate:
+) -> Light:
     """Return the estimate for `planes`, which may be a coarser level of `full`."""
     space, windows = planes.layout.space, planes.windows()
     pieces = [
@@ -250,7 +288,7 @@ def _estimate(
         _LevelledMosaic, levellings=levellings, known=known, full=full or space
     )
     coarser = partial(_estimate, levellings=levellings, known=known, full=space)
-    return Estimate(pieces, apply, _FOOTPRINT, stepless=True, coarser=coarser)
+    return Light(pieces, apply, _FOOTPRINT, stepless=True, coarser=coarser)
 
 
 class _LevelledMosaic(Relighting):

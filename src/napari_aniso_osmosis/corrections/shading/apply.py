@@ -6,17 +6,15 @@ from functools import partial
 
 import numpy as np
 
+from napari_aniso_osmosis.core.camera.offset import Offset
 from napari_aniso_osmosis.core.errors import InputError, Message, OsmosisWarning
-from napari_aniso_osmosis.core.image.planes import Block, Piece, Planes
-from napari_aniso_osmosis.core.light import Estimate, Footprint, Scaling
+from napari_aniso_osmosis.core.image.planes import Block, Planes
+from napari_aniso_osmosis.core.light import Light
+from napari_aniso_osmosis.core.relighting import Shading
 from napari_aniso_osmosis.core.report import Report
 
 from .field import FlatField, TileField, resized
-from .matching import matched
-
-FOOTPRINT = Footprint(
-    8, 24, 0, "Pass the image as a Dask or Zarr array, in smaller chunks."
-)
+from .matching import channel_order, matched
 
 
 class OwnDarkField(OsmosisWarning):
@@ -27,7 +25,7 @@ class OwnDarkField(OsmosisWarning):
 
 def estimate_known(
     planes: Planes, field: FlatField, channels: Sequence[str] = ()
-) -> Estimate:
+) -> Light:
     """Return the windows to flatten. `channels` are the image's names."""
     findings: list[Message] = []
     flat, dark = fields_for(planes, field, channels, findings)
@@ -45,6 +43,9 @@ def fields_for(
     if len(space := planes.layout.space) != 2:
         raise InputError("Frames are flattened one by one. Set {spatial_ndim} to 2.")
     flat, dark = matched(field, planes.layout, channels)
+    if field.offsets:
+        order = channel_order(field, planes.layout, channels)
+        planes.offsets = [field.offsets[at] for at in order]
     flat, dark = _with_offsets(planes, field, flat, dark, findings)
     if flat.shape[1:] != space:
         raise InputError(
@@ -67,64 +68,46 @@ def _with_offsets(
     if isinstance(field, TileField):
         flat, dark = (resized(field, space, nodes=True) for field in (flat, dark))
         flat /= flat.mean(axis=(1, 2), keepdims=True)
-        planes.find_offsets(_pieces(planes), {})
+        planes.find_offsets(planes.pieces(), {})
     levels = np.array([offset.level for offset in planes.offsets])
     if isinstance(field, TileField) or not dark.any():
         return flat, dark + levels[:, None, None]
-    if given and not np.allclose(dark.mean(axis=(1, 2)), levels, rtol=1e-3):
+    if (
+        given
+        and not field.offsets
+        and not np.allclose(dark.mean(axis=(1, 2)), levels, rtol=1e-3)
+    ):
         findings.append(OwnDarkField())
     return flat, dark
 
 
-def _pieces(planes: Planes) -> list[Piece]:
-    windows = planes.windows()
-    return [Piece(plane, window) for plane in planes for window in windows]
-
-
 def estimate_flattened(
     planes: Planes, flat: np.ndarray, dark: np.ndarray, gains: np.ndarray | None = None
-) -> Estimate:
+) -> Light:
     """Return the estimate for `planes`, which may be a coarser level of the image.
 
     The light of each channel may also be multiplied by one of the `gains`.
     """
     space, every_plane = planes.layout.space, (None,) * len(planes.layout.stack)
     here = flat, dark
+    planes.offsets = [  # The dark field's mean stays in the result.
+        Offset(level, min(offset.low, level), max(offset.high, level))
+        if offset.low < offset.high
+        else Offset(level, level, level)
+        for offset, level in zip(
+            planes.offsets, dark.mean(axis=(1, 2), dtype=float).tolist(), strict=True
+        )
+    ]
     if space != flat.shape[1:]:
         here = resized(flat, space, nodes=False), resized(dark, space, nodes=False)
-    offsets = dark.mean(axis=(1, 2), dtype=float)
-    return Estimate(
-        _pieces(planes),
-        partial(
-            _Flattened,
-            offsets=offsets,
-            gains=gains,
-            no_data=planes.settings.camera.no_data,
-        ),
-        FOOTPRINT,
-        {"flat": here[0][every_plane], "dark": here[1][every_plane]},
-        stepless=True,
+    return Light.scaling(
+        planes,
+        partial(_shading, gains),
+        companions={"flat": here[0][every_plane], "dark": here[1][every_plane]},
         coarser=partial(estimate_flattened, flat=flat, dark=dark, gains=gains),
     )
 
 
-class _Flattened(Scaling):
-    def __init__(
-        self,
-        block: Block,
-        offsets: np.ndarray,
-        gains: np.ndarray | None,
-        no_data: float | None,
-    ) -> None:
-        super().__init__(block, no_data)
-        self._gains = gains
-        self._offsets = offsets[:, None, None].astype(block.measured.dtype)
-
-    def frame(self, time: float) -> np.ndarray:
-        values, fields = self.block.measured, self.block.companions
-        result = np.subtract(values, fields["dark"], dtype=values.dtype)
-        result /= fields["flat"]
-        if self._gains is not None:
-            result *= self._gains[:, None, None]
-        result += self._offsets
-        return result
+def _shading(gains: np.ndarray | None, block: Block) -> Shading:
+    flat, dark = block.companions["flat"], block.companions["dark"]
+    return Shading(flat if gains is None else flat / gains[:, None, None], dark)

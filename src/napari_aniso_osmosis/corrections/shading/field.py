@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from napari_aniso_osmosis.core.camera.offset import Offset
 from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.numerics.arrays import as_array
@@ -43,6 +44,7 @@ class FlatField:
     """
 
     uncertainty: tuple[float, ...] = ()
+    offsets: tuple[Offset, ...] = ()  # of an estimate, with their intervals
 
     def __init__(
         self,

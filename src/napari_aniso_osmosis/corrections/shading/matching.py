@@ -18,11 +18,22 @@ def are_names(channels: Sequence[str]) -> bool:
 def matched(
     field: FlatField, layout: Layout, channels: Sequence[str] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (channel, row, column) fields for an image's channels.
+    """Return the (channel, row, column) fields for an image's channels."""
+    flat, dark = field.by_channel()
+    order = channel_order(field, layout, channels)
+    if order == [*range(len(flat))]:  # That needs no copy.
+        return flat, dark
+    return flat[order], dark[order]
+
+
+def channel_order(
+    field: FlatField, layout: Layout, channels: Sequence[str] = ()
+) -> list[int]:
+    """Return which of a field's channels goes with each of an image's.
 
     They are matched by name where both sides have names, and else by their order.
     """
-    flat, dark = field.by_channel()
+    flat = field.by_channel()[0]
     channels = channels[: layout.colours]
     if are_names(field.channels) and are_names(channels):
         if missing := [
@@ -34,8 +45,7 @@ def matched(
                 missing=missing[0],
                 known=", ".join(f'"{channel}"' for channel in field.channels),
             )
-        order = [field.channels.index(channel) for channel in channels]
-        return flat[order], dark[order]
+        return [field.channels.index(channel) for channel in channels]
     if len(flat) not in (layout.colours, layout.channels):
         raise InputError(
             "The flat field has {theirs}, and the image has {ours}. Use a field with "
@@ -43,7 +53,7 @@ def matched(
             theirs=_counted(len(flat)),
             ours=_counted(layout.colours),
         )
-    return flat[: layout.colours], dark[: layout.colours]
+    return [*range(layout.colours)]
 
 
 def _counted(channels: int) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_aniso_osmosis.core.errors import InputError
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.light import Light
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.numerics.arrays import is_lazy
 
@@ -23,7 +23,7 @@ def estimate_painted(
     orientation: Any = None,
     guide: Any = None,
     tell_energy: bool = False,
-) -> Estimate:
+) -> Light:
     """Return the estimate of the kind that the settings name."""
     if planes.mask is None and planes.settings.kind.clicks:
         report = _mask_from_clicks(planes)

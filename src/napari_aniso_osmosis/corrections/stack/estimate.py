@@ -20,9 +20,10 @@ from napari_aniso_osmosis.core.evidence.reducing import (
     is_blank,
     pixel_noise,
 )
-from napari_aniso_osmosis.core.image.layout import Layout, Plane
+from napari_aniso_osmosis.core.image.layout import Plane
 from napari_aniso_osmosis.core.image.planes import Block, Piece, Planes, Window
-from napari_aniso_osmosis.core.light import Estimate, Footprint, Scaling, Untouched
+from napari_aniso_osmosis.core.light import SCALING, Light
+from napari_aniso_osmosis.core.relighting import Shading
 from napari_aniso_osmosis.core.report import Gain, Report
 from napari_aniso_osmosis.numerics.cells import cell_side
 from napari_aniso_osmosis.numerics.chunks import evaluated
@@ -45,9 +46,6 @@ _NOISE_PLANES, _PATCHES = 12, 3000  # for the offset, and of each: accuracy agai
 _LEVEL, _DOUBTFUL = 0.005, 0.1  # in the log: a gain that is none, and a wide interval
 _SURE = 0.1  # of the light: if the noise gives the offset this well, that is enough
 _LISTED = 6  # blank planes in a message
-_FOOTPRINT = Footprint(
-    8, 16, 0, "Pass the image as a Dask or Zarr array, in smaller chunks."
-)
 
 
 class _Look(NamedTuple):
@@ -66,17 +64,19 @@ class _SeriesFit(NamedTuple):
     held_back: np.ndarray
 
 
-def estimate_stack(planes: Planes) -> Estimate:
+def estimate_stack(planes: Planes) -> Light:
     """Return the planes to level. All of them are read for this."""
-    along, layout = stack_axis(planes.layout, planes.settings.kind.axis), planes.layout
-    _FOOTPRINT.require(Window.whole(layout.space), layout.colours)
+    layout, axis = planes.layout, _fading_axis(planes)
+    along = layout.stack_axes.index(axis)
+    planes.settings = planes.settings.updated(axis=axis)  # The record names it.
+    SCALING.require(Window.whole(layout.space), layout.colours)
     with all_cores():
         looks = _read(planes)
         every = [_series(looks, along, at) for at in range(layout.colours)]
-        if planes.settings.camera.dark_level == "auto":
-            planes.offsets = [
-                _offset(looks, plane, at) for at, plane in enumerate(every)
-            ]
+        planes.offsets = [
+            known or _offset(looks, every[at], at)
+            for at, known in enumerate(planes.known_offsets)
+        ]
         fits = [
             _fit(planes, looks, series, at, offset.level)
             for at, offset in enumerate(planes.offsets)
@@ -89,22 +89,23 @@ def estimate_stack(planes: Planes) -> Estimate:
         for channel, offset in zip(channels, planes.offsets, strict=True)
     )
     if all_dark(lights):
-        return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
+        return Light.even(AllDark())
     if all(abs(np.log(gain.gain)) < _LEVEL for gain in gains):
-        return Estimate([], Untouched, _FOOTPRINT, report=Report([AlreadyLevel()]))
+        return Light.even(AlreadyLevel())
     outcome = check(*np.vstack([fit.held_back for fit in fits]).T)
     if outcome.harms:
-        return Estimate([], Untouched, _FOOTPRINT, report=Report([HarmfulGains()]))
+        return Light.even(HarmfulGains())
     factors = np.ones((*layout.stack, layout.colours))
     for gain in gains:
         factors[*gain.plane, gain.channel] = gain.gain
     report = Report([*_findings(gains, list(looks), outcome)], gains)
-    return replace(_estimate(planes, factors), report=report)
+    return replace(_light(planes, factors), report=report)
 
 
-def stack_axis(layout: Layout, given: int | None) -> int:
-    """Return which of the stack's axes the light changes along."""
-    axis = given
+def _fading_axis(planes: Planes) -> int:
+    """Return the image's axis along which the light changes. Time comes first."""
+    layout, names = planes.layout, planes.recording.axes
+    axis = given = planes.settings.kind.axis
     long_axes = [axis for axis in layout.stack_axes if layout.shape[axis] > 1]
     if not long_axes:
         raise InputError(
@@ -120,7 +121,9 @@ def stack_axis(layout: Layout, given: int | None) -> int:
             value=given,
             long_axes=" or ".join(map(str, long_axes)),
         )
-    return layout.stack_axes.index(long_axes[0] if axis is None else axis)
+    named = [names.find(letter) for letter in "TZ"]
+    usual = next((own for own in named if own in long_axes), long_axes[0])
+    return usual if axis is None else axis
 
 
 def _read(planes: Planes) -> dict[Plane, list[_Look]]:
@@ -137,19 +140,23 @@ def _read(planes: Planes) -> dict[Plane, list[_Look]]:
         )
         window = Window(corner, shape, space)
         companions = {"own": mask, "any": anywhere[(None,) * (mask.ndim - len(space))]}
-    looks = evaluated(
-        [planes.deferred(Piece(plane, window), companions, _reduced) for plane in every]
+    noisy = (
+        set() if all(planes.known_offsets) else {*evenly_spread(every, _NOISE_PLANES)}
     )
-    found = dict(zip(every, looks, strict=True))
-    if planes.settings.camera.dark_level == "auto":
-        some = evenly_spread(every, _NOISE_PLANES)
-        pieces = [Piece(plane, Window.whole(space)) for plane in some]
-        noise = evaluated([planes.deferred(piece, {}, _patches) for piece in pieces])
-        for plane, rows in zip(some, noise, strict=True):
-            pairs = zip(found[plane], rows, strict=True)
-            found[plane] = [
-                look._replace(patches=own_patches) for look, own_patches in pairs
-            ]
+    is_whole = window.shape == space
+    calls = [
+        planes.deferred(
+            Piece(plane, window),
+            companions,
+            partial(_reduced, with_patches=is_whole and plane in noisy),
+        )
+        for plane in every
+    ]
+    found = dict(zip(every, evaluated(calls), strict=True))
+    for plane in () if is_whole else noisy:  # A steady part may have no dim pixels.
+        rows = _patches(planes.read(Piece(plane, Window.whole(space)), {}))
+        pairs = zip(found[plane], rows, strict=True)
+        found[plane] = [look._replace(patches=own) for look, own in pairs]
     return found
 
 
@@ -157,20 +164,21 @@ def _patches(block: Block) -> list[np.ndarray]:
     return [patches(channel, _PATCHES) for channel in block.values]
 
 
-def _reduced(block: Block) -> list[_Look]:
+def _reduced(block: Block, with_patches: bool) -> list[_Look]:
     values = block.values
+    rows = _patches(block) if with_patches else [None] * len(values)
     if block.companions:  # A plane with no paint takes that of all the others.
         own = block.companions["own"] != 0
         values = np.where(own if own.any() else block.companions["any"], values, np.nan)
     side, looks = cell_side(values.shape[-2:], _CELLS), []
-    for channel in values:
+    for channel, own_rows in zip(values, rows, strict=True):
         slices = channel.reshape(-1, *channel.shape[-2:])  # A volume is projected.
         cells = np.ma.masked_invalid(cell_means(slices, side, side)).mean(axis=0)
         cells = cells.filled(np.nan).astype(np.float32)
         noise = pixel_noise(slices[len(slices) // 2]) / side / np.sqrt(len(slices))
         pixels = int(np.isfinite(channel).sum())
         looks.append(
-            _Look(PlaneCells(cells, noise), is_blank(cells, noise), pixels, None)
+            _Look(PlaneCells(cells, noise), is_blank(cells, noise), pixels, own_rows)
         )
     return looks
 
@@ -257,33 +265,15 @@ def _findings(
         yield UncertainGains(reach=reach)
 
 
-def _estimate(planes: Planes, factors: np.ndarray) -> Estimate:
-    """Return the estimate for `planes`, which may be a coarser level of the image."""
-    windows, stack = planes.windows(), planes.layout.stack
-    for axis, length in enumerate(stack):  # A pyramid may thin out the planes too.
+def _light(planes: Planes, factors: np.ndarray) -> Light:
+    """Return the light of `planes`, which may be a coarser level of the image."""
+    for axis, length in enumerate(planes.layout.stack):  # A pyramid may thin them out.
         step = factors.shape[axis] / length
         factors = factors.take((np.arange(length) * step).astype(int), axis)
-    return Estimate(
-        [Piece(plane, window) for plane in planes for window in windows],
-        partial(_Levelled, factors=factors, no_data=planes.settings.camera.no_data),
-        _FOOTPRINT,
-        stepless=True,
-        coarser=partial(_estimate, factors=factors),
-    )
+    coarser = partial(_light, factors=factors)
+    return Light.scaling(planes, partial(_shading, factors), coarser=coarser)
 
 
-class _Levelled(Scaling):
-    def __init__(
-        self, block: Block, factors: np.ndarray, no_data: float | None
-    ) -> None:
-        super().__init__(block, no_data)
-        self._gains = factors[block.piece.plane].tolist()
-
-    def frame(self, time: float) -> np.ndarray:
-        result, offsets = self.block.measured.copy(), self.block.offsets
-        for channel, gain, offset in zip(result, self._gains, offsets, strict=True):
-            if gain != 1:
-                channel -= offset.level
-                channel *= gain
-                channel += offset.level
-        return result
+def _shading(factors: np.ndarray, block: Block) -> Shading:
+    offsets = np.array([offset.level for offset in block.offsets])
+    return Shading(1 / factors[block.piece.plane], offsets)

@@ -13,8 +13,10 @@ from napari_aniso_osmosis.core.errors import InputError, Message
 from napari_aniso_osmosis.core.evidence.choosing import sample_planes
 from napari_aniso_osmosis.core.evidence.reducing import is_blank, lacks_its_zero
 from napari_aniso_osmosis.core.image.planes import Block, Piece, Planes, Window
-from napari_aniso_osmosis.core.light import Estimate, Footprint, Relighting, Untouched
+from napari_aniso_osmosis.core.light import Footprint, Light
+from napari_aniso_osmosis.core.relighting import Relighting
 from napari_aniso_osmosis.core.report import Report
+from napari_aniso_osmosis.numerics.kept import Kept
 from napari_aniso_osmosis.numerics.threads import all_cores
 
 from .bad_lines import find_bad_lines, mended
@@ -25,10 +27,11 @@ from .survey import Wishes, survey
 _SAMPLED, _SAMPLED_PIXELS = 5, 2**23  # planes, and their pixels: evidence against time
 _SHOWN_STEPS = 1, 2, 3, 5, 8, 13, 18, 26
 _NARROWEST = 16  # pixels, along either axis
+_KEPT_BYTES = 2**28  # of solved stripes, for the later steps of a chain
 _FOOTPRINT = Footprint(16, 24, 44, "Cut the plane into strips along the stripes.")
 
 
-def estimate_stripes(planes: Planes) -> Estimate:
+def estimate_stripes(planes: Planes) -> Light:
     """Return the planes to correct, all with the same sets of stripes."""
     settings, space = planes.settings.kind, planes.layout.space
     if len(space) != 2:
@@ -42,7 +45,7 @@ def estimate_stripes(planes: Planes) -> Estimate:
         raise ValueError("The mask is empty. Paint what may change, or give no mask.")
     if settings.strength == 0:
         note = Message("With a {strength} of 0, the image is unchanged.")
-        return Estimate([], Untouched, _FOOTPRINT, report=Report([note]))
+        return Light.even(note)
     whole = Window.whole(space)
     _FOOTPRINT.require(whole, planes.layout.colours)
     pieces = [Piece(plane, whole) for plane in planes]
@@ -52,11 +55,12 @@ def estimate_stripes(planes: Planes) -> Estimate:
         if all_dark(
             _light(block.values, block, at) for block in blocks for at in channels
         ):
-            return Estimate([], Untouched, _FOOTPRINT, report=Report([AllDark()]))
+            return Light.even(AllDark())
         flaws = [_flaws(planes, blocks, at) for at in channels]
-    return Estimate(
+    kept = Kept(_KEPT_BYTES if planes.recording.in_chain else 0)
+    return Light(
         pieces * any(flaw.found or flaw.bad_lines for flaw in flaws),
-        partial(_Lifted, flaws=flaws, strength=settings.strength),
+        partial(_Lifted, flaws=flaws, strength=settings.strength, kept=kept),
         _FOOTPRINT,
         {} if planes.mask is None else {"mask": planes.mask},
         Report([*findings_of(flaws, planes.settings.axes.steps)]),
@@ -132,9 +136,12 @@ def _light(values: np.ndarray, block: Block, channel: int) -> np.ndarray:
 
 
 class _Lifted(Relighting):
-    """The time counts the steps of the separation."""
+    """The time counts the steps of the separation. A plane that is `kept` has none."""
 
-    def __init__(self, block: Block, flaws: list[Flaws], strength: float) -> None:
+    def __init__(
+        self, block: Block, flaws: list[Flaws], strength: float, kept: Kept
+    ) -> None:
+        self._kept = kept
         self.report, self._block, self._share = Report(), block, min(strength, 1)
         self._values = block.values
         if any(flaw.bad_lines for flaw in flaws):
@@ -146,7 +153,9 @@ class _Lifted(Relighting):
         for at, flaw in enumerate(flaws):
             if sets := [found.stripes for found in flaw.found]:
                 light = _light(self._values, block, at)
-                self._channels[at] = light, Destriping(light, sets, max(strength, 1))
+                solved = kept.get((block.piece.plane, at))
+                lifting = Destriping(light, sets, max(strength, 1), solved)
+                self._channels[at] = light, lifting
 
     @property
     def settled(self) -> bool:
@@ -161,6 +170,9 @@ class _Lifted(Relighting):
         result = self._values.copy()
         for at, (light, lifting) in self._channels.items():
             lifting.advance(time)
+            if lifting.is_finished:
+                size = sum(profile.nbytes for profile, _ in lifting.profiles.values())
+                self._kept.keep((self._block.piece.plane, at), lifting.profiles, size)
             with np.errstate(
                 invalid="ignore"
             ):  # Where nothing was lost, no bit changes.

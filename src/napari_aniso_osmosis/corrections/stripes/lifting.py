@@ -12,6 +12,8 @@ from .bent import BentBands
 from .separation import STEPS, Separation
 
 Course = Bands | BentBands
+Profiles = dict[int, tuple[np.ndarray, float]]
+"""For each set of stripes, its light in the cells of its course, and their unit."""
 
 
 class Stripes(NamedTuple):
@@ -30,12 +32,19 @@ class Destriping:
     """
 
     def __init__(
-        self, light: np.ndarray, sets: Sequence[Stripes], strength: float = 1
+        self,
+        light: np.ndarray,
+        sets: Sequence[Stripes],
+        strength: float = 1,
+        solved: Profiles | None = None,
     ) -> None:
         self._light, self._sets, self._strength = light, sets, strength
-        self._found: dict[int, tuple[Separation, float]] = {}
+        self.profiles: Profiles = solved or {}
         self._turns = [*range(len(sets))] * min(len(sets), 2)
-        self._steps, self._done = self._stepping(), 0
+        self._steps, self._done = (
+            self._stepping(),
+            STEPS * len(self._turns) if solved else 0,
+        )
 
     @property
     def is_finished(self) -> bool:
@@ -44,19 +53,22 @@ class Destriping:
 
     def advance(self, until: float) -> None:
         """Go on to a step. With several turns, each of the `STEPS` stands for more."""
-        while self._done < min(until, STEPS) * len(self._turns):
-            next(self._steps)
+        last = min(until, STEPS) * len(self._turns)
+        while self._done < last:
+            at, separation, unit = next(self._steps)
             self._done += 1
+            if self._done >= last or self._done % STEPS == 0:
+                self.profiles[at] = separation.light, unit
 
     def change(
         self, light: np.ndarray, share: float = 1, but: int | None = None
     ) -> np.ndarray:
         """Return what to add to a light, to take out a `share` of the stripes."""
         log_gain, added = None, None
-        for at, (separation, unit) in self._found.items():
+        for at, (profile, unit) in self.profiles.items():
             if at != but:
                 course, dark, is_added = self._sets[at]
-                lift = course.spread(separation.light * np.float32(-share * unit))
+                lift = course.spread(profile * np.float32(-share * unit))
                 if dark:  # Interpolation overshoots.
                     np.maximum(lift, 0, out=lift)
                 if is_added:
@@ -68,19 +80,18 @@ class Destriping:
         split(_gain_to_change, 0, len(light), log_gain, light, added, cost=len(light.T))
         return log_gain
 
-    def _stepping(self) -> Iterator[None]:
+    def _stepping(self) -> Iterator[tuple[int, Separation, float]]:
         for at in self._turns:
             (course, dark, added), light = self._sets[at], self._light
-            if self._found:
+            if self.profiles:
                 light = light + self.change(light, but=at)
             cells = course.cells(light, added=added)
             separation = Separation(
                 cells, course.joined(), dark=dark, strength=self._strength
             )
-            self._found[at] = separation, cells.unit
             for step in range(STEPS):
                 separation.advance(step + 1)
-                yield
+                yield at, separation, cells.unit
 
 
 def _gain_to_change(

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
-from napari_aniso_osmosis.core.settings import Section
-from napari_aniso_osmosis.core.settings.settings import KINDS
+from napari_aniso_osmosis.core.correction import Correction
 
 from .mask_images import looks_like_a_mask, may_be_a_mask
 from .outputs import (
@@ -32,10 +31,10 @@ def images(layers: Sequence[Layer]) -> list[Layer]:
     ]
 
 
-def awaits(kind: type[Section], layers: Sequence[Layer], layer: Layer) -> bool:
+def awaits(kind: Correction, layers: Sequence[Layer], layer: Layer) -> bool:
     """Whether a layer is a picture, or the result of other corrections than `kind`."""
     if role_of(layer) == RESULT:
-        return kind not in map(KINDS.get, corrections_of(layer))
+        return kind.name not in corrections_of(layer)
     return role_of(layer) is None and not looks_like_a_mask(layer, layers)
 
 

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Layer
 
-from napari_aniso_osmosis.core.settings import history
+from napari_aniso_osmosis.pipeline import history
 
 from .source_files import path_of, record_of
 

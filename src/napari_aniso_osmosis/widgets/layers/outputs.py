@@ -8,9 +8,11 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from napari_aniso_osmosis.core.settings import PACKAGE, Section, Settings, history
-from napari_aniso_osmosis.core.settings.settings import KINDS
+from napari_aniso_osmosis.core.correction import Correction
+from napari_aniso_osmosis.core.settings import PACKAGE, Settings
+from napari_aniso_osmosis.corrections import correction_of
 from napari_aniso_osmosis.numerics.arrays import is_lazy
+from napari_aniso_osmosis.pipeline import history
 
 from .source_files import record_of
 from .transforms import copy_transform
@@ -24,14 +26,6 @@ _LOOK = (
     "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",
     "rendering",
 )  # fmt: skip
-_DONE = {
-    "shadow": "shadow removed",
-    "mosaic": "levelled",
-    "stripes": "stripes removed",
-    "flat": "flattened",
-    "stack": "planes levelled",
-}
-
 _SOURCES: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()
 
 
@@ -68,12 +62,12 @@ class Outputs:
         self._viewer = viewer
         self._layers: WeakKeyDictionary[Image, dict[str, Layer]] = WeakKeyDictionary()
 
-    def adopt(self, kind: type[Section], roles: Sequence[str]) -> None:
+    def adopt(self, kind: Correction, roles: Sequence[str]) -> None:
         """Take over one kind's open outputs, as when its dock is opened again."""
         for layer in self._viewer.layers:
             if (role := role_of(layer)) in roles and (image := source_of(layer)):
                 last = history.corrections_of(layer.metadata.get(PACKAGE))[-1:]
-                if [*map(KINDS.get, last)] == [kind]:
+                if last == [kind.name]:
                     self._layers.setdefault(image, {})[str(role)] = layer
 
     def get(self, image: Image | None, role: str) -> Layer | None:
@@ -105,7 +99,7 @@ class Outputs:
         ndim = data[0].ndim if isinstance(data, list) else data.ndim
         placed = copy_transform(image, last=ndim if kind != "vectors" else None)
         options = placed | options
-        record = history.after(record_of(image), settings.to_json())
+        record = history.after(record_of(image), settings)
         told = {PACKAGE: record} | (told or {})
         layer = self.get(image, role)
         if layer is not None and _fits(layer, data, options):
@@ -120,7 +114,7 @@ class Outputs:
             theirs = image.metadata.items()
             metadata |= {k: v for k, v in theirs if not str(k).startswith(PACKAGE)}
             if role_of(image) == RESULT:
-                name = f"{image.name}, {_DONE[settings.correction]}"
+                name = f"{image.name}, {correction_of(settings).done}"
         layer = Layer.create(data, options | {"name": name, "metadata": metadata}, kind)
         self._layers.setdefault(image, {})[role] = layer
         _SOURCES[layer] = ref(image)

@@ -7,16 +7,18 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image, Labels, Shapes, Vectors
 
+from napari_aniso_osmosis.core.correction import Correction
 from napari_aniso_osmosis.core.image.layout import Layout
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.settings import Section, Settings
-from napari_aniso_osmosis.files.masks import most_paint
+from napari_aniso_osmosis.core.image.recording import Recording
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.files.units import converted
 from napari_aniso_osmosis.numerics import memory
 from napari_aniso_osmosis.numerics.arrays import Array, as_lazy, is_lazy
+from napari_aniso_osmosis.pipeline import history
 
 from . import masks, transforms
-from .source_files import described_by_file
+from .source_files import described_by_file, record_of
 
 SCOPES = {
     "All planes": "all",
@@ -84,7 +86,7 @@ class Request:
         image: Image,
         mask: Labels | Shapes | Image | None,
         scope: str,
-        kind: type[Section],
+        kind: Correction,
         choices: dict[str, Any],
     ) -> None:
         self.images, self.image, self._scope = images, image, scope
@@ -99,9 +101,19 @@ class Request:
         self.shape = (*self._arrays[0].shape, *[len(images)] * (len(images) > 1))
         self.colours_last = len(self.shape) > image.ndim
         self.position = shown_position(viewer, image)
+        described = described_by_file(image)
+        self._axes = (
+            described.axes.rjust(image.ndim + image.rgb, "Q") if described else ""
+        )
+        self._offsets = [
+            own
+            for layer in images
+            for own in history.offsets_of(record_of(layer)) or [None]
+        ]
+        self._noun = kind.mask.noun if kind.mask else "mask"
         self._mask = None
         if mask is not None:
-            most = most_paint(kind, choices.get("mask_kind"))
+            most = Settings.of(kind.settings, **choices).kind.most_paint
             self._mask = masks.capture_mask(viewer, mask, image, most, self.notes)
 
         count = 3 if scope == "volume" else 2
@@ -134,15 +146,20 @@ class Request:
         if filled and choices.get("mask_kind") == "auto":
             choices["mask_kind"] = "regions"
 
-        self.settings: Settings[Any] = Settings.of(kind, **choices)
+        self.settings: Settings[Any] = Settings.of(kind.settings, **choices)
         self.layout = Layout(self.shape, self.shape, self.settings.axes)
         self.shown = tuple(self.position[self.layout.stack_axes].tolist())
         if scope == "plane" and self.shown:
             self.settings = self.settings.updated(plane=self.shown)
 
-    def planes(self) -> Planes:
-        """Fit the mask to the image, and check the whole."""
+    def recording(self, **known: Any) -> Recording:
+        """Return the images as one recording, of which more may be `known`."""
         data = stacked(self._arrays)
+        return Recording(data, self._axes, offsets=self._offsets, origin=self, **known)
+
+    def planes(self, recording: Recording | None = None) -> Planes:
+        """Fit the mask to the image, and check the whole."""
+        data = recording or self.recording()
         if self._mask is None:
             return Planes(data, self.settings)
         mask = self._mask()
@@ -154,7 +171,10 @@ class Request:
             mask = mask[tuple(cut)]
         self.used["mask"] = mask
         return Planes(
-            data, self.settings, mask[..., None] if self.colours_last else mask
+            data,
+            self.settings,
+            mask[..., None] if self.colours_last else mask,
+            self._noun,
         )
 
     def like_all(self, level: Any) -> Array:

@@ -12,7 +12,8 @@ from napari.layers import Image
 from napari.utils import Colormap
 
 from napari_aniso_osmosis.core.report import Gain, Report
-from napari_aniso_osmosis.core.settings import PACKAGE, history
+from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.pipeline import history
 
 from . import thumbnails
 from .origins import note_origin, origin_of
@@ -108,8 +109,11 @@ class Results:
         """Return the metadata of one image's result."""
         earlier, layout = self._inputs[request.images[at]][0], request.layout
         settings, uses = request.settings_of_each, dict.fromkeys(request.used)
+        offsets = (
+            update.offsets[at : at + 1] if len(request.images) > 1 else update.offsets
+        )
         told: dict[str, Any] = {
-            PACKAGE: history.after(earlier, settings.to_json(), uses),
+            PACKAGE: history.after(earlier, settings, uses, offsets),
             FINISHED: update.report is not None,
         }
         told |= {} if update.time is None else {TIME: update.time}

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from napari.layers import Image
 
-from napari_aniso_osmosis.core.settings import PACKAGE, Settings, history
+from napari_aniso_osmosis.core.settings import PACKAGE
 from napari_aniso_osmosis.files.stored import ChannelInfo, Fact, Stored
 from napari_aniso_osmosis.files.units import is_time, quantity
 from napari_aniso_osmosis.numerics.arrays import as_lazy
+from napari_aniso_osmosis.pipeline import history
 
 from .origins import origin_of
 from .outputs import RESULT, role_of
@@ -29,7 +30,7 @@ def as_one_image(layers: list[Image]) -> Stored:
         data=np.stack([as_lazy(image.data) for image in images], axis),
         axes=first.axes[:axis] + "C" + first.axes[axis:],
         channels=channels,
-        settings=_with_channel_axis(first.settings, axis),
+        settings=history.with_channels([image.settings for image in images], axis),
     )
 
 
@@ -127,15 +128,5 @@ def _channel_axis(layer: Image) -> int | None:
         return None
     axis = None
     if role_of(layer) == RESULT:
-        axis = Settings.from_json(layer.metadata[PACKAGE]).axes.channel_axis
+        axis = history.from_json(layer.metadata[PACKAGE]).axes.channel_axis
     return channel_axis_of(layer) if axis is None else axis + (TIMES in layer.metadata)
-
-
-def _with_channel_axis(record: str | None, axis: int) -> str | None:
-    """Return a layer's record for an image with channels before its last two axes."""
-    steps = history.steps_of(record)
-    for settings in (step["settings"] for step in steps):
-        settings["channel_axis"] = axis
-        if spatial := settings.get("spatial_axes"):
-            settings["spatial_axes"] = [axis - (axis < -2) for axis in spatial]
-    return history.record_of(steps) if steps else None

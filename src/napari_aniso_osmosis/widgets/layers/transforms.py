@@ -122,3 +122,20 @@ def _scaled(image: Image, last: int) -> np.ndarray:
     matrix = np.diag([*image.scale[-last:], 1.0])
     matrix[:-1, -1] = image.translate[-last:]
     return matrix
+
+
+def corners_of(images: Sequence[Image], axes: Sequence[int]) -> list[Any]:
+    """Return where images lie along some axes, in pixels, or else None for each.
+
+    They must have one size of pixel, and lie in more than one place.
+    """
+    first, unknown = images[0], [None] * len(images)
+    steps = to_world(first)[:, :-1]
+    if any(
+        image.ndim != first.ndim or not np.allclose(to_world(image)[:, :-1], steps)
+        for image in images
+    ):
+        return unknown
+    origin = np.zeros((1, first.ndim))
+    corners = np.vstack([to_pixels(origin, image, first) for image in images])[:, axes]
+    return corners.tolist() if np.ptp(corners, axis=0).any() else unknown

@@ -1,6 +1,6 @@
 """Turn a run into the pictures that its result layers show, on any thread."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from time import monotonic
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from napari_aniso_osmosis.core.camera.offset import Offset
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.light import Estimate
 from napari_aniso_osmosis.core.report import Report
-from napari_aniso_osmosis.core.settings import PACKAGE, Settings
+from napari_aniso_osmosis.core.settings import PACKAGE
 from napari_aniso_osmosis.numerics.arrays import Array, as_array, as_lazy
+from napari_aniso_osmosis.pipeline import history
 from napari_aniso_osmosis.pipeline.gain import gain_map
 from napari_aniso_osmosis.pipeline.run import Run
 
@@ -46,6 +47,7 @@ class Update:
     kept_times: Sequence[float] = ()
     report: Report | None = None
     some_planes: str = ""
+    offsets: Sequence[Offset | None] = ()
 
 
 class Updates:
@@ -57,13 +59,12 @@ class Updates:
     def __init__(
         self,
         request: Request,
-        estimate: Callable[[Planes], Estimate],
         earlier: Sequence[Image | None],
         *,
         keep_steps: bool,
         with_gain: bool,
     ) -> None:
-        self._request, self._estimate = request, estimate
+        self._request = request
         self._keep_steps, self._with_gain = keep_steps, with_gain
         self._steps: dict[float, Array] = {}
         self._other_planes: list[Array] = []
@@ -74,14 +75,14 @@ class Updates:
             request.notes.append("The other planes are as earlier runs left them.")
         self._levels = [list(layer.data) for layer in under if layer.multiscale]
 
-    def __iter__(self) -> Iterator[Update]:
-        planes = self._request.planes()
-        run = Run(planes, self._estimate(planes))
-        count = len({piece.plane for piece in run.estimate.pieces})
+    def of(self, run: Run) -> Iterator[Update]:
+        """Finish the request's run, and yield its pictures."""
+        self._request.settings = run.planes.settings  # A kind may have filled some in.
+        count = len({piece.plane for piece in run.light.pieces})
         time = None
         watched = run.watch(self._request.shown, every_step=self._keep_steps)
         for step, moment in enumerate(watched, 1):
-            time = None if run.estimate.shown_iterations else moment
+            time = None if run.light.shown_iterations else moment
             if moment < np.inf:  # The number of steps is not known beforehand.
                 share = (1 - np.exp(-step / 3)) / count
                 yield self._update(run, _doing(run, moment), share, time)
@@ -97,6 +98,7 @@ class Updates:
                 "result was solved at full resolution."
             )
         last = Update("", 1) if run.changed_nothing() else self._last(run, time)
+        last = replace(last, offsets=run.planes.offsets_seen)
         yield replace(last, report=run.report(), some_planes=run.planes_corrected())
 
     def _last(self, run: Run, time: float | None) -> Update:
@@ -149,7 +151,7 @@ class Updates:
 
     def _relit_levels(self, run: Run) -> list[tuple[Planes, Array]]:
         """Relight each coarser level alone, which is quick, if the kind can do so."""
-        if not (coarser := run.estimate.coarser) or self._other_planes:
+        if not (coarser := run.light.coarser) or self._other_planes:
             return []
         smaller = map(run.planes.coarser, self._coarser_levels())
         return [(level, Run(level, coarser(level)).later()) for level in smaller]
@@ -160,13 +162,13 @@ def _is_by_plane(earlier: Image | None, request: Request) -> bool:
     return bool(
         earlier is not None
         and request.settings.axes.plane
-        and Settings.from_json(earlier.metadata[PACKAGE]).axes.plane
+        and history.from_json(earlier.metadata[PACKAGE]).axes.plane
         and earlier.data.shape == request.image.data.shape
     )
 
 
 def _doing(run: Run, time: float) -> str:
-    if run.estimate.shown_iterations:
+    if run.light.shown_iterations:
         return f"Correcting, iteration {time:g}"
     binned = f" on a copy binned by {run.binning}" * (run.binning > 1)
     return f"Relighting{binned}, t = {time:.10g}"
@@ -195,7 +197,7 @@ def pyramid(image: Array, levels: Sequence[Any], boxes: Sequence[Any]) -> list[A
 
 def _changed_boxes(run: Run) -> list[tuple[slice, ...]]:
     layout, boxes = run.planes.layout, []
-    for piece in run.estimate.pieces:
+    for piece in run.light.pieces:
         box = [slice(0, length) for length in layout.shape]
         cuts = [*(slice(at, at + 1) for at in piece.plane), *piece.window.box]
         axes = [*layout.stack_axes, *layout.spatial_axes]

@@ -9,11 +9,7 @@ from napari.layers import Labels, Points
 
 from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.corrections.shadow.edges.regions import (
-    FoundShadows,
-    find_shadows,
-)
-from napari_aniso_osmosis.corrections.shadow.hard.outlines import paint_for
+from napari_aniso_osmosis.core.report import Report
 
 from ..layers.masks import add_mask_layer, blank_labels, lies_on
 from ..layers.request import Request
@@ -23,12 +19,19 @@ from ..qt import docking
 from ..qt.controls import LayerPicker
 from ..qt.mouse import on_click
 from .panel import Panel
-from .setting_controls import LABELS
 
 _START, _STOP = "Click on a shadow", "Stop clicking"
 _HOW = "Click in the middle of a shadow. Shift-click marks a part as lit."
 
 Pixels = tuple[np.ndarray, ...]  # an array of coordinates for each of a layer's axes
+
+
+class Outline(NamedTuple):
+    """The (N, 2) pixels to paint for some clicks, and whether they are a soft area."""
+
+    pixels: np.ndarray
+    is_soft: bool
+    report: Report
 
 
 class _Clicks(NamedTuple):
@@ -50,13 +53,17 @@ class _Clicks(NamedTuple):
 class Clicking:
     """A button that arms the mouse, and a list of Points layers.
 
+    `outline` takes the points in shadows and in the light, and their plane.
     `on_outlined` gets what to tell, and whether the paint is a soft area.
     """
 
     def __init__(
-        self, panel: Panel, on_outlined: Callable[[list[Message], bool], None]
+        self,
+        panel: Panel,
+        outline: Callable[[Planes, np.ndarray, np.ndarray, tuple[int, ...]], Outline],
+        on_outlined: Callable[[list[Message], bool], None],
     ) -> None:
-        self._panel, self._on_outlined = panel, on_outlined
+        self._panel, self._outline, self._on_outlined = panel, outline, on_outlined
         self.button = PushButton(
             text=_START,
             name="click_shadow",
@@ -158,15 +165,15 @@ class Clicking:
         return None
 
     def _find(self, request: Request, shaded: np.ndarray, lit: np.ndarray) -> None:
-        def work() -> Iterator[tuple[FoundShadows, np.ndarray]]:
-            planes: Planes = request.planes()
-            found = find_shadows(planes, shaded, lit, request.shown)
-            yield found, paint_for(planes, found, request.shown)
+        def work() -> Iterator[Outline]:
+            yield self._outline(request.planes(), shaded, lit, request.shown)
 
-        def show(item: tuple[FoundShadows, np.ndarray]) -> None:
-            found, pixels = item
+        def show(found: Outline) -> None:
+            pixels = found.pixels
             has_changed = len(pixels) and self._paint(request, shaded, lit, pixels)
-            text = found.report.summary(LABELS) or "That click changed nothing."
+            text = (
+                found.report.summary(self._panel.terms) or "That click changed nothing."
+            )
             self._panel.conclude(text, warning=not has_changed)
             if has_changed:
                 self._outlined = found.report.findings, found.is_soft

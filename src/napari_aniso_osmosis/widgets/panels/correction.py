@@ -1,27 +1,32 @@
 """What the panels that correct images share: the result layers, and saving them."""
 
 from collections.abc import Callable, Iterator
-from itertools import chain, repeat
+from itertools import repeat
 from typing import Any
 
 from magicgui.widgets import CheckBox, PushButton, Widget
 from napari import Viewer
 from napari.layers import Image, Layer
 
-from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.experiment import Experiment, Lights
+from napari_aniso_osmosis.core.image.recording import Recording
 from napari_aniso_osmosis.core.report import FoundOffset, Report
-from napari_aniso_osmosis.core.settings import history
+from napari_aniso_osmosis.core.settings import Camera
 from napari_aniso_osmosis.files import mrc
+from napari_aniso_osmosis.pipeline import history
+from napari_aniso_osmosis.pipeline.chain import Chain, Step
+from napari_aniso_osmosis.pipeline.run import Run
 
 from ..layers import choosing, saving
 from ..layers.origins import made_with, origin_of
 from ..layers.outputs import DRAFT, GAIN, RESULT, role_of
 from ..layers.request import Request
 from ..layers.results import Results, is_finished, mark
+from ..layers.transforms import corners_of
 from ..layers.updates import Update, Updates
 from ..layers.visibility import Visibility, keeping_selection
 from ..qt import docking
+from .field_controls import FieldControls
 from .gain_table import GainTable
 from .outcome import Outcome
 from .panel import Panel, Work
@@ -45,10 +50,15 @@ _SWITCHES = {
 
 
 class CorrectionPanel(Panel):
-    """Streams a run into result layers. A subclass's `prepare` calls `correct`."""
+    """Streams the runs of a kind into result layers. Its controls follow from `kind`.
 
-    def __init__(self, viewer: Viewer | None) -> None:
-        super().__init__(viewer)
+    A kind needs a subclass only for tools of its own, such as a line to draw.
+    """
+
+    field: FieldControls | None = None
+
+    def __init__(self, napari_viewer: Viewer | None = None) -> None:
+        super().__init__(napari_viewer)
         self.switches = {
             name: CheckBox(name=name, text=text, tooltip=tooltip)
             for name, (text, tooltip) in _SWITCHES.items()
@@ -70,6 +80,41 @@ class CorrectionPanel(Panel):
         self.outputs.adopt(self.kind, [RESULT, GAIN])
         self.switches["show_original"].changed.connect(self._flip)
         self.save_button.clicked.connect(self._save)
+        self.field = FieldControls(self, own) if (own := self.kind.own_field) else None
+        self.lights: Lights | None = None  # of the job that is under way
+        self.add_controls()
+
+    def add_controls(self) -> None:
+        """Make the controls, and lay them out."""
+        self.lay_out(self.basic_controls(), self.advanced_controls())
+
+    def basic_controls(self) -> list[Widget]:
+        """Return the controls of the settings that show at once."""
+        basic = [self.controls[name] for name in self.kind.basic]
+        return [docking.form(*basic)] if basic else []
+
+    def advanced_controls(self, *switches: str) -> list[Widget]:
+        """Return the controls that fold away, with further `switches` by name."""
+        field = self.field.rows if self.field and self.kind.mask else []
+        own = [self.switches[name] for name in ("new_layer", "add_gain", *switches)]
+        return [*field, *own, *self.controls.others(self.kind.settings, Camera)]
+
+    def input_rows(self) -> list[Widget]:
+        """Choose the image, and its mask or else its references."""
+        if self.kind.mask:
+            return super().input_rows()
+        if self.field:
+            *pickers, buttons = self.field.rows
+            return [docking.form(self.image, *pickers), buttons]
+        return [docking.form(self.image, self.scope)]
+
+    def references(self) -> list[Layer]:
+        """Return the flat and the dark reference."""
+        return self.field.layers if self.field else []
+
+    def prepare(self) -> Work:
+        """Return the runs' updates, and the function that shows each."""
+        return self.correct(self.requests(masked=bool(self.kind.mask)))
 
     def lay_out(self, basic: list[Widget], advanced: list[Widget]) -> None:
         """Arrange the controls, with the switch for several layers before them."""
@@ -84,12 +129,13 @@ class CorrectionPanel(Panel):
             groups = [[image] for image in images]
         return [self.request(group, masked=masked, **extra) for group in groups or [[]]]
 
-    def correct(
-        self, requests: list[Request], estimate: Callable[[Planes, Request], Estimate]
-    ) -> Work:
+    def correct(self, requests: list[Request], **uses: Any) -> Work:
         """Return the updates of several runs in turn, and what shows each."""
         images = [image for request in requests for image in request.images]
-        results, outcome = Results(self.viewer, self.outputs, images), Outcome()
+        results, outcome = (
+            Results(self.viewer, self.outputs, images),
+            Outcome(self.terms),
+        )
         mask, begun = self.mask.value, set[Layer]()
 
         def show(item: tuple[Request, Update]) -> None:
@@ -116,12 +162,42 @@ class CorrectionPanel(Panel):
             results.finish()
             self.on_finished(outcome)
 
-        work = [
-            zip(repeat(request), self._updates(request, estimate))
-            for request in requests
-        ]
         self._inputs = images
-        return chain(*work), show
+        return self._work(requests, uses), show
+
+    def _work(
+        self, requests: list[Request], uses: dict[str, Any]
+    ) -> Iterator[tuple[Request, Update]]:
+        """Read what the job needs of the viewer now, and return it for any thread."""
+        updates = {request: self._updates(request) for request in requests}
+        known = self.field and self.field.known(requests[-1])
+        facts = dict(zip(requests, self.facts_of(requests), strict=True))
+
+        def recordings() -> Iterator[Recording]:
+            for request in requests:
+                yield request.recording(among=len(requests), **facts[request])
+
+        def work() -> Iterator[tuple[Request, Update]]:
+            field = {"field": known()} if known else {}
+            step = Step(self.kind, lambda own: own.origin.planes(own), uses | field)
+            chain = Chain(Experiment([recordings]), [step])
+            self.lights = chain.lights[0]
+            for request, (run,) in zip(requests, chain.runs(), strict=True):
+                request.used |= field
+                self.on_light(request, run)
+                yield from zip(repeat(request), updates[request].of(run))
+
+        return work()
+
+    def facts_of(self, requests: list[Request]) -> list[dict[str, Any]]:
+        """Return what the viewer knows of each request, as fields of a `Recording`."""
+        corners = corners_of(
+            [request.image for request in requests], requests[0].layout.spatial_axes
+        )
+        return [{"corner": corner} for corner in corners]
+
+    def on_light(self, request: Request, run: Run) -> None:
+        """Look at a light that has been found, on the worker's thread."""
 
     def runs_again(self, request: Request, report: Report) -> bool:
         """Whether a run is dropped at its end, and a better one has been started."""
@@ -129,6 +205,9 @@ class CorrectionPanel(Panel):
 
     def on_finished(self, outcome: Outcome) -> None:
         """Say what has happened."""
+        lights, self.lights = self.lights, None
+        if self.field and lights:
+            self.field.offer(lights.field, outcome.images[0].name)
         if not outcome.changed and self._latest(RESULT) is not None:
             outcome.notes.append("The earlier result was left as it is.")
         self.conclude(outcome.text(), warning=outcome.needs_attention)
@@ -200,23 +279,19 @@ class CorrectionPanel(Panel):
         self._restarting = False
         super().on_closed()
 
-    def _updates(
-        self, request: Request, estimate: Callable[[Planes, Request], Estimate]
-    ) -> Iterator[Update]:
+    def _updates(self, request: Request) -> Updates:
         if self.switches["new_layer"].value:
             for image in request.images:
                 if is_finished(self.outputs.get(image, RESULT)):
                     self.outputs.forget(image)
         # A gain layer that is open must not be left to describe an earlier run.
         has_gain = any(self.outputs.get(image, GAIN) for image in request.images)
-        updates = Updates(
+        return Updates(
             request,
-            lambda planes: estimate(planes, request),
             [self.outputs.get(image, RESULT) for image in request.images],
             keep_steps=self.switches["keep_steps"].value,
             with_gain=has_gain or self.switches["add_gain"].value,
         )
-        return iter(updates)
 
     def _begin(self, results: Results) -> None:
         self._results = results

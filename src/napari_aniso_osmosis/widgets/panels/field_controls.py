@@ -20,7 +20,6 @@ from ..layers.request import Request
 from ..layers.transforms import full_resolution
 from ..qt import docking
 from ..qt.controls import LayerPicker
-from .setting_controls import LABELS
 
 if TYPE_CHECKING:
     from .panel import Panel
@@ -114,7 +113,7 @@ class FieldControls:
         def measure() -> FlatField:
             field, findings = measured(bright, darkness, axis)
             findings += [NoDarkReference()] * (darkness is None)
-            request.notes += filter(None, [Report(findings).summary(LABELS)])
+            request.notes += filter(None, [Report(findings).summary(self._panel.terms)])
             return field
 
         return measure

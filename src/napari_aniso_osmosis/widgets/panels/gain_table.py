@@ -4,6 +4,7 @@ from collections.abc import Callable
 from io import StringIO
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import Container, PushButton
 from napari import Viewer
 from napari.layers import Image
@@ -16,6 +17,7 @@ from ..layers import saving
 from ..layers.request import Request
 from ..layers.transforms import to_viewer
 from ..qt import docking
+from ..qt.plot import Curve, Plot
 from ..qt.table import TableView
 from .outcome import Outcome
 
@@ -38,6 +40,10 @@ class GainTable(Container):
         self.view = TableView(self.go_to)
         self.view.setToolTip("Click a row to go to its region.")
         self.native.layout().insertWidget(0, self.view)
+        self.plot = Plot("Gain of each plane", self._go_to_plane)
+        self.plot.setToolTip("Each channel has a colour. Click to go to a plane.")
+        self.native.layout().insertWidget(0, self.plot)
+        self._places: np.ndarray = np.zeros(0)  # of the rows, along the plot's axis
         self.copy_button.clicked.connect(self._copy)
         self.save_button.clicked.connect(self._save)
 
@@ -71,6 +77,24 @@ class GainTable(Container):
         same += ["Region", "Pixels"] * all(gain.whole_plane for gain in gains)
         self.view.fill({k: v for k, v in columns.items() if k not in same})
         self.visible = bool(gains)
+        self._plot_gains(outcome)
+
+    def _plot_gains(self, outcome: Outcome) -> None:
+        """Plot gains of whole planes, along the axis that the settings name."""
+        places, curves = [], []
+        for request, report in outcome.parts:
+            if report.gains and all(gain.whole_plane for gain in report.gains):
+                along = request.layout.stack_axes.index(request.settings.kind.axis)
+                places += [gain.plane[along] for gain in report.gains]
+                curves += _curves(report.gains, along)
+        self.plot.setVisible(bool(curves))
+        if curves:
+            self._places = np.array(places)
+            self.plot.draw(curves)
+
+    def _go_to_plane(self, plane: int) -> None:
+        self.go_to(row := int(abs(self._places - plane).argmin()))
+        self.view.selectRow(row)
 
     def forget(self) -> None:
         """Hide gains that no longer describe what is on display."""
@@ -118,3 +142,19 @@ class GainTable(Container):
 
 def _image_of(request: Request, gain: Gain) -> Image:
     return request.images[gain.channel if len(request.images) > 1 else 0]
+
+
+def _curves(gains: list[Gain], along: int) -> list[Curve]:
+    """Return a curve for each channel, and each place on the other axes."""
+    series: dict[tuple[int, ...], list[Gain]] = {}
+    for gain in gains:
+        key = gain.channel, *gain.plane[:along], *gain.plane[along + 1 :]
+        series.setdefault(key, []).append(gain)
+    return [
+        (
+            key[0],
+            np.array([row.plane[along] for row in rows]),
+            np.array([row.gain for row in rows]),
+        )
+        for key, rows in series.items()
+    ]

@@ -1,60 +1,44 @@
 """The "Level mosaic" widget."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from math import prod
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from magicgui.widgets import CheckBox
-from napari import Viewer
 from napari.layers import Image, Layer
 
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.light import Estimate
-from napari_aniso_osmosis.core.settings import Camera, Tiling
-from napari_aniso_osmosis.core.settings.history import POSITIONS
+from napari_aniso_osmosis.corrections.mosaic import CORRECTION
 from napari_aniso_osmosis.corrections.mosaic.estimate import Mosaic
 from napari_aniso_osmosis.corrections.mosaic.maps import flat_field, tile_labels
-from napari_aniso_osmosis.corrections.shading.placed.estimate import (
-    PlacedTiles,
-    form_a_mosaic,
-)
 from napari_aniso_osmosis.numerics.arrays import Array
-from napari_aniso_osmosis.pipeline.advice import with_advice
+from napari_aniso_osmosis.pipeline.history import POSITIONS
+from napari_aniso_osmosis.pipeline.run import Run
 
 from ..layers.choosing import as_channels, channels_beside
 from ..layers.masks import OUTLINED
 from ..layers.outputs import FLAT, TILES, role_of, source_of
 from ..layers.request import Request
-from ..layers.transforms import to_pixels, to_world
 from ..layers.visibility import keeping_selection
 from ..qt.repainting import fingerprint
 from .correction import CorrectionPanel
-from .field_controls import FieldControls
 from .outcome import Outcome
 from .panel import Work
 
 _EDITABLE = 2**28  # pixels of a layer of tiles that is kept in memory, to paint on
-_FIELD = "field"
 _AS_FOUND: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()
 
 
 class LevelMosaic(CorrectionPanel):
     """Removes a stitched mosaic's flat field, its tiles' gains and its seams."""
 
-    kind, scopes = Tiling, ("all", "plane")
-    mask_label, no_mask = "Tiles", "Find them"
-    mask_tooltip = (
-        "A Labels layer with a label for each tile, such as the one that Run adds."
-    )
-    purpose = "Evens out the tiles of a stitched mosaic."
-    instruction = "Press Run, and it finds the tiles."
-    add_text = "Add a tiles layer"
+    kind = CORRECTION
 
-    def __init__(self, napari_viewer: Viewer | None = None) -> None:
-        super().__init__(napari_viewer)
+    def add_controls(self) -> None:
+        """Add a switch for the flat field's layer."""
         self.switches["add_flat"] = CheckBox(
             name="add_flat",
             text="Add a flat field layer",
@@ -62,93 +46,54 @@ class LevelMosaic(CorrectionPanel):
         )
         self._maps: dict[Request, dict[str, Any]] = {}
         self.outputs.adopt(self.kind, [FLAT, TILES])
-        switches = [
-            self.switches[name] for name in ("new_layer", "add_gain", "add_flat")
-        ]
-        self.field = FieldControls(self, "The mosaic's own")
-        self.lay_out(
-            [], [*self.field.rows, *switches, *self.controls.others(Tiling, Camera)]
-        )
+        self._maps_wanted: set[str] = set()
+        self.lay_out([], self.advanced_controls("add_flat"))
 
     def suits_as_mask(self, layer: Layer) -> bool:
         """Take the tiles that were found in this image, if they can be corrected."""
         own = role_of(layer) == TILES and source_of(layer) is self.image.value
         return own and isinstance(layer.data, np.ndarray) and layer.data.flags.writeable
 
-    def references(self) -> list[Layer]:
-        """Return the flat and the dark reference."""
-        return self.field.layers if hasattr(self, "field") else []
-
     def prepare(self) -> Work:
         """Return the runs' updates, and the function that shows each."""
-        self._maps = {}
-        unmasked = self.requests(masked=False)
-        if (corners := _corners(unmasked)) is not None:
-            return self._level_layers(unmasked, corners)
         # Tiles that are as they were found are found again, as the command does.
         tiles, images = self.mask.value, self.selection.layers()
         find = tiles is None or (_is_as_found(tiles) and source_of(tiles) in images)
-        requests = unmasked if find else self.requests()
+        requests = self.requests(masked=False)
+        is_placed = any(facts["corner"] for facts in self.facts_of(requests))
+        if not (find or is_placed):
+            requests = self.requests()
         if (own := self._latest(TILES)) is not None and not _is_as_found(own):
             self.outputs.forget(own)  # No run replaces the user's corrections.
-        work = {request: self._level_mosaic(request, find=find) for request in requests}
-        return self.correct(requests, lambda planes, request: work[request](planes))
-
-    def _level_mosaic(
-        self, request: Request, *, find: bool
-    ) -> Callable[[Planes], Estimate]:
-        """Return the estimate of a stitched image, which also draws its maps."""
         flat = self.switches["add_flat"].value or self._latest(FLAT) is not None
+        self._maps, self._maps_wanted = {}, {*[TILES] * find, *[FLAT] * flat}
+        return self.correct(requests)
+
+    def on_light(self, request: Request, run: Run) -> None:
+        """Draw the maps of a stitched image."""
+        mosaic, planes = run.light.details, run.planes
+        if not isinstance(mosaic, Mosaic):
+            request.used[POSITIONS] = None
+            return
         levels = list(request.image.data)[1:] if request.image.multiscale else []
-        maps, known = self._maps.setdefault(request, {}), self.field.known(request)
+        maps = self._maps.setdefault(request, {})
 
-        def estimate(planes: Planes) -> Estimate:
-            request.used |= {"field": known()} if known else {}
-            mosaic = Mosaic(planes, request.used.get("field"))
-            if mosaic.has_fields:
-                maps[_FIELD] = mosaic.fields()
+        def drawn(draw: Callable[[Planes], Array]) -> Any:
+            smaller = (planes.coarser(request.like_all(level)) for level in levels)
+            pictures = [request.on_all_axes(draw(own)) for own in (planes, *smaller)]
+            return pictures if levels else pictures[0]
 
-            def drawn(draw: Callable[[Planes], Array]) -> Any:
-                smaller = (planes.coarser(request.like_all(level)) for level in levels)
-                pictures = [
-                    request.on_all_axes(draw(level)) for level in (planes, *smaller)
-                ]
-                return pictures if levels else pictures[0]
-
-            if mosaic.tiles and find:
-                if prod(planes.layout.space) <= _EDITABLE:
-                    maps[TILES] = np.array(request.on_all_axes(tile_labels(mosaic)))
-                else:
-                    maps[TILES] = drawn(partial(tile_labels, mosaic))
-            if mosaic.tiles and flat:
-                maps[FLAT] = drawn(partial(flat_field, mosaic, request.channel))
-            return with_advice(planes, mosaic.estimate())
-
-        return estimate
-
-    def _level_layers(self, requests: list[Request], corners: np.ndarray) -> Work:
-        """Return the work on tiles that are a layer each."""
-        known, maps = (
-            self.field.known(requests[0]),
-            self._maps.setdefault(requests[0], {}),
-        )
-
-        @cache
-        def placed() -> PlacedTiles:
-            tiles = [request.planes() for request in requests]
-            return PlacedTiles(tiles, corners, known and known())
-
-        def estimate(planes: Planes, request: Request) -> Estimate:
-            maps[_FIELD], request.used[POSITIONS] = placed().field, None
-            return placed().estimate(requests.index(request), planes)
-
-        return self.correct(requests, estimate)
+        if mosaic.tiles and TILES in self._maps_wanted:
+            if prod(planes.layout.space) <= _EDITABLE:
+                maps[TILES] = np.array(request.on_all_axes(tile_labels(mosaic)))
+            else:
+                maps[TILES] = drawn(partial(tile_labels, mosaic))
+        if mosaic.tiles and FLAT in self._maps_wanted:
+            maps[FLAT] = drawn(partial(flat_field, mosaic, request.channel))
 
     def on_finished(self, outcome: Outcome) -> None:
         """Add the tiles and the flat field."""
         every, self._maps = self._maps, {}
-        first = next(iter(every))
-        self.field.offer(every[first].get(_FIELD), first.image.name)
         with keeping_selection(self.viewer.layers):
             for request, maps in every.items():
                 if FLAT in maps:
@@ -201,22 +146,6 @@ class LevelMosaic(CorrectionPanel):
                 else "show their layer, paint on it"
             )
             request.notes.append(f"To correct the tiles, {show} and run again.")
-
-
-def _corners(requests: list[Request]) -> np.ndarray | None:
-    """Return where the images lie, in pixels, if they are the tiles of one mosaic."""
-    first, layout = requests[0].image, requests[0].layout
-    for request in requests[1:]:
-        if request.shape != layout.shape or not np.allclose(
-            to_world(request.image)[:, :-1], to_world(first)[:, :-1]
-        ):
-            return None
-    origin = np.zeros((1, first.ndim))
-    corners = np.vstack(
-        [to_pixels(origin, request.image, first) for request in requests]
-    )
-    corners = corners[:, layout.spatial_axes]
-    return corners if form_a_mosaic(corners, layout.space) else None
 
 
 def _is_as_found(tiles: Layer) -> bool:

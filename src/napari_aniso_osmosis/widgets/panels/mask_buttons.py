@@ -9,7 +9,8 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from napari_aniso_osmosis.files.masks import most_paint, read_mask
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.files.masks import read_mask
 from napari_aniso_osmosis.numerics.arrays import Array
 
 from ..layers.mask_images import as_stored, labels_for
@@ -57,6 +58,9 @@ class Host(Protocol):
     def start(self, work: Any, doing: str, *layers: Layer) -> None:
         """Hand work to a thread."""
 
+    def fail(self, error: Exception) -> None:
+        """Show an error."""
+
     def conclude(self, text: str) -> None:
         """Show how that work ended."""
 
@@ -96,8 +100,13 @@ class MaskButtons:
         if panel.task is not None or not (path := ask_for_file(panel.native, folder)):
             return
         stored = as_stored(image, panel.channel_axis.value)
-        meaning = panel.controls.get("mask_kind")
-        most = most_paint(panel.kind, None if meaning is None else meaning.value)
+        try:
+            most = Settings.of(
+                panel.kind.settings, **panel.controls.read()
+            ).kind.most_paint
+        except ValueError as error:
+            panel.fail(error)
+            return
 
         def read() -> Iterator[tuple[Array, list[str]]]:
             yield labels_for(read_mask(path, most), stored)

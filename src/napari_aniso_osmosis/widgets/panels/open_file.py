@@ -13,7 +13,7 @@ from ..file_layers import LayerData, read_layers
 from ..qt import docking
 from ..qt.controls import RED, TextLine
 from ..qt.task import Task
-from .setting_controls import LABELS
+from .setting_controls import Labels
 
 
 class OpenFile(Container):
@@ -69,4 +69,4 @@ class OpenFile(Container):
         if docking.is_alive(self.native):
             self._buttons.enabled = True
             if task.error:
-                self.status.say(explain(task.error, LABELS), RED)
+                self.status.say(explain(task.error, Labels()), RED)

@@ -6,7 +6,7 @@ from napari_aniso_osmosis.core.report import Report
 
 from ..layers.request import Request
 from ..layers.updates import Update
-from .setting_controls import LABELS
+from .setting_controls import Labels
 
 _FOR_OTHER_PLANES = {
     "plane": ', as "Planes" is "This plane".',
@@ -24,7 +24,8 @@ class Outcome:
         What to tell the user besides the reports and the requests' own notes.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, terms: Labels) -> None:
+        self._terms = terms
         self.parts: list[tuple[Request, Report]] = []
         self.notes: list[str] = []
         self.changed = False
@@ -73,7 +74,7 @@ class Outcome:
             f"Corrected {count} layers." * (count > 1 and self.changed),
             *self._some_planes,
             *(f"Gain {gain}." for gain in gains if single),
-            report.summary(LABELS),
+            report.summary(self._terms),
             *self._channel_names(),
             *(note for request, _ in self.parts for note in request.notes),
             *self.notes,
@@ -83,7 +84,9 @@ class Outcome:
     def _channel_names(self) -> list[str]:
         """Say which layer has which number, if a message calls any by that."""
         request = self.parts[0][0]
-        if len(request.images) == 1 or "channel " not in self.report.summary(LABELS):
+        if len(request.images) == 1 or "channel " not in self.report.summary(
+            self._terms
+        ):
             return []
         names = (f'{at} is "{image.name}"' for at, image in enumerate(request.images))
         return [f"Channel {', '.join(names)}."]

@@ -10,8 +10,9 @@ from napari.layers import Image, Layer
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QCoreApplication, QTimer
 
+from napari_aniso_osmosis.core.correction import Correction, MaskUse
 from napari_aniso_osmosis.core.errors import explain
-from napari_aniso_osmosis.core.settings import Section, Shadow
+from napari_aniso_osmosis.core.settings import about_settings
 from napari_aniso_osmosis.numerics.jit import is_compiling
 
 from ..layers import choosing
@@ -25,10 +26,11 @@ from ..qt.controls import AMBER, RED, LayerPicker, Menu, TextLine
 from ..qt.task import Task
 from ..warm_up import warm_up
 from .mask_buttons import MaskButtons
-from .setting_controls import LABELS, SettingControls
+from .setting_controls import Labels, SettingControls
 
 # A worker that is compiling cannot stop at once. It is then left to end by itself.
 _PATIENCE_MS = 300
+_NO_MASK = MaskUse("mask", [], "Mask", "", "None", "")
 
 Work = tuple[Iterator[Any], Callable[[Any], None]]
 
@@ -39,15 +41,10 @@ class Panel(Container):
     A subclass calls `lay_out`, and gives its work in `prepare`.
     """
 
-    kind: type[Section] = Shadow
-    purpose: str  # in one line
-    mask_label = "Boundary"
-    mask_tooltip = "A Labels layer painted over the shadow's edge, or filled regions."
-    add_text = "Add a boundary layer"
+    kind: Correction
+    # These follow from the kind, unless a subclass words them for itself.
+    purpose = instruction = mask_label = mask_tooltip = add_text = ""
     first_step = ""  # what to do with no mask, if not to add one
-    scopes = tuple(SCOPES.values())
-    no_mask: str | None = None  # the entry for running with none, if that can be done
-    instruction = "Paint over the shadow's edge, all the way round. Then press Run."
 
     def __init__(self, viewer: Viewer | None) -> None:
         super().__init__(labels=False)
@@ -56,7 +53,13 @@ class Panel(Container):
             raise ValueError("This widget needs a viewer. Open napari first.")
         # napari's proxy would wrap each layer anew, and layers are told by identity.
         self.viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
-        self.controls, self.outputs = SettingControls(), Outputs(self.viewer)
+        self.controls, self.outputs = SettingControls(self.kind), Outputs(self.viewer)
+        self.terms, mask = Labels(self.kind), self.kind.mask or _NO_MASK
+        self.purpose = self.purpose or self.kind.purpose
+        self.instruction = self.instruction or self.kind.instruction
+        self.mask_label = self.mask_label or mask.label
+        self.mask_tooltip = self.mask_tooltip or mask.tooltip
+        self.add_text, self.no_mask = self.add_text or mask.add_text, mask.nothing
         self.task: Task | None = None
         self._needed: list[Layer] = []
         self._inputs: list[Image] = []  # of the job that `prepare` has just made
@@ -89,13 +92,13 @@ class Panel(Container):
             tooltip=self.mask_tooltip,
         )
         self.scope = Menu(
-            choices=[scope for scope in SCOPES.items() if scope[1] in self.scopes],
+            choices=[scope for scope in SCOPES.items() if scope[1] in self.kind.scopes],
             name="planes",
             label="Planes",
             tooltip="The planes of a stack to correct. One with no paint stays as it\n"
             "is. A volume takes its voxel size from the layer's scale.",
         )
-        self.channel_axis = self.controls.add_menu("channel_axis", [("No axis", None)])
+        self.channel_axis = self.controls["channel_axis"]
         self.image.changed.connect(self.on_image_changed)
         self.mask.changed.connect(self.on_mask_changed)
 
@@ -163,7 +166,7 @@ class Panel(Container):
 
     def suits_as_mask(self, layer: Layer) -> bool:
         """Whether a layer may become the mask without being chosen."""
-        return choosing.marks_shadows(self.viewer.layers, layer)
+        return not self.no_mask and choosing.marks_shadows(self.viewer.layers, layer)
 
     def prepare(self) -> Work:
         """Return the items that a worker will compute, and what to do with each."""
@@ -191,7 +194,7 @@ class Panel(Container):
                 "or choose another image."
             )
         layers = images, image, self.mask.value if masked else None
-        choices = {"dark_level": "auto"} | self.controls.read()
+        choices = {"dark_level": None} | self.controls.read()
         return Request(
             self.viewer, *layers, self.scope.value, self.kind, choices | extra
         )
@@ -256,7 +259,7 @@ class Panel(Container):
 
     def fail(self, error: Exception, remark: str = "") -> None:
         """Show an error."""
-        message = explain(error, LABELS) + remark
+        message = explain(error, self.terms) + remark
         self.hint.say("")
         self.status.say(message, RED)
         show_error(message)
@@ -268,9 +271,14 @@ class Panel(Container):
             self.status.say("")
         ndim = 2 if image is None else image.ndim
         axes = range(0 if ndim == 2 or image.rgb else ndim)
-        self.channel_axis.choices = [("No axis", None)] + [
-            (f"Axis {axis} ({image.level_shapes[0][axis]} long)", axis) for axis in axes
+        lengths = [] if image is None else image.level_shapes[0]
+        choices = [
+            (f"Axis {at} ({length} long)", at) for at, length in enumerate(lengths)
         ]
+        for name, menu in self.controls.axis_menus.items():
+            is_offered = axes or menu is not self.channel_axis
+            none = about_settings(self.kind.settings)[name].empty, None
+            menu.choices = [none, *(choices if is_offered else ())]
         if axes and (named := channel_axis_of(image)) is not None:
             self.channel_axis.value = named
         self.channel_axis.visible, self.scope.enabled = bool(axes), ndim > 2

@@ -10,8 +10,6 @@ from napari.layers import Layer
 
 from napari_aniso_osmosis.core.errors import coordinates
 from napari_aniso_osmosis.core.report import Point, Report
-from napari_aniso_osmosis.core.settings import SETTINGS
-from napari_aniso_osmosis.corrections.shadow.hard.findings import LitRegionDimmed
 
 from ..layers.request import Request
 from ..layers.transforms import from_viewer
@@ -19,7 +17,6 @@ from ..qt import docking
 from ..qt.controls import Menu
 from ..qt.mouse import on_click
 
-_USUAL = [(text, value) for value, text in SETTINGS["reference"].rule.named.items()]
 _PICK = "Pick a region to keep"
 
 
@@ -34,6 +31,9 @@ class ReferenceChoice:
     ) -> None:
         self._viewer, self._on_chosen = viewer, on_chosen
         self.menu = menu
+        self._usual = [
+            (menu.native.itemText(at), own) for at, own in enumerate(menu.choices)
+        ]
         self.other = PushButton(
             text="Keep the other region",
             name="keep_other",
@@ -54,7 +54,7 @@ class ReferenceChoice:
         self._request: Request | None = None
         self._tool: tuple[Layer, str] | None = None
 
-    def offer(self, request: Request, report: Report) -> None:
+    def offer(self, request: Request, report: Report, dimmed: Point | None) -> None:
         """Offer the regions of a finished run."""
         first = next(
             (gain for gain in report.gains if gain.plane == request.shown), None
@@ -72,12 +72,7 @@ class ReferenceChoice:
         if regions:
             kept = next((at for at, region in enumerate(regions) if region.kept), -1)
             following = regions[(kept + 1) % len(regions)].point
-            lit = (
-                finding.place
-                for finding in report.findings
-                if isinstance(finding, LitRegionDimmed)
-            )
-            self._next = next(filter(None, lit), following)
+            self._next = dimmed or following
 
     def reset(self) -> None:
         """Forget the regions, which belong to another image or to other axes."""
@@ -88,7 +83,7 @@ class ReferenceChoice:
 
     def drop_point(self) -> None:
         """Go back to the largest region."""
-        self.menu.choices = _USUAL
+        self.menu.choices = self._usual
 
     def stop_picking(self) -> None:
         """Give the mouse back to the tool that had it."""
@@ -119,6 +114,6 @@ class ReferenceChoice:
         self._choose(self._next)
 
     def _choose(self, point: Point) -> None:
-        self.menu.choices = [*_USUAL, (f"Region at {coordinates(point)}", point)]
-        self.menu.native.setCurrentIndex(len(_USUAL))
+        self.menu.choices = [*self._usual, (f"Region at {coordinates(point)}", point)]
+        self.menu.native.setCurrentIndex(len(self._usual))
         self._on_chosen()

@@ -4,19 +4,26 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, Widget
-from napari import Viewer
 from napari.layers import Image, Labels, Points, Shapes, Vectors
 
 from napari_aniso_osmosis.core.errors import Message
-from napari_aniso_osmosis.core.report import Report
-from napari_aniso_osmosis.core.settings import PRESETS, Camera, Shadow, TimeSteps
+from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.report import Point, Report
+from napari_aniso_osmosis.core.settings import Camera, TimeSteps
+from napari_aniso_osmosis.corrections.shadow import CORRECTION
 from napari_aniso_osmosis.corrections.shadow.edges.findings import (
     FoundSoftArea,
     MissedEdge,
     Snapped,
 )
-from napari_aniso_osmosis.corrections.shadow.hard.findings import NeedsPaint, SoftShadow
-from napari_aniso_osmosis.corrections.shadow.painted import estimate_painted
+from napari_aniso_osmosis.corrections.shadow.edges.regions import find_shadows
+from napari_aniso_osmosis.corrections.shadow.hard.findings import (
+    LitRegionDimmed,
+    NeedsPaint,
+    SoftShadow,
+)
+from napari_aniso_osmosis.corrections.shadow.hard.outlines import paint_for
+from napari_aniso_osmosis.corrections.shadow.settings import PRESETS, Shadow
 from napari_aniso_osmosis.samples import paint_look
 
 from ..layers.masks import uncover
@@ -27,12 +34,11 @@ from ..layers.visibility import keeping_selection
 from ..qt import docking
 from ..qt.controls import LayerPicker
 from ..qt.repainting import RepaintWatcher
-from .clicking import Clicking
+from .clicking import Clicking, Outline
 from .correction import CorrectionPanel
 from .outcome import Outcome
 from .panel import Work
 from .reference import ReferenceChoice
-from .setting_controls import LABELS
 
 _TAKEN_AS_SOFT = (
     'The shadow has no edge, so it was treated as soft. "Painted as" overrules that.'
@@ -42,18 +48,14 @@ _TAKEN_AS_SOFT = (
 class RemoveShadow(CorrectionPanel):
     """Relights the shadows that a boundary outlines, and streams the time steps."""
 
-    purpose = "Lifts a shadow that you click on or paint."
+    kind = CORRECTION
     first_step = (
         'Press "Click on a shadow", and click in one. Or press "Add a boundary layer", '
         "and paint over its edge."
     )
-    instruction = (
-        "Paint all the way round the shadow's edge, or over all of a shadow that has "
-        "none. Then press Run."
-    )
 
-    def __init__(self, napari_viewer: Viewer | None = None) -> None:
-        super().__init__(napari_viewer)
+    def add_controls(self) -> None:
+        """Add the click, the directions, the guide and the choice of a region."""
         controls, switches = self.controls, self.switches
         switches["auto_run"] = CheckBox(
             name="auto_run",
@@ -80,7 +82,7 @@ class RemoveShadow(CorrectionPanel):
         # The mask's meaning for the next run, once a run has found the shadow soft.
         self._soft: str | None = None
         self._repaints = RepaintWatcher(self.native, self.restart)
-        self.clicking = Clicking(self, self._run_outlined)
+        self.clicking = Clicking(self, _outline_at, self._run_outlined)
         self._of_clicks: list[Message] = []  # what to tell with the next run
         basic = [
             docking.form(controls["mask_kind"], controls["same_in"], controls["tone"]),
@@ -149,14 +151,11 @@ class RemoveShadow(CorrectionPanel):
             [],
         )
         for request in requests:
-            request.notes += [finding.worded(LABELS) for finding in findings]
+            request.notes += [finding.worded(self.terms) for finding in findings]
             request.notes += [_TAKEN_AS_SOFT] * bool(soft)
             request.used |= {} if guide is None else {"guide": guide}
             self._add_directions(request)
-        return self.correct(
-            requests,
-            lambda planes, _: estimate_painted(planes, guide=guide, tell_energy=True),
-        )
+        return self.correct(requests, guide=guide, tell_energy=True)
 
     def _add_directions(self, request: Request) -> None:
         """Put the chosen directions into a request, and say whether any are used."""
@@ -208,7 +207,7 @@ class RemoveShadow(CorrectionPanel):
         for request, own in outcome.parts:
             if self.image.value in request.images:
                 self._show_band(request, own)
-                self.reference.offer(request, own)
+                self.reference.offer(request, own, _dimmed_place(own))
         report = outcome.report
         mask = self.mask.value
         needs_paint = any(
@@ -308,3 +307,16 @@ class RemoveShadow(CorrectionPanel):
             self.controls[key].value = preset[key]
         for key in ("epsilon", "coupling"):
             self.controls[key].value = "" if preset[key] == "coherence" else preset[key]
+
+
+def _outline_at(
+    planes: Planes, shaded: np.ndarray, lit: np.ndarray, plane: tuple[int, ...]
+) -> Outline:
+    found = find_shadows(planes, shaded, lit, plane)
+    return Outline(paint_for(planes, found, plane), found.is_soft, found.report)
+
+
+def _dimmed_place(report: Report) -> Point | None:
+    """Return a pixel of a lit region that went dark, if any did."""
+    dimmed = (own.place for own in report.findings if isinstance(own, LitRegionDimmed))
+    return next(filter(None, dimmed), None)

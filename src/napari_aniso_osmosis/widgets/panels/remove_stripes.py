@@ -2,18 +2,14 @@
 
 import numpy as np
 from magicgui.widgets import CheckBox, PushButton
-from napari import Viewer
 from napari.layers import Layer, Shapes, Vectors
 
-from napari_aniso_osmosis.core.settings import Camera, Striping
-from napari_aniso_osmosis.corrections.stripes.estimate import estimate_stripes
+from napari_aniso_osmosis.corrections.stripes import CORRECTION
 from napari_aniso_osmosis.corrections.stripes.findings import FoundStripes
-from napari_aniso_osmosis.pipeline.advice import with_advice
 
 from ..layers.request import Request
 from ..layers.transforms import copy_transform, grid_shape, pixel_size
 from ..layers.visibility import keeping_selection
-from ..qt import docking
 from ..qt.controls import LayerPicker
 from .correction import CorrectionPanel
 from .outcome import Outcome
@@ -26,15 +22,10 @@ _WIDEST_TURN = np.radians(55)
 class RemoveStripes(CorrectionPanel):
     """Removes the thin shadows of a light sheet, an ion beam or a scan's vessels."""
 
-    kind, scopes = Striping, ("all", "plane")
-    mask_label, no_mask = "Mask", "Whole image"
-    mask_tooltip = "A layer that marks the only pixels to change."
-    purpose = "Removes stripes and curtains at any angle."
-    instruction = "Press Run, and it finds their direction. Or draw a line along one."
-    add_text = "Add a mask layer"
+    kind = CORRECTION
 
-    def __init__(self, napari_viewer: Viewer | None = None) -> None:
-        super().__init__(napari_viewer)
+    def add_controls(self) -> None:
+        """Add a line to draw, and a layer of directions."""
         self.line = LayerPicker(
             lambda: self.layers_of(Shapes, Vectors),
             lambda layer: _holds_lines(layer) and layer is not self.mask.value,
@@ -55,29 +46,16 @@ class RemoveStripes(CorrectionPanel):
             name="draw_line",
             tooltip="Add a Shapes layer, with the line tool ready.",
         )
-        controls = self.controls
-        basic = docking.form(controls["strength"], controls["angle"])
-        switches = [
-            self.switches[name] for name in ("new_layer", "add_gain", "add_directions")
-        ]
-        self.lay_out(
-            [basic, self.draw_button],
-            [*switches, self.line, *controls.others(Striping, Camera)],
-        )
+        basic = [*self.basic_controls(), self.draw_button]
+        self.lay_out(basic, [self.line, *self.advanced_controls("add_directions")])
         self.draw_button.clicked.connect(self._add_line_layer)
-
-    def suits_as_mask(self, layer: Layer) -> bool:
-        """Take no mask unless the user chooses one."""
-        return False
 
     def prepare(self) -> Work:
         """Return the run's updates, and the function that shows each."""
         requests = self.requests()
         for request in requests:
             self._add_angle(request)
-        return self.correct(
-            requests, lambda planes, _: with_advice(planes, estimate_stripes(planes))
-        )
+        return self.correct(requests)
 
     def _add_angle(self, request: Request) -> None:
         """Put the pixels' proportions and the angle of a drawn line into a request."""

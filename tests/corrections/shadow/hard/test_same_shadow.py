@@ -11,12 +11,14 @@ from scipy import ndimage
 from benchmarks.cameras import cells
 from napari_aniso_osmosis import OsmosisWarning, measure_shadows, remove_shadow
 from napari_aniso_osmosis.core.camera.findings import NoLight
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections.shadow.hard.pooling import (
     Measured,
     over_channels,
     over_planes,
 )
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
+from napari_aniso_osmosis.pipeline import history
 from napari_aniso_osmosis.samples.simulation import blob
 
 pytestmark = pytest.mark.slow
@@ -87,9 +89,9 @@ def test_the_weights_are_inverse_variances_and_disagreement_widens_the_interval(
 
 @pytest.mark.parametrize(("same_in", "version"), [("none", 1), ("both", 3)])
 def test_only_settings_that_pool_need_the_newest_format(same_in, version):
-    text = (settings := Settings.of(Shadow, same_in=same_in)).to_json()
+    text = history.to_json((settings := Settings.of(Shadow, same_in=same_in)))
     assert json.loads(text)["format_version"] == version
-    assert Settings.from_json(text) == settings
+    assert history.from_json(text) == settings
 
 
 def test_a_warning_comes_once_with_its_planes():

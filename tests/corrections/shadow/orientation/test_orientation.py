@@ -8,9 +8,10 @@ from benchmarks import cases
 from benchmarks.scores import angular_error, psnr
 from napari_aniso_osmosis import estimate_orientation
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections.shadow.hard.directions import direction_strokes
 from napari_aniso_osmosis.corrections.shadow.hard.estimate import estimate_shadows
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
 from napari_aniso_osmosis.pipeline.run import Run
 
 STRIPES = cases.stripes()

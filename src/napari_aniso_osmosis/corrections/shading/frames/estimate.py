@@ -8,8 +8,9 @@ import numpy as np
 from napari_aniso_osmosis.core.camera.brightness import all_dark
 from napari_aniso_osmosis.core.camera.findings import AllDark
 from napari_aniso_osmosis.core.camera.noise import Noise
-from napari_aniso_osmosis.core.camera.offset import find_offset
+from napari_aniso_osmosis.core.camera.offset import Offset, find_offset
 from napari_aniso_osmosis.core.errors import Message
+from napari_aniso_osmosis.core.evidence.judging import listed
 from napari_aniso_osmosis.core.image.layout import Layout
 from napari_aniso_osmosis.core.report import FoundOffset
 from napari_aniso_osmosis.numerics.progress import tell_progress
@@ -52,20 +53,21 @@ def find_field(
     sample: Sample, dust: str, layout: Layout | None = None
 ) -> EstimatedField:
     """Estimate the field. With a `layout`, it has the axes of one of its frames."""
-    fits, findings = [], list[Message]()
+    fits, offsets, findings = [], [], list[Message]()
     for at, (key, channel) in enumerate(sample.channels.items()):
         tell_progress("Estimating the flat field", at / len(sample.channels))
         name = f'"{key}"' if isinstance(key, str) else key
         where = f" in channel {name}" * (len(sample.channels) > 1)
         with all_cores():
-            fit, lit = _fitted(channel, sample.shape, dust)
+            fit, offset, lit = _fitted(channel, sample.shape, dust)
         fits.append(fit)
+        level = float(fit.dark.mean(dtype=float))
+        offsets.append(Offset(level, min(offset.low, level), max(offset.high, level)))
         findings += (
             _findings(fit, len(channel.frames), where, dust) if lit else [AllDark()]
         )
     if any(channel.offset is None for channel in sample.channels.values()):
-        levels = ", ".join(f"{fit.dark.mean():.5g}" for fit in fits)
-        findings.append(FoundOffset(levels=levels))
+        findings.append(FoundOffset(levels=listed(offset.level for offset in offsets)))
     flat = np.array([fit.flat for fit in fits])
     dark = np.array([fit.dark for fit in fits], np.float32)
     names = [channel for channel in sample.channels if isinstance(channel, str)]
@@ -78,24 +80,29 @@ def find_field(
         pair = (np.moveaxis(fields, 0, axis) for fields in (flat, dark))
         field = FlatField(*pair, channel_axis=axis, channels=names)
     field.uncertainty = tuple(fit.uncertainty for fit in fits)
+    field.offsets = tuple(offsets)
     return EstimatedField(field, findings)
 
 
 def _fitted(
     channel: ChannelSample, shape: tuple[int, ...], dust: str
-) -> tuple[FittedFields, bool]:
-    """Return a channel's fields, and whether any of it lies above the offset."""
+) -> tuple[FittedFields, Offset, bool]:
+    """Return a channel's fields and offset, and whether any of it lies above that."""
     frames = channel.frames or [frame for frame in [channel.blank] if frame]
     offset = channel.offset or find_offset(
         Noise.of(np.hstack([frame.patches for frame in frames])), [_raw_from_the_camera]
     )
     lit = not all_dark(frame.cells - offset.level for frame in frames)
     if not (lit and channel.frames):
-        return FittedFields.even(shape, offset.level), lit
+        return FittedFields.even(shape, offset.level), offset, lit
     cells = np.array([frame.cells for frame in frames])
     noise = np.array([frame.noise for frame in frames])
     free = channel.offset is None
-    return fit_fields(cells, noise, shape, offset, free_offset=free, dust=dust), lit
+    return (
+        fit_fields(cells, noise, shape, offset, free_offset=free, dust=dust),
+        offset,
+        lit,
+    )
 
 
 def _raw_from_the_camera(offsets: np.ndarray) -> np.ndarray:

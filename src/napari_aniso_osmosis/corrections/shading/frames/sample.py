@@ -45,7 +45,7 @@ class Frame(NamedTuple):
 class ChannelSample:
     """Every `stride`-th frame of a channel that shows something."""
 
-    offset: Offset | None  # if the user gave it
+    offset: Offset | None  # if it is known already
     frames: list[Frame] = field(default_factory=list)
     blank: Frame | None = None  # one that shows nothing
     stride: int = 1
@@ -96,9 +96,8 @@ class Sample:
                 read,
                 lambda frames: all(frame.is_blank for frame in frames),
             )
-        given = planes.settings.camera.dark_level != "auto"
         for at, key in enumerate(keys):
-            offset = planes.offsets[at] if given else None
+            offset = planes.known_offsets[at]
             channel = self.channels.setdefault(key, ChannelSample(offset))
             for frames in found.values():
                 channel.add(frames[at], most)

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from napari_aniso_osmosis.core.errors import Message, OsmosisWarning
 from napari_aniso_osmosis.core.evidence.choosing import evenly_spread
 from napari_aniso_osmosis.core.evidence.reducing import pixel_noise
 from napari_aniso_osmosis.core.image.planes import Piece, Planes, Window
-from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.light import Light
 from napari_aniso_osmosis.core.report import Gain, Report
 from napari_aniso_osmosis.numerics.progress import tell_progress
 
@@ -32,6 +33,7 @@ _LEAST_UNCERTAINTY, _MOST_UNCERTAINTY = (
 _PLANES = 4  # of a stack, that are averaged
 _FAINT = 2  # times a pixel's noise: a dimmer cell hangs on the camera's offset
 _LEAST_ERROR = 0.005  # of a gain's log, which the flat field's own error leaves
+_SAME_PLACE = 0.1  # of a tile: no stage moves less from one tile to the next
 _DISAGREE = 0.15  # a typical step that is left, which deserves a warning
 
 
@@ -62,7 +64,7 @@ class TilesDisagree(OsmosisWarning):
 class PlacedTiles:
     """Tiles of one shape, whose `corners` are given in their pixels.
 
-    A `known` FlatField is applied as it is, and one that was `Found` is improved.
+    A `known` FlatField is applied as it is, and an `EstimatedField` is improved.
 
     Attributes
     ----------
@@ -89,6 +91,7 @@ class PlacedTiles:
             ]
             degree = _DEGREE
         self._flat, self._dark = fields_for(tiles[0], field, channels, self._findings)
+        self._offsets = tiles[0].offsets
         corners = along_the_image(
             corners, shape, lambda tile: _mean_plane(tiles[tile]).mean(axis=0)
         )
@@ -105,10 +108,12 @@ class PlacedTiles:
             self.field = FlatField(
                 self._flat, self._dark, channel_axis=0, channels=names
             )
+            self.field.offsets = tuple(self._offsets)
         self._judge(steps, raw_logs, len(tiles))
 
-    def estimate(self, tile: int, planes: Planes) -> Estimate:
+    def estimate(self, tile: int, planes: Planes) -> Light:
         """Return the windows of one tile to relight. The first has the findings."""
+        planes.offsets = self._offsets
         gains = np.exp([-fit.lights[tile] for fit in self._fits])
         estimate = estimate_flattened(planes, self._flat, self._dark, gains)
         rows = [self._row(tile, planes, *fit) for fit in enumerate(self._fits)]
@@ -191,9 +196,16 @@ class PlacedTiles:
         return Gain(*place, False, gain, low, high, float(offset), tile=tile + 1)
 
 
-def form_a_mosaic(corners: np.ndarray, shape: tuple[int, ...]) -> bool:
-    """Whether tiles lie at different places, and any two of them meet."""
-    return bool(np.ptp(corners, axis=0).max() >= 1) and any(overlaps(corners, shape))
+def corners_of_scan(tiles: Sequence[Planes]) -> np.ndarray | None:
+    """Return the (tile, 2) corners, if images are alike tiles and any two meet."""
+    places = [tile.recording.corner for tile in tiles]
+    layouts = {(tile.layout.shape, tile.layout.space) for tile in tiles}
+    if len(tiles) < 2 or len(layouts) > 1 or any(place is None for place in places):
+        return None
+    corners, shape = np.array(places, float), tiles[0].layout.space
+    if len(shape) != 2 or KDTree(corners / shape).query_pairs(_SAME_PLACE, p=np.inf):
+        return None  # Those are repeats of one field, or have made-up positions.
+    return corners if any(overlaps(corners, shape)) else None
 
 
 def _field_of_frames(tiles: Sequence[Planes]) -> EstimatedField:

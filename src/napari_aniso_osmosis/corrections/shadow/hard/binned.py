@@ -6,13 +6,14 @@ import numpy as np
 
 from napari_aniso_osmosis.core.evidence.reducing import cell_means
 from napari_aniso_osmosis.core.image.planes import Block, Window
-from napari_aniso_osmosis.core.light import Relighting
+from napari_aniso_osmosis.core.relighting import Relighting
 from napari_aniso_osmosis.core.report import Point, Report
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.numerics.cells import enlarged, reduced
 from napari_aniso_osmosis.numerics.threads import each
 
 from ..osmosis.evolution import KrylovEvolution
+from ..settings import Shadow
 from .osmosis import Osmosis
 from .pooling import Shared
 

@@ -16,13 +16,14 @@ from napari_aniso_osmosis.core.image.planes import (
     require_inside,
 )
 from napari_aniso_osmosis.core.image.windows import painted_pieces
-from napari_aniso_osmosis.core.light import Estimate
+from napari_aniso_osmosis.core.light import Light
 from napari_aniso_osmosis.core.report import Point
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.numerics.arrays import Array, as_array
 from napari_aniso_osmosis.numerics.progress import tell_progress
 from napari_aniso_osmosis.numerics.threads import all_cores
 
+from ..settings import Shadow
 from .binned import BinnedRelighting
 from .osmosis import Osmosis
 from .pooling import Shared, over_planes
@@ -38,7 +39,7 @@ def estimate_shadows(
     guide: Any = None,
     whole_planes: bool = False,
     tell_energy: bool = False,
-) -> Estimate:
+) -> Light:
     """Return all windows. That reads the mask, and for an open offset a sample."""
     settings, layout, mask = planes.settings, planes.layout, planes.mask
     _check_settings(settings, planes, guided=guide is not None)
@@ -72,7 +73,7 @@ def estimate_shadows(
     apply = partial(
         ShadowRelighting, settings=settings, tell_energy=tell_energy, shared=shared
     )
-    return Estimate(
+    return Light(
         pieces,
         apply,
         FOOTPRINT,

@@ -9,7 +9,7 @@ from napari_aniso_osmosis.core.camera.channel import Channel
 from napari_aniso_osmosis.core.errors import InputError
 from napari_aniso_osmosis.core.image.planes import Block
 from napari_aniso_osmosis.core.report import Point, Report
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.numerics.filters import grow
 from napari_aniso_osmosis.numerics.threads import each
 
@@ -21,6 +21,7 @@ from ..osmosis.equation import Equation
 from ..osmosis.pairs import Pairs, band_pairs
 from ..osmosis.regions import Regions
 from ..osmosis.trust import rim_weights
+from ..settings import Shadow
 from .boundary.band import prepare_band
 from .edge_gains import EdgeGains
 from .findings import FilledMask

@@ -8,8 +8,9 @@ from scipy import sparse
 
 from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.image.planes import Block, Window
-from napari_aniso_osmosis.core.light import Footprint, Relighting
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.light import Footprint
+from napari_aniso_osmosis.core.relighting import Relighting
+from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.numerics import memory
 from napari_aniso_osmosis.numerics.solvers.krylov import BASIS_SIZE
 from napari_aniso_osmosis.numerics.threads import each, meanwhile
@@ -18,6 +19,7 @@ from ..osmosis.equation import Equation
 from ..osmosis.evolution import KrylovEvolution, LejaEvolution
 from ..osmosis.operator import energy
 from ..osmosis.texture import restore_texture
+from ..settings import Shadow
 from .findings import FittedTone, LitFlecks
 from .judge_band import judge_width
 from .judge_gains import judge_gains, prepare_judgement

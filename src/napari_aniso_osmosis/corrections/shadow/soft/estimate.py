@@ -9,7 +9,7 @@ import numpy as np
 from napari_aniso_osmosis.core.evidence.choosing import evenly_spread
 from napari_aniso_osmosis.core.image.planes import Piece, Planes
 from napari_aniso_osmosis.core.image.windows import painted_pieces
-from napari_aniso_osmosis.core.light import Estimate, Footprint
+from napari_aniso_osmosis.core.light import Footprint, Light
 from napari_aniso_osmosis.numerics.threads import all_cores, each
 
 from .contours import Shade
@@ -19,7 +19,7 @@ _POOLED = 64  # planes for a fixed shadow: accuracy against reading
 _FOOTPRINT = Footprint(30, 16, 50, "Paint smaller areas, or crop or bin the image.")
 
 
-def estimate_soft(planes: Planes) -> Estimate:
+def estimate_soft(planes: Planes) -> Light:
     """Return all windows. That reads the mask, and any planes that are pooled."""
     shadow = planes.settings.kind
     mask = planes.mask_of_all_planes() if shadow.pools_planes else planes.mask
@@ -40,7 +40,7 @@ def estimate_soft(planes: Planes) -> Estimate:
                 for window, stack in stacks.items()
             }
     apply = partial(SoftRelighting, settings=planes.settings, known=known)
-    return Estimate(pieces, apply, _FOOTPRINT, companions)
+    return Light(pieces, apply, _FOOTPRINT, companions)
 
 
 def _pooled(

@@ -8,9 +8,10 @@ from scipy.sparse.linalg import splu
 
 from napari_aniso_osmosis.core.image.planes import Block, Window
 from napari_aniso_osmosis.core.image.windows import CoversEverything
-from napari_aniso_osmosis.core.light import Relighting
+from napari_aniso_osmosis.core.relighting import Relighting
 from napari_aniso_osmosis.core.report import Report
-from napari_aniso_osmosis.core.settings import Settings, Shadow
+from napari_aniso_osmosis.core.settings import Settings
+from ..settings import Shadow
 from napari_aniso_osmosis.numerics.threads import each
 
 from .area import Area, GridOperators, areas_of, around_edges

@@ -10,8 +10,8 @@ from napari_aniso_osmosis.core.errors import Message, coordinates
 from napari_aniso_osmosis.core.image.planes import Window
 from napari_aniso_osmosis.core.image.windows import CoversEverything
 from napari_aniso_osmosis.core.report import Report
-from napari_aniso_osmosis.core.settings import Shadow
 from napari_aniso_osmosis.corrections.shadow.osmosis.regions import Regions
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
 from napari_aniso_osmosis.numerics import memory
 from napari_aniso_osmosis.numerics.filters import grow
 from napari_aniso_osmosis.numerics.graphs import label, nearest_outside

@@ -1,17 +1,18 @@
 """The settings for a shadow that the user paints."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .section import (
+from napari_aniso_osmosis.core.errors import InputError
+from napari_aniso_osmosis.core.settings.section import (
     POINTS,
     SWITCH,
     VECTORS,
+    OwnSettings,
     Rule,
-    Section,
     are_indices,
     number,
     one_of,
@@ -56,13 +57,8 @@ _REFERENCE = Rule(
 )
 
 
-def usual_dark_level(preset: str | None) -> float | str:
-    """Return the camera's offset where none is given. The paper has none."""
-    return "auto" if preset in (None, "default") else 0
-
-
 @dataclass(frozen=True)
-class Shadow(Section):
+class Shadow(OwnSettings):
     """The mask's meaning and the model. The preset fills in those that are None.
 
     `strokes` are vectors, each a start and a projection over the stack and space.
@@ -191,8 +187,50 @@ class Shadow(Section):
     strokes: Sequence[Sequence[Sequence[float]]] | None = setting(
         None, VECTORS, "Directions"
     )
-    clicks: Sequence[Sequence[float]] | None = setting(None, POINTS, "Clicks")
-    lit: Sequence[Sequence[float]] | None = setting(None, POINTS, "Lit points")
+    clicks: Sequence[Sequence[float]] | None = setting(
+        None,
+        POINTS,
+        "Clicks",
+        "A pixel in a shadow, which is then found. Give one for each shadow.",
+        flag="ROW,COLUMN",
+        flag_name="click",
+    )
+    lit: Sequence[Sequence[float]] | None = setting(
+        None,
+        POINTS,
+        "Lit points",
+        "A pixel in the light, which a shadow that is found must leave out.",
+        flag="ROW,COLUMN",
+    )
+
+    @property
+    def usual_offset(self) -> float | str:
+        """It is found, except with the paper's presets, as the paper has none."""
+        return "auto" if self.preset == "default" else 0
+
+    @property
+    def needs_mask(self) -> bool:
+        """Whether no click stands in for the mask."""
+        return not self.clicks
+
+    @property
+    def most_paint(self) -> float:
+        """Half, or more where the paint may be a soft shadow's generous area."""
+        return 0.85 if self.mask_kind in ("auto", "soft") else 0.5
+
+    @property
+    def treats_channels_as_planes(self) -> bool:
+        """Whether neither channels nor planes are measured together."""
+        return self.same_in == "none"
+
+    def for_another_mask(self) -> dict[str, Any]:
+        """Drop the clicks, and do not take it for filled regions unseen."""
+        mask_kind = "auto" if self.mask_kind == "regions" else self.mask_kind
+        return {"clicks": None, "lit": None, "mask_kind": mask_kind}
+
+    def reset_by(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """Let a new preset fill in its own settings again."""
+        return dict.fromkeys(PRESETS["default"]) if "preset" in changes else {}
 
     @property
     def is_soft(self) -> bool:
@@ -212,6 +250,10 @@ class Shadow(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.lit and not self.clicks:
+            raise InputError(
+                "{lit} marks what a click must leave out. Give {clicks} too."
+            )
         for name, value in PRESETS[self.preset].items():
             if getattr(self, name) is None:
                 object.__setattr__(self, name, value)

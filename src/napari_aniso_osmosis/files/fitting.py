@@ -1,10 +1,12 @@
 """Fit the settings to each file, whose own axes and sizes prevail."""
 
+from dataclasses import replace
 from typing import Any
 
-from napari_aniso_osmosis.core.settings import Fading, Flattening, Settings
-from napari_aniso_osmosis.files.stored import Stored
-from napari_aniso_osmosis.files.units import converted
+from napari_aniso_osmosis.core.settings import Settings
+
+from .stored import Stored
+from .units import converted
 
 
 def fitted(
@@ -39,14 +41,6 @@ def fitted(
             image.notes.append(
                 "Its sizes along Z, Y and X have no common unit, so they were not used."
             )
-    if isinstance(base.kind, Fading) and base.kind.axis is None and "axis" not in flags:
-        # Time comes first, wherever the file keeps it. Channels never fade into others.
-        long_axes = [
-            letter
-            for letter in "TZ"
-            if image.length(letter) > 1 and letter not in letters
-        ]
-        flags["axis"] = axes.index(long_axes[0]) if long_axes else None
     return base.updated(**flags)
 
 
@@ -58,12 +52,12 @@ def _channel_axis(
     if "C" in axes:
         # Channels that were tuned as separate planes stay so.
         levels = given.get("dark_level", saved and saved.camera.dark_level)
+        own = {k: v for k, v in given.items() if saved and k in saved.kind.about()}
         apart = (
             saved
             and saved.axes.channel_axis is None
             and not isinstance(levels, tuple | str)
-            and not isinstance(saved.kind, Fading | Flattening)
-            and given.get("same_in", saved.values().get("same_in")) in (None, "none")
+            and replace(saved.kind, **own).treats_channels_as_planes
         )
         return None if apart else axes.index("C")
     axis = saved.axes.channel_axis if saved and "Q" in axes else None

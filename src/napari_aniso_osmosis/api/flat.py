@@ -1,28 +1,35 @@
-"""The public calls for many frames: their flat field, and stacks that fade."""
+"""The public calls for a flat field."""
 
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.core.report import Report
-from napari_aniso_osmosis.core.settings import Fading, Flattening, Settings
-from napari_aniso_osmosis.corrections.flat.flatten import estimate_flattening, own_field
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections.flat.estimate import (
+    own_field,
+)
+from napari_aniso_osmosis.corrections.flat.settings import Flattening
 from napari_aniso_osmosis.corrections.shading.field import FlatField
-from napari_aniso_osmosis.corrections.stack.estimate import estimate_stack
 from napari_aniso_osmosis.numerics.arrays import Array, as_array
-from napari_aniso_osmosis.pipeline.advice import with_advice
-from napari_aniso_osmosis.pipeline.run import Run
+from napari_aniso_osmosis.pipeline.chain import Step, corrected
 
 from .keywords import keywords
-from .options import FlatOptions, StackOptions
+from .options import ImageOptions
 
 
-@keywords(dark_level="auto")
+class FlatOptions(ImageOptions, total=False):
+    """For a flat field."""
+
+    dust: Literal["auto", "always", "never"]
+
+
+@keywords(Flattening, dark_level="auto")
 def flatten_field(
     frames: ArrayLike, field: FlatField | None = None, **settings: Unpack[FlatOptions]
 ) -> Array:
@@ -60,11 +67,11 @@ def flatten_field(
             f"field is a {type(field).__name__}. Pass FlatField(flat, dark), or "
             "FlatField.from_references(bright, dark) for measured images."
         )
-    planes = _frames(frames, settings, field)
-    return Run(planes, with_advice(planes, estimate_flattening(planes, field))).result()
+    stack, chosen = _frames(frames, settings, field)
+    return corrected(stack, Step.of(chosen, field=field))
 
 
-@keywords(dark_level="auto")
+@keywords(Flattening, dark_level="auto")
 def estimate_flat_field(
     frames: ArrayLike, **settings: Unpack[FlatOptions]
 ) -> FlatField:
@@ -82,7 +89,7 @@ def estimate_flat_field(
     Returns
     -------
     FlatField
-        For `flatten_field`, `level_mosaic` or `save_flat_field`.
+        To correct frames or a mosaic with, or for `save_flat_field`.
 
     Warns
     -----
@@ -99,7 +106,7 @@ def estimate_flat_field(
     >>> bool(np.std(field.flat / light * light.mean()) < 0.02)
     True
     """
-    field, findings = own_field(_frames(frames, settings, None))
+    field, findings = own_field(Planes(*_frames(frames, settings, None)))
     Report(findings).announce()
     return field
 
@@ -130,70 +137,16 @@ def load_flat_field(path: str | PathLike[str]) -> FlatField:
     Returns
     -------
     FlatField
-        For `flatten_field` or `level_mosaic`.
+        To correct frames or a mosaic with.
     """
     from napari_aniso_osmosis.files.fields import read_fields
 
     return read_fields(Path(path))
 
 
-@keywords(dark_level="auto")
-def level_stack(
-    image: ArrayLike,
-    axis: int = 0,
-    *,
-    mask: ArrayLike | None = None,
-    **settings: Unpack[StackOptions],
-) -> Array:
-    """Level the planes of a stack that bleaches, darkens with depth, or flickers.
-
-    Each plane gets the gain that makes most of it as bright as in the first plane. So a
-    part that truly brightens keeps its rise. A true change of the whole specimen cannot
-    be told from bleaching, and is levelled too.
-
-    Parameters
-    ----------
-    image : array
-        NumPy, Dask or Zarr. All planes are read. Each channel has its own gains, and
-        so has each place along any other axis, unless ``spatial_ndim=3``.
-    axis : int
-        Along which the light changes.
-    mask : array, optional
-        Non-zero on a part that is known to be steady, which alone sets the gains. A
-        plane with none takes that of the other planes.
-    {settings}
-
-    Returns
-    -------
-    array
-        ``offset + gain * (image - offset)``, in the form that `remove_shadow` has.
-
-    Warns
-    -----
-    OsmosisWarning
-        If the planes are level already, some are blank, or they have little in common.
-
-    Examples
-    --------
-    >>> fading = np.array([100.0, 80.0, 50.0])[:, None, None] * np.ones((3, 16, 16))
-    >>> level_stack(fading)[:, 0, 0].round(1).tolist()
-    [100.0, 100.0, 100.0]
-    """
-    image, chosen = as_array(image, "image"), Settings.of(Fading, axis=axis, **settings)
-    taken = [
-        named % image.ndim
-        for named in (axis, chosen.axes.channel_axis)
-        if named is not None
-    ]
-    others = [candidate for candidate in range(image.ndim) if candidate not in taken]
-    count = chosen.axes.spatial_ndim
-    if chosen.axes.spatial_axes is None and len(others) >= count:
-        chosen = chosen.updated(spatial_axes=others[-count:])
-    planes = Planes(image, chosen, mask, "mask")
-    return Run(planes, with_advice(planes, estimate_stack(planes))).result()
-
-
-def _frames(frames: Any, values: Mapping[str, Any], field: FlatField | None) -> Planes:
+def _frames(
+    frames: Any, values: Mapping[str, Any], field: FlatField | None
+) -> tuple[Array, Settings[Flattening]]:
     """Check the frames. A list of them is a stack."""
     if isinstance(frames, list | tuple) and frames and hasattr(frames[0], "shape"):
         if len(shapes := {frame.shape for frame in frames}) > 1:
@@ -208,4 +161,4 @@ def _frames(frames: Any, values: Mapping[str, Any], field: FlatField | None) -> 
         axis = None if field.channel_axis is None else field.channel_axis - 3
         space = [other for other in range(-field.flat.ndim, 0) if other != axis]
         settings = settings.updated(channel_axis=axis, spatial_axes=space)
-    return Planes(frames, settings)
+    return frames, settings

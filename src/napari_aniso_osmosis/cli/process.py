@@ -1,11 +1,13 @@
-"""End in good order when the system or a cluster's scheduler asks to."""
+"""The command as a process: its threads, and an orderly end when it is asked for."""
 
+import os
 import signal
 import threading
+from argparse import ArgumentTypeError
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
-from napari_aniso_osmosis.numerics.threads import stoppable
+from napari_aniso_osmosis.numerics.threads import LIMIT, dask_options, stoppable
 
 _NAMES = "SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU"  # Windows lacks the last two.
 
@@ -41,3 +43,27 @@ def interruptible() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def thread_count(text: str) -> int:
+    """Read the value of ``--threads``."""
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"give a whole number from 1, not {text!r}")
+    return int(text)
+
+
+@contextmanager
+def limited_to(count: int | None) -> Iterator[None]:
+    """Hold our threads and Dask's to `count`, or else to the environment's limit."""
+    with ExitStack() as undo:
+        if count:
+            if (before := os.environ.get(LIMIT)) is None:
+                undo.callback(os.environ.pop, LIMIT)
+            else:
+                undo.callback(os.environ.update, {LIMIT: before})
+            os.environ[LIMIT] = str(count)
+        if options := dask_options():
+            import dask
+
+            undo.enter_context(dask.config.set(options))
+        yield

@@ -3,11 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .section import VECTORS, Section, number, one_of, setting
+from napari_aniso_osmosis.core.settings.section import (
+    VECTORS,
+    OwnSettings,
+    number,
+    one_of,
+    setting,
+)
 
 
 @dataclass(frozen=True)
-class Striping(Section):
+class Striping(OwnSettings):
     """What the user knows of the stripes, and wants done."""
 
     angle: float | Sequence[float] | None = setting(
@@ -52,3 +58,8 @@ class Striping(Section):
     strokes: Sequence[Sequence[Sequence[float]]] | None = setting(
         None, VECTORS, "Directions"
     )
+
+    @property
+    def treats_channels_as_planes(self) -> bool:
+        """True: a channel that is taken for a plane is corrected all the same."""
+        return True
