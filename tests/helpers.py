@@ -9,8 +9,11 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from benchmarks.cases import texture
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections import CORRECTIONS
 from napari_aniso_osmosis.files import formats
-from napari_aniso_osmosis.samples.simulation import blob, shade
+from napari_aniso_osmosis.pipeline import history
+from napari_aniso_osmosis.samples.simulation import blob, frame_light, shade
 
 
 def mild_texture(shape, seed=0):
@@ -86,3 +89,29 @@ def may_warn(*categories):
     """Mark a test that expects these of our warnings. Any other one fails it."""
     names = (f"ignore::{kind.__module__}.{kind.__name__}" for kind in categories)
     return pytest.mark.filterwarnings(*names)
+
+
+def faulty_movie(count=8, side=96):
+    """Return a drifting specimen with a vignette, stripes and fading, on 400 counts."""
+    rng = np.random.default_rng(0)
+    specimen = 15 * mild_texture((side + 8 * count,) * 2)
+    views = np.array(
+        [specimen[8 * at :, 8 * at :][:side, :side] for at in range(count)]
+    )
+    stripes = np.where(rng.random((count, 1, side)) < 0.08, 0.6, 1)
+    fading = np.exp(-np.arange(count) / 10)[:, None, None]
+    light = frame_light((side, side), rng) * stripes * fading
+    return (400 + rng.poisson(views * light)).astype(np.uint16)
+
+
+def chain_record(*steps):
+    """Return the record of some steps. Each is a kind's name, or that with settings."""
+    record = None
+    for name, values in (
+        (step, {}) if isinstance(step, str) else step for step in steps
+    ):
+        values = {"dark_level": "auto"} | values
+        record = history.after(
+            record, Settings.of(CORRECTIONS[name].settings, **values)
+        )
+    return record

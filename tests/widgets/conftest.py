@@ -6,8 +6,8 @@ from threading import Event
 import napari
 import pytest
 from driving import BAND, IMAGE, dock, wait_for_workers
-from napari_aniso_osmosis.widgets.rehearsals import REHEARSALS
 
+from napari_aniso_osmosis.corrections import CORRECTIONS
 from napari_aniso_osmosis.numerics.threads import checkpoint
 from napari_aniso_osmosis.pipeline.run import Run
 from napari_aniso_osmosis.widgets.warm_up import warm_up
@@ -25,7 +25,7 @@ def qapp_args():
 @pytest.fixture(scope="session")
 def warm():
     """No rehearsal is left running, to meet what a test patches or counts."""
-    for kind in REHEARSALS:
+    for kind in CORRECTIONS.values():
         warm_up(kind)._thread.join()
 
 

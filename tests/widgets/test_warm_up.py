@@ -15,12 +15,13 @@ from napari_aniso_osmosis import samples
 from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.corrections.shadow.painted import estimate_painted
 from napari_aniso_osmosis.pipeline.run import Run
-from napari_aniso_osmosis.core.settings import Settings, Shadow
-from napari_aniso_osmosis.widgets.rehearsals import REHEARSALS
+from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections.shadow.settings import Shadow
+from napari_aniso_osmosis.corrections import CORRECTIONS
 from napari_aniso_osmosis.widgets.warm_up import warm_up
 
 with event.install_recorder("numba:compile") as compiled_here:
-    for kind in REHEARSALS:
+    for kind in CORRECTIONS.values():
         warm_up(kind)._thread.join()
 
 warnings.simplefilter("ignore", plugin.OsmosisWarning)

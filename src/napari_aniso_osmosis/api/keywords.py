@@ -18,7 +18,6 @@ def keywords(kind: type[OwnSettings], **defaults: Any) -> Callable[[Call], Call]
     The call gets the defaults of a `kind`, or else `defaults`, and takes no other
     keywords. Their help takes the place of ``{settings}`` in its docstring.
     """
-
     about = about_settings(kind)
 
     def decorate(function: Any) -> Any:

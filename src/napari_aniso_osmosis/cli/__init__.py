@@ -7,14 +7,11 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from napari_aniso_osmosis.core.errors import explain
-from napari_aniso_osmosis.core.settings import PACKAGE, Axes, Camera, Settings
+from napari_aniso_osmosis.core.settings import PACKAGE
 from napari_aniso_osmosis.corrections import CORRECTIONS
-from napari_aniso_osmosis.files.formats import read_record
 from napari_aniso_osmosis.files.steps import completed, read_steps
-from napari_aniso_osmosis.pipeline import history
 
 from . import demo
 from .batch import Batch, Output

@@ -1,4 +1,4 @@
-"""A correction's flags, which follow from its declaration, and their names in messages."""
+"""A correction's flags, from its declaration, and their names in messages."""
 
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from dataclasses import dataclass

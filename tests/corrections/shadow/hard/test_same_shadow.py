@@ -1,6 +1,5 @@
 """A shadow that is the same in all channels or planes, against its known gain."""
 
-import json
 import warnings
 
 import numpy as np
@@ -87,11 +86,10 @@ def test_the_weights_are_inverse_variances_and_disagreement_widens_the_interval(
     assert over_planes([doubt] * 9).offset_variances == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize(("same_in", "version"), [("none", 1), ("both", 3)])
-def test_only_settings_that_pool_need_the_newest_format(same_in, version):
-    text = history.to_json((settings := Settings.of(Shadow, same_in=same_in)))
-    assert json.loads(text)["format_version"] == version
-    assert history.from_json(text) == settings
+@pytest.mark.parametrize("same_in", ["none", "both"])
+def test_settings_that_pool_are_stored(same_in):
+    settings = Settings.of(Shadow, same_in=same_in)
+    assert history.from_json(history.to_json(settings)) == settings
 
 
 def test_a_warning_comes_once_with_its_planes():

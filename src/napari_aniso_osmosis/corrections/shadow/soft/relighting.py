@@ -11,9 +11,9 @@ from napari_aniso_osmosis.core.image.windows import CoversEverything
 from napari_aniso_osmosis.core.relighting import Relighting
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.core.settings import Settings
-from ..settings import Shadow
 from napari_aniso_osmosis.numerics.threads import each
 
+from ..settings import Shadow
 from .area import Area, GridOperators, areas_of, around_edges
 from .contours import Shade, find_shade
 from .core import dead_core
