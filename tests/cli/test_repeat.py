@@ -22,7 +22,7 @@ from napari_aniso_osmosis.pipeline import history
 
 IMAGE, BAND, _ = scene()
 STACK = (IMAGE * np.linspace(1, 0.6, 5)[:, None, None]).astype(np.float32)
-SHADOW, FADING = (history.to_json(Settings.of(it)) for it in (Shadow, Fading))
+SHADOW = history.to_json(Settings.of(Shadow))
 WANTED = level_stack(remove_shadow(STACK, BAND), dark_level=0)
 
 
@@ -63,7 +63,7 @@ def test_the_commands_own_results_lead_to_their_masks():
 
 
 def test_a_record_with_no_mask_asks_for_it(capsys):
-    Path("old.json").write_text(record := history.after(SHADOW, FADING))
+    Path("old.json").write_text(record := history.after(SHADOW, Settings.of(Fading)))
     line = ["repeat", "raw.tif", "--settings", "old.json", "-o", "out.tif"]
     assert main(line) == 1
     assert "Step 1 (shadow) needs a mask" in capsys.readouterr().err
@@ -75,7 +75,7 @@ def test_a_record_with_no_mask_asks_for_it(capsys):
 
 
 def test_another_command_says_that_it_runs_only_the_last_step(capsys):
-    Path("both.json").write_text(history.after(SHADOW, FADING))
+    Path("both.json").write_text(history.after(SHADOW, Settings.of(Fading)))
     assert main(["stack", "raw.tif", "--settings", "both.json", "-o", "out.tif"]) == 0
     assert "only the last is run" in capsys.readouterr().err
 
@@ -89,7 +89,7 @@ def test_a_later_flat_field_is_pooled_over_all_files():
     nothing = json.dumps(
         json.loads(SHADOW) | {"correction": "stripes", "settings": {"strength": 0}}
     )
-    flatten = history.to_json(Settings.of(Flattening, dark_level=100))
+    flatten = Settings.of(Flattening, dark_level=100)
     Path("steps.json").write_text(history.after(nothing, flatten))
     assert main(["repeat", "plate", "--settings", "steps.json", "-o", "out"]) == 0
     found = [tifffile.imread(it) for it in sorted(Path("out").iterdir())]

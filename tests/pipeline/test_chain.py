@@ -68,7 +68,7 @@ def test_steps_share_the_offset(caplog):
 
 
 def test_lights_with_other_windows_and_axes_compose():
-    """A shadow's small window lies across a field's, and the last step turns the axes."""
+    """A shadow's window lies within a field's, and the last step turns the axes."""
     rng = np.random.default_rng(0)
     distance = np.hypot(*(np.indices((256, 256)) - 60))
     image = rng.poisson(900 * np.where(distance < 20, 0.5, 1), (2, 256, 256))

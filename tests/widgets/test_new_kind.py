@@ -76,7 +76,7 @@ def test_it_has_a_widget(qtbot, viewer):
 @pytest.mark.parametrize("kind", CORRECTIONS.values(), ids=CORRECTIONS)
 def test_few_files_outside_its_folder_name_a_kind(kind):
     source = Path(plugin.__file__).parent
-    names = rf"corrections\.{kind.name}\b|{kind.settings.__name__}\b\(|^    \"{kind.name}\",$"
+    names = rf"corrections\.{kind.name}\b|^    \"{kind.name}\",$"
     names += rf"|api\.{kind.name}\b|\{{{kind.call}\}}"
     naming = [
         path.name

@@ -161,7 +161,8 @@ def _saved_settings(path: Path, correction: Correction) -> Settings[Any]:
     saved = history.from_json(record := read_record(path))
     if (other := correction_of(saved)) is not correction:
         raise ValueError(
-            f'{path} holds settings for "{other.command}". Use that command, or "repeat".'
+            f'{path} holds settings for "{other.command}". Use that command, or '
+            '"repeat".'
         )
     if (count := len(history.steps_of(record))) > 1:
         print(
