@@ -47,12 +47,12 @@ def assert_corrected(result, light, **options):
 def ome_xml(path):
     """Return the XML of an OME-TIFF or OME-Zarr, checked against OME's schema."""
     path = Path(path)
-    is_zarr = path.is_dir()
-    xml = (
-        (path / "OME/METADATA.ome.xml").read_text("utf-8")
-        if is_zarr
-        else tifffile.tiffcomment(path)
-    )
+    if not path.is_dir():
+        xml = tifffile.tiffcomment(path)
+    elif "multiscales" in ngff(path):
+        xml = zarr.open_group(path, mode="r").attrs["napari-aniso-osmosis-ome-xml"]
+    else:
+        xml = (path / "OME/METADATA.ome.xml").read_text("utf-8")
     ome_types.validate_xml(xml.encode())
     return ElementTree.fromstring(xml)
 

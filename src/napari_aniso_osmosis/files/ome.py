@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import ome_types
@@ -14,7 +14,7 @@ from xsdata.formats.dataclass.parsers.config import ParserConfig
 
 from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
 
-from . import units
+from . import ome_ids, units
 from .axes import lettered, other_names
 from .stored import ChannelInfo, Fact, Stored
 
@@ -24,6 +24,7 @@ _PLACES = {axis: f"position_{axis.lower()}" for axis in "ZYX"} | {"T": "delta_t"
 _GEOMETRY = "dimension_order", "size_z", "size_c", "size_t"
 _POSITIVE = re.compile("PhysicalSize.|.*Wavelength|SignificantBits")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_BROKEN = "the OME metadata that break its schema"
 _MODULO = "openmicroscopy.org/omero/dimension/modulo"
 _FURTHER_AXES = {
     "angle": "A",
@@ -90,7 +91,7 @@ def adopt(stored: Stored, source: Source, *, whole: bool = True) -> None:
     image, pixels = source.image, source.image.pixels
     stored.flavour, stored.extras[Fact.OME] = "ome", source
     if not whole:
-        stored.extras["the OME metadata that break its schema"] = None
+        stored.extras[_BROKEN] = None
     if not re.fullmatch(r"Image:?\d+", image.name or ""):
         stored.name = stored.name or image.name or ""
     stored.description = stored.description or image.description or ""
@@ -121,16 +122,6 @@ def adopt(stored: Stored, source: Source, *, whole: bool = True) -> None:
         ]
 
 
-def copy_for_tile(image: model.Image, number: int) -> model.Image:
-    """Return a scene's description, with IDs of its own and no planes' positions."""
-    tile = image.model_copy(deep=True)
-    tile.id, tile.pixels.id = f"Image:{number}", f"Pixels:{number}"
-    tile.pixels.planes, tile.stage_label = [], None
-    for at, channel in enumerate(tile.pixels.channels):
-        channel.id = f"Channel:{number}:{at}"
-    return tile
-
-
 def _colour(channel: model.Channel) -> tuple[int, ...] | None:
     given = "color" in channel.model_fields_set and channel.color.as_int32() != -1
     return tuple(channel.color.as_rgb_tuple()[:3]) if given else None
@@ -150,13 +141,19 @@ def _text(text: str) -> str | None:
     return _NOT_IN_XML.sub(" ", text) or None
 
 
+class _Added(NamedTuple):
+    """An image of a result, with its source's document and its new annotations."""
+
+    image: model.Image
+    source: model.OME | None
+    modulos: list[Any]
+
+
 class Document:
-    """The OME-XML of a result: its source's, around the images that are added."""
+    """The OME-XML of a result: its sources', around the images that are added."""
 
     def __init__(self) -> None:
-        self._source = model.OME()
-        self._images: list[model.Image] = []
-        self._modulos: list[Any] = []
+        self._added: list[_Added] = []
         self._planes = 0
 
     def add(self, stored: Stored, *, in_tiff: bool) -> set[str]:
@@ -165,14 +162,13 @@ class Document:
         (image,) = bare.images
         source: Source | None = stored.extras.get(Fact.OME)
         if source:
-            self._source, image = source.document, source.image.model_copy(deep=True)
+            image = source.image.model_copy(deep=True)
         else:
-            image.id = f"Image:{len(self._images)}"
-            image.pixels.id = f"Pixels:{len(self._images)}"
             image.name = stored.series or image.name
+        added = _Added(image, source.document if source else None, [])
         pixels, fresh = image.pixels, bare.images[0].pixels
         if not (source and source.axes == stored.axes and in_tiff):
-            self._lay_out(image, bare)
+            _lay_out(added, bare)
         pixels.type, pixels.interleaved = fresh.type, fresh.interleaved
         pixels.size_x, pixels.size_y = fresh.size_x, fresh.size_y
         pixels.significant_bits = pixels.big_endian = None
@@ -187,78 +183,58 @@ class Document:
         image.description = _text(stored.described())
         for axis, size in stored.sizes.items():
             _set(pixels, _SIZES[axis], axis, size)
-        _name_channels(pixels, stored, len(self._images))
+        _name_channels(pixels, stored)
         kept |= _place_planes(pixels, stored)
-        self._images.append(image)
+        self._added.append(added)
         known = "".join(a for a, size in stored.sizes.items() if units.fits(a, size[1]))
-        return (
-            kept
-            | stored.size_facts(known)
-            | {
-                *(
-                    Fact.OME,
-                    Fact.NAME,
-                    Fact.DESCRIPTION,
-                    Fact.CHANNEL_NAMES,
-                    Fact.COLOURS,
-                )
-            }
-        )
+        named = {Fact.NAME, Fact.DESCRIPTION, Fact.CHANNEL_NAMES, Fact.COLOURS}
+        return kept | stored.size_facts(known) | named | {Fact.OME}
 
-    def _lay_out(self, image: model.Image, bare: model.OME) -> None:
-        """Give an image the layout of the one in `bare`."""
-        pixels, fresh = image.pixels, bare.images[0].pixels
-        sizes = [
-            [getattr(layout, name) for name in _GEOMETRY[1:]]
-            for layout in (pixels, fresh)
-        ]
-        if sizes[0] != sizes[1]:
-            pixels.planes = []
-        for name in _GEOMETRY:
-            setattr(pixels, name, getattr(fresh, name))
-        old = {
-            annotation.id
-            for annotation in self._source.structured_annotations or ()
-            if _is_modulo(annotation)
-        }
-        references = [
-            reference for reference in image.annotation_refs if reference.id not in old
-        ]
-        for modulo in bare.structured_annotations or ():
-            modulo.id = f"Annotation:Modulo:{len(self._images)}"
-            self._modulos.append(modulo)
-            references.insert(0, model.AnnotationRef(id=modulo.id))
-        image.annotation_refs = references
-
-    def xml(self) -> bytes:
-        """Return the document. What referred to an image that was left out is gone."""
-        source, present = self._source, {image.id for image in self._images}
-        parts = {name: getattr(source, name) for name in source.model_fields_set}
-        parts |= {"images": self._images, "uuid": None, "binary_only": None}
-        new = {modulo.id for modulo in self._modulos}
-        annotations = [
-            annotation
-            for annotation in source.structured_annotations or ()
-            if annotation.id not in new
-        ]
-        parts["structured_annotations"] = [*self._modulos, *annotations]
+    def xml(self) -> tuple[bytes, set[str]]:
+        """Return a document that obeys OME's schema, and the facts that this cost."""
         with ignoring_warnings():
-            document = model.OME(**{k: v for k, v in parts.items() if v})
-        groups: list[Any] = [*document.datasets, *document.folders]
-        for group in groups:
-            group.image_refs = [
-                reference for reference in group.image_refs if reference.id in present
-            ]
-        for well in (well for plate in document.plates for well in plate.wells):
-            for sample in well.well_samples:
-                if sample.image_ref and sample.image_ref.id not in present:
-                    sample.image_ref = None
-        xml = ome_types.to_xml(document, indent=0).strip()
-        return f'<?xml version="1.0" encoding="UTF-8"?>{xml}'.encode()
+            try:
+                xml = _serialised(self._added)
+                ome_types.validate_xml(xml)
+            except ValueError:  # A source breaks the schema beyond mending.
+                alone = [added._replace(source=None) for added in self._added]
+                return _serialised(alone), {_BROKEN}
+        return xml, set()
 
 
-def _is_modulo(annotation: Any) -> bool:
-    return annotation.namespace == _MODULO
+def _lay_out(added: _Added, bare: model.OME) -> None:
+    """Give an image the layout of the one in `bare`."""
+    image, fresh = added.image, bare.images[0].pixels
+    if any(getattr(image.pixels, n) != getattr(fresh, n) for n in _GEOMETRY[1:]):
+        image.pixels.planes = []
+    for name in _GEOMETRY:
+        setattr(image.pixels, name, getattr(fresh, name))
+    old = {
+        annotation.id
+        for annotation in (added.source or bare).structured_annotations or ()
+        if annotation.namespace == _MODULO
+    }
+    image.annotation_refs = [ref for ref in image.annotation_refs if ref.id not in old]
+    added.modulos.extend(bare.structured_annotations or ())
+
+
+def _serialised(images: list[_Added]) -> bytes:
+    document = ome_ids.joined([(added.image, added.source) for added in images])
+    used = {ref.id for image in document.images for ref in image.annotation_refs}
+    annotations = [
+        annotation
+        for annotation in document.structured_annotations or ()
+        if annotation.namespace != _MODULO or annotation.id in used
+    ]
+    taken = {annotation.id for annotation in annotations}
+    for number, (image, added) in enumerate(zip(document.images, images, strict=True)):
+        for modulo in added.modulos:
+            modulo.id = ome_ids.claim(f"Annotation:Modulo:{number}", taken)
+            annotations.insert(0, modulo)
+            image.annotation_refs.insert(0, model.AnnotationRef(id=modulo.id))
+    document.structured_annotations = annotations or None  # type: ignore[assignment]
+    xml = ome_types.to_xml(document, indent=0).strip()
+    return f'<?xml version="1.0" encoding="UTF-8"?>{xml}'.encode()
 
 
 def _bare(stored: Stored) -> tuple[model.OME, set[str]]:
@@ -280,7 +256,7 @@ def _bare(stored: Stored) -> tuple[model.OME, set[str]]:
     return ome_types.from_xml(xml.tostring()), {Fact.AXIS_NAMES} if kept else set()
 
 
-def _name_channels(pixels: model.Pixels, stored: Stored, number: int) -> None:
+def _name_channels(pixels: model.Pixels, stored: Stored) -> None:
     samples = stored.length("S")
     count, old = pixels.size_c // samples, pixels.channels
     if not old or count % len(old):
@@ -288,10 +264,7 @@ def _name_channels(pixels: model.Pixels, stored: Stored, number: int) -> None:
     if count != len(pixels.channels) or Fact.OME not in stored.extras:
         # Each colour that became a channel had the light of the whole.
         pixels.channels = [
-            old[at * len(old) // count].model_copy(
-                update={"id": f"Channel:{number}:{at}"}
-            )
-            for at in range(count)
+            old[at * len(old) // count].model_copy(deep=True) for at in range(count)
         ]
     for channel in pixels.channels:
         channel.samples_per_pixel = samples

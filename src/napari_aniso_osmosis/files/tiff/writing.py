@@ -75,8 +75,9 @@ def _write_ome(path: Path, images: Iterable[Stored], big: bool) -> set[str]:
             count = pyramid.level_count(stored)
             _write_series(file, path.parent, stored, options, count)
             lost |= stored.lost(*kept, *tags.KEPT, Fact.PYRAMID, Fact.PREMULTIPLIED)
-    tifffile.tiffcomment(path, document.xml())
-    return lost
+    xml, dropped = document.xml()
+    tifffile.tiffcomment(path, xml)
+    return lost | dropped
 
 
 def _write_series(

@@ -20,9 +20,13 @@ def add_instrument(path: Path, images: Sequence[Stored], scenes: Sequence[int]) 
 
         document = bioio.BioImage(path).reader.ome_metadata
         described = [document.images[scene] for scene in scenes]
-        for number, (stored, image) in enumerate(zip(images, described, strict=True)):
-            if len(set(scenes)) < len(scenes):
-                image = ome.copy_for_tile(image, number)
+        for stored, image in zip(images, described, strict=True):
+            # Our readers know the sizes, and bioio makes up those that a file lacks.
+            pixels = image.pixels
+            pixels.physical_size_x = pixels.physical_size_y = None
+            pixels.physical_size_z = None
+            if len(set(scenes)) < len(scenes):  # A scene's place is not its tiles'.
+                pixels.planes, image.stage_label = [], None
             ome.adopt(stored, ome.Source(document, image))
 
 

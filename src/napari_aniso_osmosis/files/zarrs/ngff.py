@@ -160,6 +160,7 @@ def _shown(
 ) -> dict[str, Any]:
     low, high = float(sample.min()), float(sample.max())
     start, end = channel.window or (low, high)
+    end = end if end != start else start + 1  # napari refuses an empty range.
     return {
         "label": channel.name,
         "color": bytes(channel.colour or [255] * 3).hex().upper(),

@@ -18,10 +18,12 @@ from ..stored import ChannelInfo, Fact, Refused, Stored, guess_axes
 
 _TRANSFORMS = "coordinateTransformations"
 XML = Path("OME", "METADATA.ome.xml")
+XML_KEY = f"{PACKAGE}-ome-xml"  # the attribute that holds it for a lone image
 _BY_NAME = {letter.lower(): letter for letter in "TZCYXS"}
 _BY_NAME |= {"time": "T", "channel": "C", "channels": "C", "ch": "C"}
 _INTERPRETED = {
-    *(PACKAGE, record.KEY, "ome", "omero", "multiscales", "version", "axes", "scale"),
+    *(PACKAGE, record.KEY, XML_KEY),
+    *("ome", "omero", "multiscales", "version", "axes", "scale"),
     *("_ARRAY_DIMENSIONS", "_creator", "scale_factor", "add_offset", "_FillValue"),
 }
 
@@ -48,6 +50,8 @@ def read(path: Path) -> list[Stored]:
                 key=lambda image: order.index(image.series)
             )  # That is the XML's.
         _describe_by_xml(images, (path / XML).read_text(encoding="utf-8-sig"))
+    elif XML_KEY in root.attrs:
+        _describe_by_xml(images, root.attrs[XML_KEY])
     if Fact.PLATE not in images[0].extras:
         for stored in images:
             stored.series = ""

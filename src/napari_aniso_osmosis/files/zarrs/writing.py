@@ -26,7 +26,7 @@ from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
 from .. import pyramid, record
 from ..stored import Fact, Stored
 from . import ngff
-from .reading import XML
+from .reading import XML, XML_KEY
 
 
 def write(path: Path, images: Iterator[Stored]) -> set[str]:
@@ -62,12 +62,13 @@ def _write_ome(path: Path, images: Iterable[Stored]) -> set[str]:
     places: list[str] = []
     plate: dict[str, Any] = {}
     for number, stored in enumerate(images):
-        if not number and Fact.OME in stored.extras:
+        above = ngff.plate_groups(stored) if stored.series else {}
+        places.append(stored.series if above else str(number) if stored.series else "")
+        # Readers find the series of a store that is no plate only through its XML.
+        if not number and (Fact.OME in stored.extras or (stored.series and not above)):
             from .. import ome
 
             document = ome.Document()
-        above = ngff.plate_groups(stored) if stored.series else {}
-        places.append(stored.series if above else str(number) if stored.series else "")
         plate |= above
         stored = ngff.arranged(stored)
         kept = _write_image(path / places[-1], stored, pyramid.level_count(stored))
@@ -78,15 +79,25 @@ def _write_ome(path: Path, images: Iterable[Stored]) -> set[str]:
 
     for place, known in ngff.pruned(plate, places).items():
         _describe(path, place, known)
-    if places != [""] and (document or not plate):
-        _describe(path, "", {"bioformats2raw.layout": 3})
-        _describe(path, "OME", {"series": places})
     if document:
-        _describe(path, "OME", {})
-        (path / XML).write_bytes(document.xml())
+        xml, dropped = document.xml()
+        lost |= dropped
+        _write_xml(path, places, xml)
     with _checking():
         yaozarrs.validate_zarr_store(path)
     return lost
+
+
+def _write_xml(path: Path, places: list[str], xml: bytes) -> None:
+    if places == [""]:
+        import zarr
+
+        # NGFF gives a lone image no group "OME", and napari would seek pixels there.
+        zarr.open_group(path, mode="a").attrs[XML_KEY] = xml.decode()
+    else:
+        _describe(path, "", {"bioformats2raw.layout": 3})
+        _describe(path, "OME", {"series": places})
+        (path / XML).write_bytes(xml)
 
 
 def _write_image(path: Path, stored: Stored, count: int) -> set[str]:
@@ -146,8 +157,7 @@ def _describe(root: Path, place: str, known: dict[str, Any]) -> None:
     import zarr
 
     group: Any = zarr.open_group(root, path=place, mode="a")
-    if known:
-        group.attrs["ome"] = {"version": "0.5"} | group.attrs.get("ome", {}) | known
+    group.attrs["ome"] = {"version": "0.5"} | group.attrs.get("ome", {}) | known
 
 
 def _rest(stored: Stored) -> Stored:
