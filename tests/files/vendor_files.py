@@ -22,8 +22,11 @@ def _nikon_entry(name, value):
     return bytes([code, len(name) + 1]) + label + data
 
 
-def write_nd2(path, data, places):
-    """Write (time, position, Y, X, 2) values, 0.2 µm and 0.5 s apart, at (y, x) µm."""
+def write_nd2(path, data, places, **picture):
+    """Write (time, position, Y, X, 2) values, 0.2 µm and 0.5 s apart, at (y, x) µm.
+
+    Keywords replace entries of the picture's metadata.
+    """
     times, _, height, width, _ = data.shape
     frames = data.astype("<u2").reshape(-1, height, width, 2)
     dyes = {
@@ -65,7 +68,7 @@ def write_nd2(path, data, places):
             "bCalibrated": 1, "dCalibration": 0.2, "dAspect": 1.0, "dXPos": 0.0,
             "dYPos": 0.0, "dZPos": 0.0, "dTimeMSec": 0.0, "dTimeAbsolute": 2460000.5,
             "sPicturePlanes": {"uiCount": 2, "uiCompCount": 2, "sPlaneNew": dyes},
-        }),
+        } | picture),
     }  # fmt: skip
     chunks = {name: _nikon_entry(*entry) for name, entry in metadata.items()}
     stamps = 500.0 * np.arange(len(frames)) / len(places)

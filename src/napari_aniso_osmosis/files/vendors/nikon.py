@@ -10,7 +10,7 @@ from typing import Any
 import nd2
 import numpy as np
 
-from ..stored import ChannelInfo, Refused, Stored
+from ..stored import ChannelInfo, Fact, Refused, Stored
 from .frames import FrameArray, SharedFile
 from .through_bioio import add_instrument
 
@@ -37,6 +37,7 @@ def read(path: Path) -> list[Stored]:
             data = FrameArray(shared, _frame, keys, tuple(frame.values()), file.dtype)
             images.append(stored := Stored(data, "".join([*letters, *frame])))
             _describe(stored, file, np.asarray(own_numbers))
+        to_image = _stage_to_image(file)
         recorded = file.attributes.sequenceCount
     if recorded < numbers.size:
         images[0].notes.append(
@@ -44,6 +45,8 @@ def read(path: Path) -> list[Stored]:
             "are blank."
         )
     add_instrument(path, images, range(len(images)))
+    for stored in images:
+        _turn_positions(stored, to_image)
     return images
 
 
@@ -64,10 +67,11 @@ def _describe(stored: Stored, file: Any, numbers: np.ndarray) -> None:
         ]
     if channels:
         volume = channels[0].volume
-        known = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
-        for axis, size, is_calibrated in known:
-            if is_calibrated and axis in stored.axes:
-                stored.set_size(axis, size, "µm")
+        for at, axis in enumerate("XYZ"):
+            # The library gives 1 for a size that it does not know.
+            is_length = volume.axesInterpretation[at] == "distance"
+            if volume.axesCalibrated[at] and is_length and axis in stored.axes:
+                stored.set_size(axis, volume.axesCalibration[at], "µm")
     if first := _frame_metadata(file, numbers.flat[0]):
         stage = first.position.stagePositionUm
         stored.origin = {
@@ -79,6 +83,43 @@ def _describe(stored: Stored, file: Any, numbers: np.ndarray) -> None:
     if "T" in stored.axes:
         series = np.moveaxis(numbers, stored.axes.index("T"), -1)
         stored.set_size("T", _time_step(file, series[(0,) * (series.ndim - 1)]), "s")
+
+
+def _stage_to_image(file: Any) -> np.ndarray:
+    """Return the matrix that takes (x, y) from the stage's axes to the image's.
+
+    The camera is often turned by half a circle, and never quite square to the stage.
+    """
+    if not file.metadata.channels:
+        return np.eye(2)
+    volume = file.metadata.channels[0].volume
+    matrices = [np.reshape(volume.cameraTransformationMatrix, (2, 2))]
+    if of_pixels := volume.pixelToStageTransformationMatrix:
+        # Where a file has this one, it also says in which direction the stage counts.
+        in_micrometres = np.reshape(of_pixels, (2, 3))[:, :2]
+        matrices.insert(0, in_micrometres / volume.axesCalibration[:2])
+    for to_stage in matrices:
+        if np.isclose(abs(np.linalg.det(to_stage)), 1, atol=0.1):  # It may be all 0.
+            return np.linalg.inv(to_stage)
+    return np.eye(2)
+
+
+def _turn_positions(stored: Stored, to_image: np.ndarray) -> None:
+    """Give the positions along the image's axes, so that tiles fit together.
+
+    OME's stage label keeps what the stage itself said.
+    """
+    if not stored.origin or (to_image == np.eye(2)).all():
+        return
+    stage = [stored.origin[axis][0] for axis in "XY"]
+    for axis, place in zip("XY", to_image @ stage, strict=True):
+        stored.origin[axis] = float(place), "µm"
+    if source := stored.extras.get(Fact.OME):
+        label = {"x": stage[0], "y": stage[1], "x_unit": "µm", "y_unit": "µm"}
+        source.image.stage_label = {"name": stored.name or "Stage"} | label
+        for plane in source.image.pixels.planes:
+            if None not in (own := (plane.position_x, plane.position_y)):
+                plane.position_x, plane.position_y = (to_image @ own).tolist()
 
 
 def _frame_metadata(file: Any, number: int) -> Any:
