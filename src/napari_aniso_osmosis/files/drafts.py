@@ -1,8 +1,9 @@
 """Write so that no half file is ever seen, and none is left behind."""
 
+import gc
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -24,9 +25,25 @@ def replacing(path: Path) -> Iterator[Path]:
         try:
             # A folder cannot be replaced in one step.
             if path.exists() and (draft.is_dir() or path.is_dir()):
-                os.replace(path, old)
-            os.replace(draft, path)
+                _move(path, old, path)
+            _move(draft, path, path)
         except BaseException:
             if old.exists() and not path.exists():
                 os.replace(old, path)
             raise
+
+
+def _move(source: Path, target: Path, replaced: Path) -> None:
+    """Move a file or a folder, which Windows refuses while either of them is open."""
+    with suppress(PermissionError):
+        return os.replace(source, target)
+    # This closes the files of images that are gone, such as a deleted layer's. One that
+    # is still in use keeps its file, as it would read wrong pixels from the new one.
+    gc.collect()
+    try:
+        os.replace(source, target)
+    except PermissionError as error:
+        raise PermissionError(
+            f"{replaced} cannot be replaced, as it is open or protected. Close it in "
+            "napari and in other programs, or choose another name."
+        ) from error

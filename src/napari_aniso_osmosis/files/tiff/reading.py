@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -179,7 +180,8 @@ def _pixels(series: TiffPageSeries, at_once: bool) -> Array:
     else:
         import zarr
 
-        source = zarr.open_array(series.aszarr(level=0), mode="r")
+        source = zarr.open_array(store := series.aszarr(level=0), mode="r")
+        weakref.finalize(source, store.close)  # Reading opens the file again.
     return lazy.in_chunks(source, axes)
 
 
