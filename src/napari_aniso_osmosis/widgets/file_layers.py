@@ -10,14 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.utils.notifications import show_warning
+from npe2 import PluginManager
 
 from napari_aniso_osmosis.core.errors import OsmosisWarning
 from napari_aniso_osmosis.core.settings import PACKAGE
 from napari_aniso_osmosis.files import formats, units
 from napari_aniso_osmosis.files.axes import ordered, other_names
+from napari_aniso_osmosis.files.extra import require_library
 from napari_aniso_osmosis.files.masks import is_saved_mask
 from napari_aniso_osmosis.files.scans import with_scans_joined
-from napari_aniso_osmosis.files.stored import ChannelInfo, Stored
+from napari_aniso_osmosis.files.stored import ChannelInfo, Refused, Stored
 from napari_aniso_osmosis.numerics.arrays import Array
 
 from .layers.source_files import FILE
@@ -30,8 +33,15 @@ _COLOURS = "magenta", "green", "cyan", "yellow", "red", "blue"
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
-    """Return the reader of one file, as napari asks for it."""
-    return None if isinstance(path, list) else _read_and_warn
+    """Return the reader of one file, or None so that napari asks the next plugin."""
+    if isinstance(path, list):
+        return None
+    try:
+        require_library(Path(path).suffix.lower())
+    except Refused as advice:
+        show_warning(str(advice))
+        return None
+    return _read_and_warn
 
 
 def read_layers(path: Path) -> tuple[list[LayerData], list[str]]:
@@ -55,7 +65,15 @@ def read_layers(path: Path) -> tuple[list[LayerData], list[str]]:
 
 
 def _read_and_warn(path: str) -> list[LayerData]:
-    layers, notes = read_layers(Path(path))
+    try:
+        layers, notes = read_layers(Path(path))
+    except ValueError as error:
+        readers = PluginManager.instance().iter_compatible_readers(path)
+        if all(reader.plugin_name == PACKAGE for reader in readers):
+            raise
+        # An error would end napari's search, and another plugin may do better.
+        show_warning(str(error))
+        return []
     for note in notes:
         warnings.warn(OsmosisWarning("{note}", note=note), stacklevel=2)
     return layers

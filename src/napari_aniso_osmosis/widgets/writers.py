@@ -17,13 +17,13 @@ from .layers.source_files import FILE
 
 def write_images(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
     """Write images to one file. Those that lie on each other become its channels."""
-    images = [_layer(data, state) for data, state, _ in layers]
-    ours = PACKAGE in images[0].metadata or FILE in images[0].metadata
-    if len(images) == 1 and not ours and ".ome." not in Path(path).name.lower():
+    (data, state, _), *others = layers
+    is_ours = not {PACKAGE, FILE}.isdisjoint(state.get("metadata", ()))
+    if not (is_ours or others or path.lower().endswith(".zarr")):
         # napari may pick this writer for any TIFF. Others' layers are written as ever.
-        return [
-            written for written in [napari_write_image(path, *layers[0][:2])] if written
-        ]
+        written = napari_write_image(path, data, state)
+        return [written] if written else []
+    images = [_layer(data, state) for data, state, _ in layers]
     if any(image.metadata.get(FINISHED) is False for image in images):
         raise ValueError("A result is unfinished. Run again, and then save it.")
     for news in saving.save(Path(path), images, with_used=False):

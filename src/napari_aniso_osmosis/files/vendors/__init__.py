@@ -1,4 +1,4 @@
-"""Microscopes' own formats, each through its own library from the "vendors" extra.
+"""Microscopes' own formats, most through a library from the "vendors" extra.
 
 A reader returns a `Stored` for each scene, or for each tile of a scan, and leaves the
 pixels in the file.
@@ -30,7 +30,7 @@ SUFFIXES = *_MODULES, *_PLUGINS
 def read(path: Path) -> list[Stored]:
     """Read each scene or tile, lazily if the file is large."""
     suffix = path.suffix.lower()
-    with needing_extra(f"Reading {suffix}", _PLUGINS.get(suffix, "")):
+    with needing_extra(f"Reading {suffix}", suffix, _PLUGINS.get(suffix, "")):
         module = import_module(f".{_MODULES.get(suffix, 'through_bioio')}", __name__)
         images: list[Stored] = module.read(path)
     for image in images:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_aniso_osmosis.files import formats
 from napari_aniso_osmosis.files.drafts import replacing
@@ -17,6 +17,9 @@ from napari_aniso_osmosis.files.used import listing, write_used
 from .choosing import as_channels
 from .origins import origin_of
 from .stored_layers import as_one_image, has_channels
+
+if TYPE_CHECKING:
+    from qtpy.QtWidgets import QWidget
 
 _FOR_IMAGEJ = ".ij.tif"
 _FILTERS = {
@@ -32,9 +35,11 @@ _FILTERS = {
 
 
 def ask_for_path(
-    parent: QWidget, name: str, filters: dict[str, str] = _FILTERS
+    parent: "QWidget", name: str, filters: dict[str, str] = _FILTERS
 ) -> Path | None:
     """Ask where to save. The dialog also asks before a file is replaced."""
+    from qtpy.QtWidgets import QFileDialog  # Layers are also saved with no Qt.
+
     dialog = QFileDialog(
         parent, "Save", re.sub(r"[^\w ()-]", "_", name), ";;".join(filters)
     )
