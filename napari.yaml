@@ -1,5 +1,5 @@
 name: napari-aniso-osmosis
-display_name: Shadow Removal by Osmosis
+display_name: Uneven Light Correction
 visibility: public
 categories: [Image Processing]
 contributions:

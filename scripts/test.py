@@ -18,7 +18,7 @@ QUICK = [*(f"--ignore=tests/{folder}" for folder in LONG), "-m", "not slow"]
 if __name__ == "__main__":
     os.chdir(ROOT)
     screen = prepare_display()
-    install("all,test")
+    install("all,test-lowest" if LOWEST else "all,test")
     arguments = [argument for argument in sys.argv[1:] if argument != "--lowest"]
     if arguments in ([], ["--quick"]):
         parallel = ["-n", "auto", "--maxprocesses=4", "--dist=worksteal"]

@@ -1,4 +1,4 @@
-"""Remove shadows and brightness steps from scientific images by anisotropic osmosis."""
+"""Correct uneven light in microscopy and other scientific images."""
 
 from .api.chains import repeat_steps
 from .api.flat import (

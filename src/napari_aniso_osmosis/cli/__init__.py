@@ -59,7 +59,7 @@ def _batch(options: argparse.Namespace) -> Batch:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        "aniso-osmosis", description="Remove shadows by anisotropic osmosis."
+        "aniso-osmosis", description="Correct uneven light in scientific images."
     )
     parser.add_argument("--version", action="version", version=version(PACKAGE))
     parser.set_defaults(correction=None)
