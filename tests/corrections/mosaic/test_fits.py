@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from rates import passes
 
 from napari_aniso_osmosis.core.evidence.reducing import cell_means
 from napari_aniso_osmosis.corrections.mosaic.cells import cells_of
@@ -38,8 +39,9 @@ def test_the_flat_field_and_the_levels_are_told_apart():
 
 
 @pytest.mark.parametrize("pitch", [40, 57.5, 96])
-def test_the_comb_finds_the_pitch_and_the_start_of_steps(pitch):
-    rng = np.random.default_rng(0)
+@passes(35, of=50)
+def test_the_comb_finds_the_pitch_and_the_start_of_steps(pitch, seed):
+    rng = np.random.default_rng(seed)
     tile = ((np.arange(600) - 17) // pitch).astype(int)
     logs = rng.normal(0, 0.2, 20)[tile] + rng.normal(0, 0.02, (50, 600))
     comb = best_comb(Slopes(np.float32(logs), 4), None)

@@ -5,6 +5,7 @@ import json
 import dask.array as da
 import numpy as np
 import pytest
+from rates import passes
 
 from benchmarks.mosaics import error, specimens, stitched
 from napari_aniso_osmosis import (
@@ -107,11 +108,17 @@ def test_damaged_record(record, message, tmp_path):
         load_flat_field(tmp_path / "a.tif")
 
 
-def test_field_of_raw_tiles_levels_their_mosaic():
+@passes(7, of=10)
+def test_field_of_raw_tiles_levels_their_mosaic(seed):
+    light = frame_light(LIGHT.shape, np.random.default_rng(seed), 1)
     truth = specimens()["retina"][:176, :264]
-    image = truth * np.tile(LIGHT[4:-4, 4:-4], (2, 3))
-    result = level_mosaic(image, 88, field=FlatField(LIGHT))
+    image = truth * np.tile(light[4:-4, 4:-4], (2, 3))
+    result = level_mosaic(image, 88, field=FlatField(light))
     assert error(result, truth) < 0.02 < 0.1 < error(image, truth)
+
+
+def test_field_smaller_than_the_tiles_is_refused():
+    image = np.tile(LIGHT[4:-4, 4:-4], (2, 3))
     with pytest.raises(ValueError, match="40 x 40 pixels, and the tiles are 88 x 88"):
         level_mosaic(image, 88, field=FlatField(LIGHT[:40, :40]))
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from rates import passes
 
 from benchmarks.frames import OFFSET, record, specimens
 from napari_aniso_osmosis import FlatField
@@ -49,8 +50,9 @@ def error(result, tiles, flat, gains):
     return np.linalg.norm(light - truth) / np.linalg.norm(truth)
 
 
-@pytest.mark.parametrize(("seed", "name"), [*enumerate(SPECIMENS)])
+@pytest.mark.parametrize("name", SPECIMENS)
 @pytest.mark.parametrize(("overlap", "stage_error"), [(24, 0), (24, 2), (0, 0)])
+@passes(3, of=5)
 def test_most_of_the_error_goes(seed, name, overlap, stage_error):
     tiles, corners, *light = scan(name, seed, (4, 4), overlap, 0.1, stage_error)
     result, reports = levelled(tiles, corners)
