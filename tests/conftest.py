@@ -1,11 +1,9 @@
 import os
-import tempfile
 
 from hypothesis import settings
 
-# The viewer tests must neither read nor write the user's own napari settings.
-_CONFIG = tempfile.TemporaryDirectory()
-os.environ["NAPARI_CONFIG"] = os.path.join(_CONFIG.name, "settings.yaml")
+# With no file for its settings, napari neither reads nor writes the user's own.
+os.environ["NAPARI_CONFIG"] = ""
 
 # Seeded, and with no deadline because the first example may compile.
 settings.register_profile(

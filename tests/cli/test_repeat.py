@@ -23,7 +23,10 @@ from napari_aniso_osmosis.pipeline import history
 IMAGE, BAND, _ = scene()
 STACK = (IMAGE * np.linspace(1, 0.6, 5)[:, None, None]).astype(np.float32)
 SHADOW = history.to_json(Settings.of(Shadow))
-WANTED = level_stack(remove_shadow(STACK, BAND), dark_level=0)
+
+
+def wanted():
+    return level_stack(remove_shadow(STACK, BAND), dark_level=0)
 
 
 @pytest.fixture(autouse=True)
@@ -53,7 +56,7 @@ def test_the_commands_own_results_lead_to_their_masks():
         )
         == 0
     )
-    np.testing.assert_array_equal(tifffile.imread("out.tif"), WANTED)
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), wanted())
     assert history.corrections_of(formats.read(Path("out.tif")).settings) == [
         "shadow",
         "stack",
@@ -70,8 +73,8 @@ def test_a_record_with_no_mask_asks_for_it(capsys):
     assert main([*line, *["--mask", "edge.tif"] * 2]) == 1
     assert "--mask gives 2 masks" in capsys.readouterr().err
     assert main([*line, "--mask", "edge.tif"]) == 0
-    np.testing.assert_array_equal(tifffile.imread("out.tif"), WANTED)
-    np.testing.assert_array_equal(repeat_steps(STACK, record, masks=[BAND]), WANTED)
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), wanted())
+    np.testing.assert_array_equal(repeat_steps(STACK, record, masks=[BAND]), wanted())
 
 
 def test_another_command_says_that_it_runs_only_the_last_step(capsys):

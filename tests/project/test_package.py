@@ -41,6 +41,17 @@ import napari_aniso_osmosis as plugin
 image = np.repeat([[100.0, 40.0]], 8, axis=0).repeat([12, 6], axis=1)
 print(plugin.remove_shadow(image, [abs(np.arange(18) - 11.5) < 2] * 8).min().round(1))
 """
+# Of the corrections, this one has the least to compile.
+LEVEL = """
+import numpy as np
+from numba.core import event
+import napari_aniso_osmosis as plugin
+plane = np.random.default_rng(0).uniform(100, 200, (64, 64))
+with event.install_recorder("numba:compile") as compiled:
+    result = plugin.level_stack(np.array([plane, plane / 2, plane / 4]), dark_level=0)
+assert compiled.buffer
+print((result[2] / result[0]).mean().round(2))
+"""
 
 
 def python(*arguments, cwd=None, **environment):
@@ -68,10 +79,11 @@ def imports():
 
 
 def test_imports_point_one_way():
+    found = list(imports())
     for folder, levels in LEVELS.items():
         depth = {name: at for at, names in enumerate(levels) for name in names}
         within = folder.split(".") if folder else []
-        for module, source in imports():
+        for module, source in found:
             if module[: len(within)] == source[: len(within)] == within:
                 own, other = module[len(within)], source[len(within)]
                 other = other if other in depth else "__init__"
@@ -98,8 +110,8 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     blocked.touch()
     homes = "HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"
     places = dict.fromkeys(homes, str(blocked / "cache"))
-    code = f"{SOLVE}\nassert {tmp_path.name!r} in plugin.__file__"
-    assert python("-c", code, cwd=tmp_path, **places) == ["100.0"]
+    code = f"{LEVEL}\nassert {tmp_path.name!r} in plugin.__file__"
+    assert python("-c", code, cwd=tmp_path, **places) == ["1.0"]
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -130,7 +142,8 @@ for path in (plugin.__file__, manifest._source_file):
     assert {tmp_path.name!r} in str(path)
 print(len(manifest.contributions.widgets), *manifest.contributions.menus)
 """
-    assert python("-c", code, cwd=site) == [
+    # On so small an image, the kernels run sooner than they would compile.
+    assert python("-c", code, cwd=site, NUMBA_DISABLE_JIT="1") == [
         "100.0",
         "8",
         "napari/file/io_utilities",

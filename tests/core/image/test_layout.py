@@ -1,5 +1,7 @@
 """Channels, stacks and volumes."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from helpers import assert_relit, may_warn, scene
@@ -15,7 +17,11 @@ from napari_aniso_osmosis.corrections.shadow.hard.findings import (
 
 IMAGE, BAND, TRUTH = scene()
 PLANES = np.array([scene(seed=seed, light=0.3 + seed / 10)[0] for seed in range(4)])
-ALONE = np.array([remove_shadow(plane, BAND) for plane in PLANES])
+
+
+@cache
+def alone():
+    return np.array([remove_shadow(plane, BAND) for plane in PLANES])
 
 
 @pytest.mark.parametrize("axis", [0, 1, 2, -1])
@@ -50,26 +56,26 @@ def test_channels_share_one_orientation():
 def test_singleton_axes(shape):
     for band in (BAND, BAND.reshape(shape)):
         result = remove_shadow(PLANES[0].reshape(shape), band)
-        np.testing.assert_array_equal(result, ALONE[0].reshape(shape))
+        np.testing.assert_array_equal(result, alone()[0].reshape(shape))
 
 
 def test_one_boundary_serves_a_tczyx_stack():
     result = remove_shadow(PLANES.reshape(2, 1, 2, 64, 72), BAND, channel_axis=1)
-    np.testing.assert_array_equal(result, ALONE.reshape(2, 1, 2, 64, 72))
+    np.testing.assert_array_equal(result, alone().reshape(2, 1, 2, 64, 72))
 
 
 def test_each_plane_may_have_its_own_boundary_or_none():
     image = np.stack([PLANES[0], PLANES[1], np.roll(PLANES[2], 5, axis=1)])
     bands = np.stack([BAND, np.zeros_like(BAND), np.roll(BAND, 5, axis=1)])
     result = remove_shadow(image, bands)
-    np.testing.assert_array_equal(result[0], ALONE[0])
+    np.testing.assert_array_equal(result[0], alone()[0])
     np.testing.assert_array_equal(result[1], PLANES[1])
     np.testing.assert_array_equal(result[2], remove_shadow(image[2], bands[2]))
 
 
 def test_spatial_axes_need_not_be_last():
     result = remove_shadow(np.moveaxis(PLANES, 0, 1), BAND, spatial_axes=(0, 2))
-    np.testing.assert_array_equal(np.moveaxis(result, 1, 0), ALONE)
+    np.testing.assert_array_equal(np.moveaxis(result, 1, 0), alone())
 
 
 @pytest.mark.slow

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from helpers import direct_steady_state, largest_region, may_warn, scene
 from scipy import sparse
-from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 from skimage.data import binary_blobs
 
@@ -83,8 +82,10 @@ def test_window_around_a_shadow_matches_a_direct_solve_of_the_plane():
 def test_time_steps_are_the_matrix_exponential(preset, times):
     image, band, _ = scene((28, 30), half_width=2)
     operator = moving_operator(image, band, preset).toarray()
+    rates, modes = np.linalg.eig(operator)
+    amplitudes = np.linalg.solve(modes, image.ravel())
     for time, frame in evolve(image, band, times, preset=preset):
-        exact = expm(min(time, 1e7) * operator) @ image.ravel()
+        exact = modes @ (np.exp(min(time, 1e7) * rates) * amplitudes)
         assert abs(frame.ravel() - exact).max() < 1e-3 * np.ptp(image)
 
 
