@@ -1,6 +1,7 @@
 """Correct uneven light in microscopy and other scientific images."""
 
 from .api.chains import repeat_steps
+from .api.experiment import open_experiment
 from .api.flat import (
     estimate_flat_field,
     flatten_field,
@@ -38,6 +39,7 @@ __all__ = [
     "level_stack",
     "load_flat_field",
     "measure_shadows",
+    "open_experiment",
     "osmosis_energy",
     "osmosis_operator",
     "outline",

@@ -105,6 +105,8 @@ class Stored:
         The number of resolutions in the file.
     series : str
         Its place in a file of several images: a number from 0, or a path in a plate.
+    place : dict
+        Its well, site, time or depth among other files, where it names them.
     is_tile : bool
         Whether it is one of a scan's tiles. Its series is then "scene/tile".
     no_data : float, optional
@@ -134,6 +136,7 @@ class Stored:
     no_data: float | None = None
     not_light: str = ""
     eight_bits: bool = False
+    place: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.eight_bits |= self.data.dtype == np.uint8

@@ -27,6 +27,8 @@ class Recording:
         How many recordings its file, or its set of layers, holds.
     in_chain : bool
         Whether several steps will look at it, so that solutions are worth keeping.
+    acquisition : str
+        Its plate or session. Those of different ones share no light.
     origin : object
         Whatever the way in knows it by.
     """
@@ -39,3 +41,4 @@ class Recording:
     among: int = 1
     in_chain: bool = False
     origin: Any = None
+    acquisition: str = ""

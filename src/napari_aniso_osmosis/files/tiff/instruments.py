@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from tifffile import TiffFile
@@ -84,6 +85,30 @@ _SOURCES: dict[str, Callable[[dict[str, Any]], Sizes]] = {
 }
 
 
+def _adopt_place(stored: Stored, file: TiffFile) -> None:
+    """Take what a file of one plane says of its channel, and its place among others."""
+    if stored.data.size != stored.length("Y") * stored.length("X"):
+        return
+    told: dict[str, Any] = {}
+    with suppress(LookupError, TypeError, ValueError, SyntaxError):
+        plane = (file.metaseries_metadata or {})["PlaneInfo"]
+        told["channel"] = plane.get("_IllumSetting_")
+        if "thumb" in str(plane.get("image-name")).lower():
+            told["channel"] = plane["image-name"]
+        if label := re.fullmatch(r"([A-Z]+\d+) ?: ?Site (\d+)", plane["stage-label"]):
+            told["well"], told["site"] = label.groups()
+    with suppress(LookupError, TypeError, ValueError):
+        plane = file.pages.first.tags["MicroManagerMetadata"].value
+        keys = {"site": "PositionIndex", "time": "FrameIndex", "depth": "SliceIndex"}
+        told |= {role: plane[key] for role, key in keys.items() if key in plane}
+        told["channel"] = plane["Channel"]
+    if (name := told.pop("channel", None)) and not any(stored.channel_names):
+        stored.channels = [
+            replace([*stored.channels, ChannelInfo()][0], name=str(name))
+        ]
+    stored.place = {role: str(label) for role, label in told.items()}
+
+
 def adopt(stored: Stored, file: TiffFile) -> None:
     """Take an instrument's sizes. Its resolution tags are often those of a screen."""
     for name, sizes in _SOURCES.items():
@@ -92,6 +117,7 @@ def adopt(stored: Stored, file: TiffFile) -> None:
             for axes, size, unit in sizes(known | {"width": stored.length("X")}):
                 for axis in axes:
                     stored.set_size(axis, size, unit)
+    _adopt_place(stored, file)
     if aperio := re.search(r"^Aperio.*\|MPP = ([\d.]+)", stored.description, re.S):
         for axis in "XY":
             stored.set_size(axis, float(aperio[1]), "µm")
