@@ -81,7 +81,7 @@ def test_stack_gives_what_the_library_does_and_its_field_serves_again(capsys):
     )
 
 
-def test_files_of_a_folder_share_a_field_and_an_odd_one_fails_alone(
+def test_files_of_a_folder_share_a_field_and_another_size_has_its_own(
     capsys, monkeypatch
 ):
     monkeypatch.setattr(sample, "_MOST_FRAMES", 12)
@@ -92,7 +92,8 @@ def test_files_of_a_folder_share_a_field_and_an_odd_one_fails_alone(
     assert command("flatten in -o out") == 1
     said = capsys.readouterr()
     assert "in 8 frames" in said.out
-    assert "the frames are 64 x 256" in said.err
+    assert "frames of 64 x 256 pixels have a field of their own" in said.out
+    Path("out/a.tif").unlink()
     assert ONE.error(read_all("out")) < 0.06 < ONE.error(ONE.frames) / 2
 
 

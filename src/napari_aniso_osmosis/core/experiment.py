@@ -27,10 +27,13 @@ class Experiment:
     ----------
     as_planes : callable
         Lays a recording out, with the settings and the mask of the step at work.
+    sampled : list of int
+        The sources that a survey looks at, if there are too many to look at all.
     """
 
     sources: Sequence[Source]
     as_planes: Callable[[Recording], Planes] | None = None
+    sampled: Sequence[int] = ()
 
     @classmethod
     def of(cls, *recordings: Recording) -> "Experiment":
@@ -50,10 +53,11 @@ class Experiment:
         One that cannot be opened is passed over. It gets its error when its turn comes.
         """
         assert self.as_planes is not None
-        for number, source in enumerate(self.sources):
-            tell_progress(SAMPLING, number / len(self.sources))
+        numbers = self.sampled or range(len(self.sources))
+        for done, number in enumerate(numbers):
+            tell_progress(SAMPLING, done / len(numbers))
             with passing_over_failure():
-                for recording in source():
+                for recording in self.sources[number]():
                     with passing_over_failure():
                         yield number, self.as_planes(recording)
         tell_progress(SAMPLING, 1)

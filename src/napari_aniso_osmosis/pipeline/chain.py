@@ -91,7 +91,7 @@ class Chain:
                 experiment = experiment.without(partial(self._take_out, at - 1))
             sources = experiment.sources
             sources = [_opened_once(sources[0])] if len(sources) == 1 else sources
-            experiment = Experiment(sources, step.as_planes)
+            experiment = replace(experiment, sources=sources, as_planes=step.as_planes)
             self.lights.append(step.correction.find(experiment, **step.uses))
         self._sources = experiment.sources
 

@@ -1,9 +1,11 @@
 """Flatten an experiment's frames, with a known field or with one that they share."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
+from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.experiment import (
     Experiment,
     Lights,
@@ -17,25 +19,51 @@ from ..shading.apply import estimate_known
 from ..shading.field import FlatField
 from ..shading.frames.estimate import EstimatedField, find_field
 from ..shading.frames.sample import Sample
-from ..shading.matching import channel_order
+from ..shading.matching import are_names, channel_order
 from ..shading.placed.estimate import PlacedTiles, corners_of_scan
 
-_Size = tuple[int, ...]
+
+class _Pool(NamedTuple):
+    """Frames that may share a light. Channels with no names go by their number."""
+
+    acquisition: str
+    size: tuple[int, ...]
+    unnamed_channels: int
+
+    @classmethod
+    def of(cls, planes: Planes) -> "_Pool":
+        recording, colours = planes.recording, planes.layout.colours
+        named = are_names(recording.channels[:colours])
+        return cls(recording.acquisition, planes.layout.space, 0 if named else colours)
+
+    def heading(self) -> Message:
+        """Return what to say ahead of its findings, if there are several."""
+        which = f"frames of {' x '.join(map(str, self.size))} pixels"
+        which += " with unnamed channels" * (self.unnamed_channels > 1)
+        which += f" in acquisition {self.acquisition}" * bool(self.acquisition)
+        return Message("The {which} have a field of their own.", which=which)
 
 
 class FlatLights(Lights):
-    """One field for each channel. If none is known, all frames are pooled for it."""
+    """One field for each channel. If none is known, the frames are pooled for it.
+
+    Each acquisition and each size has its own. `field` is that of the most frames.
+    """
 
     def __init__(self, experiment: Experiment, field: FlatField | None = None) -> None:
         super().__init__(self._light)
-        self._found = None if field else _pooled_field(experiment)
-        self.field = self._found.field if self._found else field
-        if self._found and not self._found.is_even:
-            self.findings = self._found.findings
+        self._found = {} if field else _pooled_fields(experiment)
+        self._first = next(iter(self._found.values()), None)
+        self.field = self._first.field if self._first else field
+        for pool, found in self._found.items():
+            self.findings += [pool.heading()] * (len(self._found) > 1)
+            self.findings += [] if found.is_even else found.findings
 
     def _light(self, planes: Planes) -> Light:
-        # With no field, no image could be used. Each then says why.
-        found = self._found if self.field else own_field(planes)
+        found = self._first if self.shares_field else self._found.get(_Pool.of(planes))
+        # An image that could not be pooled says why.
+        if not found and (self._found or not self.field):
+            found = own_field(planes)
         field = found.field if found else self.field
         light = estimate_known(planes, field, planes.recording.channels)
         if found and found.is_even:  # Each image says so, and what else may fit it.
@@ -46,38 +74,43 @@ class FlatLights(Lights):
 def own_field(planes: Planes) -> EstimatedField:
     """Estimate the field from the planes of one image."""
     sample = Sample()
-    sample.add(planes)
+    sample.add(planes, planes.recording.channels)
     return find_field(sample, planes.settings.kind.dust, planes.layout)
 
 
-def _pooled_field(experiment: Experiment) -> EstimatedField | None:
-    """Estimate one field from all frames of the commonest size."""
-    samples: dict[_Size, Sample] = defaultdict(Sample)
-    firsts: dict[_Size, Planes] = {}
+def _pooled_fields(experiment: Experiment) -> dict[_Pool, EstimatedField]:
+    """Estimate a field from the frames of each pool. The largest comes first."""
+    samples: dict[_Pool, Sample] = defaultdict(Sample)
+    firsts: dict[_Pool, Planes] = {}
     # Of the first source with positions: the tiles, for each set of channels.
-    scans: dict[_Size, dict[tuple[str, ...], list[Planes]]] = defaultdict(dict)
-    scanned: dict[_Size, int] = {}
+    scans: dict[_Pool, dict[tuple[str, ...], list[Planes]]] = defaultdict(dict)
+    scanned: dict[_Pool, int] = {}
     for source, planes in experiment.survey():
-        size, recording = planes.layout.space, planes.recording
+        pool, recording = _Pool.of(planes), planes.recording
         with passing_over_failure():
-            images = len(experiment.sources) * recording.among
-            samples[size].add(planes, recording.channels, images)
-            firsts.setdefault(size, planes)
+            images = len(experiment.sampled or experiment.sources) * recording.among
+            samples[pool].add(planes, recording.channels, images)
+            firsts.setdefault(pool, planes)
             if (
                 recording.corner is not None
-                and scanned.setdefault(size, source) == source
+                and scanned.setdefault(pool, source) == source
             ):
-                scans[size].setdefault((*recording.channels,), []).append(planes)
-    if not firsts:
-        return None
-    size = max(firsts, key=lambda size: samples[size].planes)
-    first, sample = firsts[size], samples[size]
+                scans[pool].setdefault((*recording.channels,), []).append(planes)
+    return {
+        pool: _field_of(samples.pop(pool), firsts[pool], scans[pool].values())
+        for pool in sorted(firsts, key=lambda pool: -samples[pool].planes)
+    }
+
+
+def _field_of(
+    sample: Sample, first: Planes, scans: Iterable[Sequence[Planes]]
+) -> EstimatedField:
     # The field of bare arrays has their axes, so that it can be used on more of them.
     is_bare = not first.recording.axes and len(sample.channels) == first.layout.colours
     found = find_field(
         sample, first.settings.kind.dust, first.layout if is_bare else None
     )
-    for tiles in scans[size].values():
+    for tiles in scans:
         found = _mended(found, tiles)
     return found
 
