@@ -5,7 +5,8 @@ Each term keeps one array, the sum of its split variable and its multiplier.
 
 This is the scaled form with over-relaxation, from Boyd and others 2011, "Distributed
 optimization and statistical learning via the alternating direction method of
-multipliers". "Ring" means that the last column is followed by the first.
+multipliers", doi:10.1561/2200000016. "Ring" means that the last column is followed by
+the first.
 """
 
 from collections.abc import Sequence

@@ -48,16 +48,6 @@ class Differences(NamedTuple):
         return np.cumsum(total / (count + 1e-6), axis=1)
 
 
-def persistence(ridges: np.ndarray, weights: np.ndarray) -> float:
-    """Return how alike (band, column) ridges are in the first third and in the last."""
-    third = max(len(ridges) // 3, 1)
-    first, last = (
-        (weights * ridges)[bands].sum(axis=0) / (weights[bands].sum(axis=0) + 1e-30)
-        for bands in (np.s_[:third], np.s_[-third:])
-    )
-    return float(2 * first @ last / (first @ first + last @ last + 1e-30))
-
-
 @kernel
 def _differences(
     levels: np.ndarray,

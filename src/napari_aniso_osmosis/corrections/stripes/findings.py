@@ -40,6 +40,17 @@ class DoubtfulStripes(OsmosisWarning):
     )
 
 
+class StripesLookAdded(OsmosisWarning):
+    """The model that was asked for does not fit."""
+
+    text = (
+        "The stripes were divided out as asked, but they look added to the light, like "
+        "a camera's line noise. Dividing then changes bright objects too much. Set "
+        "{model} to {value} to subtract them."
+    )
+    setting, value = "model", "additive"
+
+
 class FoundStripes(Message):
     """What was removed. `vectors` are (N, 2, 2) starts and steps along them."""
 
@@ -60,6 +71,8 @@ def findings_of(flaws: list[Flaws], steps: np.ndarray) -> Iterator[Message]:
         yield _removed(found, steps)
         if not found.is_certain:
             yield DoubtfulStripes()
+        if found.should_be_added:
+            yield StripesLookAdded()
     if bad := sorted({line for channel in flaws for line in channel.bad_lines}):
         yield MendedLines(lines=_named(bad))
     clean = [str(at) for at, flaw in enumerate(flaws) if not any(flaw)]

@@ -28,7 +28,8 @@ class Destriping:
     """Estimates each set of stripes with the others taken out (backfitting).
 
     One set takes one turn. Several take two each, as the first sees the others still.
-    See Buja, Hastie and Tibshirani 1989, "Linear smoothers and additive models".
+    See Buja, Hastie and Tibshirani 1989, "Linear smoothers and additive models",
+    doi:10.1214/aos/1176347115.
     """
 
     def __init__(

@@ -7,8 +7,9 @@ closely and leaves the rest alone.
 
 All arrays are (band, column), in the log. Differences that run one way only are the
 model of Bouali and Ladjal 2011, "Toward optimal destriping of MODIS data using a
-unidirectional variational model". Weights that yield follow Candès, Wakin and Boyd
-2008, "Enhancing sparsity by reweighted l1 minimization".
+unidirectional variational model", doi:10.1109/TGRS.2011.2119399. Weights that yield
+follow Candès, Wakin and Boyd 2008, "Enhancing sparsity by reweighted l1 minimization",
+doi:10.1007/s00041-008-9045-x.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ from napari_aniso_osmosis.numerics.threads import each
 
 from .admm import Admm
 from .bands import BandCells
-from .differences import POOLED_BANDS, Differences, persistence
+from .differences import POOLED_BANDS, Differences
 
 PASSES, _STEPS = 3, 12  # of ADMM in each pass: more change the error by under 0.1%
 STEPS = PASSES * _STEPS
@@ -106,7 +107,7 @@ def _widest_stripe(steps: Differences) -> int:
     """Return how many columns may belong to one stripe. A detector's are single."""
     ridges = steps.values - np.roll(steps.values, 1, axis=1)
     weights = steps.weights / (steps.roughness + _SMOOTH) ** 2
-    if persistence(ridges, weights) < _THIN:
+    if _persistence(ridges, weights) < _THIN:
         return _WIDEST
     # Ridges over three columns are no higher than over one, if that holds the stripe.
     thin = np.median(ridges[:: len(ridges) // 32 + 1], axis=0)
@@ -115,6 +116,16 @@ def _widest_stripe(steps: Differences) -> int:
         abs(wider), _STRONG
     )
     return _WIDEST_THIN if are_thin else _WIDEST
+
+
+def _persistence(ridges: np.ndarray, weights: np.ndarray) -> float:
+    """Return how alike (band, column) ridges are in the first third and in the last."""
+    third = max(len(ridges) // 3, 1)
+    first, last = (
+        (weights * ridges)[bands].sum(axis=0) / (weights[bands].sum(axis=0) + 1e-30)
+        for bands in (np.s_[:third], np.s_[-third:])
+    )
+    return float(2 * first @ last / (first @ first + last @ last + 1e-30))
 
 
 def _broad_objects(profiles: np.ndarray, widest: int) -> np.ndarray:

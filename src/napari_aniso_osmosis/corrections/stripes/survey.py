@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -10,30 +9,19 @@ from scipy import signal
 
 from napari_aniso_osmosis.core.evidence.checking import Check
 
-from .additive import are_added
 from .bands import Bands
-from .dark_lines import line_strength
 from .direction import refined, sharpness
 from .field import bent_course
-from .lattice import is_lattice
 from .lifting import Destriping, Stripes
-from .polarity import has_bright_stripes
+from .model import Added, are_added, has_bright_stripes
 from .trial import StripeTrial
+from .verdict import Candidate, Verdict, is_mostly_right, is_plain, judge
 
 _PART, _PARTS = 1024, 6  # judged one by one: more find rare stripes, and false ones
 _MOST_SETS, _SAME_ANGLE = 4, 4  # of stripes, and degrees within which they are one
 _SAME_SLOPE = 0.01  # slopes that differ by less fare alike
 # Of `sharpness`. Clean micrographs stay under 0.4, and so do rows of round objects.
 _SHARP = 0.45
-# Of a trial's `efficiency`: the least for any stripes, and for sure ones.
-_HALF_RIGHT, _MOSTLY_RIGHT = 0.45, 0.65
-# A ripple makes no ray in the spectrum. Its check must be this sure, and save so much.
-_PLAINLY, _MUCH = 6.5, 0.05
-_FAINT = 0.012  # a saving that a specimen's own lines reach
-# Few stripes cannot make a check sure. They need this much of it, and a `line_strength`
-# that clean micrographs do not reach. Most photographs stay under the last.
-_LIKELY, _STRONG_LINES, _CERTAIN_LINES = 2.2, 1.22, 1.6
-_CROSSED = 1.15  # times the strength at right angles, which a grid or a wall has too
 
 
 @dataclass(frozen=True)
@@ -53,24 +41,7 @@ class CheckedStripes(NamedTuple):
     stripes: Stripes
     check: Check
     is_certain: bool
-
-
-class _Verdict(IntEnum):
-    """How well some stripes hold up."""
-
-    REJECTED = 0
-    UNCERTAIN = 1
-    CERTAIN = 2
-
-    @classmethod
-    def accepted(cls, is_certain: bool) -> "_Verdict":
-        return cls.CERTAIN if is_certain else cls.UNCERTAIN
-
-
-class _Candidate(NamedTuple):
-    angle: float
-    is_sharp: bool
-    is_given: bool = False
+    should_be_added: bool = False  # though the user asked for a gain
 
 
 def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[CheckedStripes]:
@@ -81,7 +52,7 @@ def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[CheckedStripes]
     for candidate in candidates:
         if len(found) == _MOST_SETS:
             break
-        is_worth_trying = candidate.is_sharp or candidate.is_given or not found
+        is_worth_trying = candidate.is_expected or not found
         if not is_worth_trying or any(
             _covers(known.stripes, candidate.angle) for known in found
         ):
@@ -93,15 +64,15 @@ def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[CheckedStripes]
         if not found and len(wishes.angles) < 2:
             more = _bent_if_better(lights, more, wishes)
         found.append(more)
-    if not found and len(wishes.angles) < 2 and candidates[0].is_sharp:
+    if not found and len(wishes.angles) < 2 and candidates[0].is_expected:
         return _bent_only(lights, candidates[0], wishes)
     return found
 
 
-def _candidates(lights: Sequence[np.ndarray], wishes: Wishes) -> Iterator[_Candidate]:
+def _candidates(lights: Sequence[np.ndarray], wishes: Wishes) -> Iterator[Candidate]:
     """Yield the user's angles, or else the rays in the spectrum and then the axes."""
     if wishes.angles:
-        yield from (_Candidate(angle, True, is_given=True) for angle in wishes.angles)
+        yield from (Candidate(angle, is_given=True) for angle in wishes.angles)
         return
     angles, sharp = sharpness(lights)
     shift, step = int(sharp.argmin()), angles[1] - angles[0]  # The angles form a ring.
@@ -112,13 +83,13 @@ def _candidates(lights: Sequence[np.ndarray], wishes: Wishes) -> Iterator[_Candi
     # Beams mostly follow an axis, where a few short shadows make no ray.
     likeliest = [*rays[: _MOST_SETS + 1], sharp.argmax(), len(angles) // 2, 0]
     for at in dict.fromkeys(map(int, likeliest)):
-        yield _Candidate(float(angles[at]), sharp[at] > _SHARP)
+        yield Candidate(float(angles[at]), has_ray=sharp[at] > _SHARP)
 
 
 def _straight(
     lights: Sequence[np.ndarray],
     parts: list[np.ndarray],
-    candidate: _Candidate,
+    candidate: Candidate,
     wishes: Wishes,
 ) -> CheckedStripes | None:
     """Return the straight stripes near an angle, if they hold up in any of the parts.
@@ -135,11 +106,14 @@ def _straight(
             (grid, trial) for grid in grids for trial in _trials(grid, part, wishes)
         ]
         bands, trial = max(trials, key=lambda pair: pair[1].check.saved)
-        verdict = _Verdict.CERTAIN if wishes.insist else _judge(trial, candidate)
-        is_certain = verdict is _Verdict.CERTAIN
-        if is_certain or (verdict is _Verdict.UNCERTAIN and best is None):
+        verdict = Verdict.CERTAIN if wishes.insist else judge(trial, candidate)
+        is_certain = verdict is Verdict.CERTAIN
+        if is_certain or (verdict is Verdict.UNCERTAIN and best is None):
             stripes = trial.stripes._replace(course=bands)
-            best = CheckedStripes(stripes, trial.check, is_certain)
+            should_be_added = wishes.added is False and (
+                are_added(trial.stripes.course.main, part) is Added.CLEARLY
+            )
+            best = CheckedStripes(stripes, trial.check, is_certain, should_be_added)
             parts[0], parts[at] = part, parts[0]
         if is_certain:
             break
@@ -151,46 +125,28 @@ def _straight(
 
 
 def _trials(bands: Bands, part: np.ndarray, wishes: Wishes) -> Iterator[StripeTrial]:
-    """Yield the trial of the likelier model, and of a gain if that one fails."""
+    """Yield the trial of the likelier model, and of a gain if that may fit instead."""
     own = replace(bands, space=part.shape, fan=bands.fan * (bands.space == part.shape))
-    for added in (True, False) if wishes.added is None else (wishes.added,):
+
+    def stripes(*, added: bool) -> Stripes:
         dark = wishes.dark
         if dark is None:
             dark = not has_bright_stripes(own, [part], added=added)
-        if added and wishes.added is None and not are_added(own, part, dark=dark):
-            continue
-        yield (trial := StripeTrial(Stripes(own, dark, added), part))
+        return Stripes(own, dark, added)
+
+    if wishes.added is not None:
+        yield StripeTrial(stripes(added=wishes.added), part)
+        return
+    evidence = are_added(own, part)
+    if evidence is Added.CLEARLY:
+        yield StripeTrial(stripes(added=True), part)
+        return
+    # Stripes that are all dark are shadows, unless they are clearly not.
+    if evidence is Added.PROBABLY and not (line_noise := stripes(added=True)).dark:
+        yield (trial := StripeTrial(line_noise, part))
         if trial.check.helps:
             return
-
-
-def _judge(trial: StripeTrial, candidate: _Candidate) -> _Verdict:
-    """Judge stripes by their check, or if they are few, by their lines."""
-    check, efficiency, bands = trial.check, trial.efficiency, trial.stripes.course.main
-    if check.saved <= 0 or (not candidate.is_given and is_lattice(bands, trial.light)):
-        return _Verdict.REJECTED
-    if trial.stripes.added and check.saved < _FAINT:
-        # Line noise is in every pixel, so what saves so little is none.
-        return _Verdict.REJECTED
-    is_plain = _is_plain(check)
-    if check.helps and efficiency > _HALF_RIGHT and (candidate.is_sharp or is_plain):
-        is_clear = efficiency > _MOSTLY_RIGHT or trial.stripes.added
-        return _Verdict.accepted(
-            candidate.is_given or (is_clear and check.saved > _FAINT)
-        )
-    # Stripes that are too short for a ray are too short for the check as well.
-    is_likely = check.sureness > _LIKELY and efficiency > _MOSTLY_RIGHT
-    if (candidate.is_sharp or candidate.is_given) and not is_likely:
-        return _Verdict.REJECTED
-    strength = line_strength(bands, trial.light)
-    crossed = Bands.along(bands.space, bands.angle + 90)
-    if strength < _STRONG_LINES or strength < _CROSSED * line_strength(
-        crossed, trial.light
-    ):
-        return _Verdict.REJECTED
-    return _Verdict.accepted(
-        is_likely and (candidate.is_given or strength > _CERTAIN_LINES)
-    )
+    yield StripeTrial(stripes(added=False), part)
 
 
 def _bent_if_better(
@@ -201,16 +157,18 @@ def _bent_if_better(
     if (course := bent_course(bands, light, wishes.lines)) is None:
         return found
     bent = StripeTrial(found.stripes._replace(course=course), light)
-    holds_up = bent.check.helps and bent.efficiency > _MOSTLY_RIGHT
+    holds_up = bent.check.helps and is_mostly_right(bent)
     if wishes.lines is None and not (
         holds_up and bent.against(StripeTrial(found.stripes, light)).helps
     ):
         return found
-    return CheckedStripes(bent.stripes, bent.check, found.is_certain or holds_up)
+    return found._replace(
+        stripes=bent.stripes, check=bent.check, is_certain=found.is_certain or holds_up
+    )
 
 
 def _bent_only(
-    lights: Sequence[np.ndarray], candidate: _Candidate, wishes: Wishes
+    lights: Sequence[np.ndarray], candidate: Candidate, wishes: Wishes
 ) -> list[CheckedStripes]:
     """Return stripes that bend so much that no straight ones hold up, if any."""
     light = max(lights, key=_contrast)
@@ -221,14 +179,10 @@ def _bent_only(
         Stripes(course, wishes.dark is not False, bool(wishes.added)), light
     )
     is_steered = wishes.lines is not None
-    holds_up = trial.check.helps and trial.efficiency > _MOSTLY_RIGHT
-    if holds_up and (is_steered or _is_plain(trial.check)):
+    holds_up = trial.check.helps and is_mostly_right(trial)
+    if holds_up and (is_steered or is_plain(trial)):
         return [CheckedStripes(trial.stripes, trial.check, is_steered)]
     return []
-
-
-def _is_plain(check: Check) -> bool:
-    return check.sureness > _PLAINLY and check.saved > _MUCH
 
 
 def _contrast(light: np.ndarray) -> float:
