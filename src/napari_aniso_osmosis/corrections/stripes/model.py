@@ -20,7 +20,7 @@ _CALM = 0.1  # the quantile of the variances that stands for a calm background
 _HELD = 3  # bands around a cell that do not predict it, as one object may span them
 _REFITS = 3  # of a prediction, each with less weight on what the last one missed
 _STRETCHES = 6  # along the stripes, whose depths are compared
-_STEADY = 0.77  # their least over their most: shadows that start in view stay under it
+_STEADY = 0.75  # their least over their most: shadows that start in view stay under it
 _APART = 16  # columns that count as one
 _CLEARLY = 2.0  # standard errors
 
@@ -56,10 +56,10 @@ def are_added(bands: Bands, light: np.ndarray) -> Added:
     if not weights.any():
         return Added.NO
     stripes = _stripe_numbers(bands)
-    constant, trusted = _predicted(ridges, np.ones_like(levels), weights, stripes)
-    if _steadiness(ridges, constant, trusted) < _STEADY:
+    constant = _predicted(ridges, np.ones_like(levels), weights, stripes)
+    if _steadiness(ridges, constant, weights) < _STEADY:
         return Added.NO
-    proportional, _ = _predicted(ridges, levels, weights, stripes)
+    proportional = _predicted(ridges, levels, weights, stripes)
     scale = np.where(weights > 0, np.sqrt(weights), np.nan)
     sureness = check(
         scale * (ridges - proportional),
@@ -96,10 +96,10 @@ def _stripe_numbers(bands: Bands) -> np.ndarray:
 
 def _predicted(
     ridges: np.ndarray, basis: np.ndarray, weights: np.ndarray, stripes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> np.ndarray:
     """Predict (lag, band, column) ridges as the `basis` times a factor for each stripe.
 
-    Also return the weights, lowered where that misses far, as in Cauchy's loss.
+    Cells that it misses by far lose weight, as in Cauchy's loss.
     """
 
     def sum_elsewhere(values: np.ndarray) -> np.ndarray:
@@ -112,7 +112,7 @@ def _predicted(
         total, unit = sum_elsewhere(trusted * ridges), sum_elsewhere(trusted * basis)
         predicted = basis * total / np.where(unit > 0, unit, np.inf)
         trusted = weights / (1 + weights * (ridges - predicted) ** 2 / 2)
-    return predicted, trusted
+    return predicted
 
 
 def _steadiness(
