@@ -23,8 +23,8 @@ from .trial import StripeTrial
 _HALF_RIGHT, _MOSTLY_RIGHT = 0.45, 0.65
 # Of the cost that a trial saves: what a specimen's own lines reach, and far more.
 _FAINT, _MUCH = 0.012, 0.05
-# Of a trial's sureness: what chance gives one time in 20, and what needs no ray.
-_LIKELY, _PLAINLY = 1.645, 6.5
+# Of a trial's sureness: what a few vessels stay under, and what needs no ray.
+_LIKELY, _PLAINLY = 2.1, 6.5
 # Of `_line_strength`: clean micrographs stay under the first, most photos the second.
 _STRONG_LINES, _CERTAIN_LINES = 1.22, 1.6
 _CROSSED = 1.15  # times the strength at right angles, which a grid or a wall has too
@@ -101,9 +101,9 @@ def _is_proven(trial: StripeTrial, candidate: Candidate) -> bool:
 
 def _judge_proven(trial: StripeTrial, candidate: Candidate) -> Verdict:
     """Accept the stripes, with doubt if they are faint or take specimen with them."""
-    if candidate.is_given:
-        return Verdict.CERTAIN
     is_faint = trial.check.saved <= _FAINT
+    if candidate.is_given:  # Any angle may be given, so faint lines must stand out too.
+        return _judge_few(trial, candidate) if is_faint else Verdict.CERTAIN
     takes_specimen = not trial.stripes.added and not is_mostly_right(trial)
     return Verdict.UNCERTAIN if is_faint or takes_specimen else Verdict.CERTAIN
 
