@@ -156,7 +156,7 @@ def test_references_from_a_stack_and_a_folder(capsys):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("--dark small.tif", "--dark needs --flat"),
+        ("--dark small.tif", "Record both with the same size"),
         ("--flat small.tif", "The flat field is 9 x 9 pixels"),
         ("--flat stack.tif --dark small.tif", "same size and channels"),
         ("--flat colour.tif", "has 3 channels, and the image has 1"),

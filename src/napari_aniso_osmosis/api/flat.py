@@ -16,6 +16,11 @@ from napari_aniso_osmosis.corrections.flat.estimate import (
 )
 from napari_aniso_osmosis.corrections.flat.settings import Flattening
 from napari_aniso_osmosis.corrections.shading.field import FlatField
+from napari_aniso_osmosis.corrections.shading.given import (
+    Reference,
+    References,
+    axis_in_reference,
+)
 from napari_aniso_osmosis.numerics.arrays import Array, as_array
 from napari_aniso_osmosis.pipeline.chain import Step, corrected
 
@@ -31,7 +36,11 @@ class FlatOptions(ImageOptions, total=False):
 
 @keywords(Flattening, dark_level="auto")
 def flatten_field(
-    frames: ArrayLike, field: FlatField | None = None, **settings: Unpack[FlatOptions]
+    frames: ArrayLike,
+    field: FlatField | None = None,
+    *,
+    dark: ArrayLike | None = None,
+    **settings: Unpack[FlatOptions],
 ) -> Array:
     """Remove the vignette, the dust and the dark field that frames share.
 
@@ -44,6 +53,8 @@ def flatten_field(
         NumPy, Dask or Zarr. Each plane is a frame, and each channel has its own field.
     field : FlatField, optional
         By default it is estimated, as `estimate_flat_field` does.
+    dark : array, optional
+        A frame or a stack taken with no light, for a field that is to be estimated.
     {settings}
 
     Returns
@@ -68,7 +79,13 @@ def flatten_field(
             "FlatField.from_references(bright, dark) for measured images."
         )
     stack, chosen = _frames(frames, settings, field)
-    return corrected(stack, Step.of(chosen, field=field))
+    if dark is None:
+        return corrected(stack, Step.of(chosen, field=field))
+    if field:
+        raise ValueError("Put the dark into the field, as in FlatField(flat, dark).")
+    axis = axis_in_reference(np.ndim(dark), stack.ndim, chosen.axes.channel_axis)
+    known = References(darks=[Reference.of(dark, axis)])
+    return corrected(stack, Step.of(chosen, field=known))
 
 
 @keywords(Flattening, dark_level="auto")
@@ -126,22 +143,28 @@ def save_flat_field(path: str | PathLike[str], field: FlatField) -> None:
     write_fields(Path(path), field)
 
 
-def load_flat_field(path: str | PathLike[str]) -> FlatField:
-    """Read a field that a call, a widget or the command has saved.
+def load_flat_field(
+    path: str | PathLike[str], dark: str | PathLike[str] | None = None
+) -> FlatField:
+    """Read a field that this package has saved, or another program's profile.
 
     Parameters
     ----------
     path : path
-        A file of fields.
+        A file of fields. Or a profile from CellProfiler, BaSiC, Fractal or ASHLAR: an
+        image with a page for each channel, a folder with a file for each channel, or
+        the folder of a BaSiCPy model.
+    dark : path, optional
+        The dark field that goes with a profile, or images taken with no light.
 
     Returns
     -------
     FlatField
         To correct frames or a mosaic with.
     """
-    from napari_aniso_osmosis.files.fields import read_fields
+    from napari_aniso_osmosis.files.references import read_profiles
 
-    return read_fields(Path(path))
+    return read_profiles(Path(path), None if dark is None else Path(dark))
 
 
 def _frames(

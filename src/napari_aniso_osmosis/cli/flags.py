@@ -44,8 +44,8 @@ def add_own_files(parser: ArgumentParser, correction: Correction) -> None:
     if correction.own_field:
         stack = "an image, a stack or a folder"
         add = parser.add_mutually_exclusive_group().add_argument
-        add("--fields", **file, help="use a flat field that was saved")
-        add("--flat", **file, help=f"{stack} of an even sample")
+        add("--fields", **file, help="a saved flat field, or another program's profile")
+        add("--flat", **file, help=f"{stack} of an even sample, or of profiles")
         add = parser.add_argument
         add("--dark", **file, help=f"{stack} taken with no light")
         add(

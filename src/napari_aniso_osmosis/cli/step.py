@@ -16,6 +16,7 @@ from napari_aniso_osmosis.corrections import correction_of
 from napari_aniso_osmosis.files.fields import require_tiff
 from napari_aniso_osmosis.files.fitting import fitted, named_channels
 from napari_aniso_osmosis.files.formats import read_record
+from napari_aniso_osmosis.files.references import read_profiles, read_references
 from napari_aniso_osmosis.files.steps import RecordedStep, path_from, read_used
 from napari_aniso_osmosis.files.stored import Stored
 from napari_aniso_osmosis.pipeline import history
@@ -24,7 +25,6 @@ from napari_aniso_osmosis.pipeline.run import Run
 
 from .flags import Flags, given_flags
 from .masks import Masks
-from .references import measured_field
 
 
 class Origin(NamedTuple):
@@ -84,18 +84,18 @@ class BatchStep:
         if options.save_fields:
             require_tiff(options.save_fields)
             self.save_field = options.save_fields
-        if options.dark and not options.flat:
-            raise ValueError("--dark needs --flat. For an offset, use --dark-level.")
-        if options.fields or options.flat:
-            self.files["field"] = options.fields or options.save_fields
-        if options.fields:
-            self.uses = read_used({"field": options.fields})
-        elif options.flat:
-            self.references = [path for path in (options.flat, options.dark) if path]
-            level = self.usual.camera.dark_level
-            self.uses["field"], self.findings = measured_field(
-                options.flat, options.dark, level, options.channel_axis
-            )
+        saved, flat, dark = options.fields, options.flat, options.dark
+        if not (saved or flat or dark):
+            return
+        self.references = [path for path in (saved, flat, dark) if path]
+        # A record names only a file that holds the whole field.
+        self.files["field"] = saved if saved and not dark else options.save_fields
+        level = self.usual.camera.dark_level
+        self.uses["field"] = (
+            read_profiles(saved, dark)
+            if saved
+            else read_references(flat, dark, level, options.channel_axis)
+        )
 
     @cached_property
     def usual(self) -> Settings[Any]:

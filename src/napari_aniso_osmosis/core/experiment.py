@@ -85,6 +85,10 @@ class Lights:
         self._light_of = light_of
         self.findings: list[Message] = []
 
+    def tell(self, finding: Message) -> None:
+        """Add a finding about the experiment as a whole."""
+        self.findings.append(finding)
+
     def of(self, images: Iterable[Planes]) -> Iterator[tuple[Planes, Light]]:
         """Yield the images of one source in their order, each with its light."""
         for planes in images:

@@ -13,7 +13,7 @@ from napari_aniso_osmosis.corrections import correction_of
 from napari_aniso_osmosis.pipeline import history
 
 from . import formats
-from .fields import read_fields
+from .references import read_profiles
 
 _GIVEN_AS = {"mask": "{masks}", "field": "{field}"}
 
@@ -82,7 +82,7 @@ def completed(
 
 def read_used(uses: Mapping[str, Any]) -> dict[str, Any]:
     """Return a step's field and guide, with those that are paths read."""
-    readers = {"field": read_fields, "guide": lambda path: formats.read(path).data}
+    readers = {"field": read_profiles, "guide": lambda path: formats.read(path).data}
     return {
         name: readers[name](used) if isinstance(used, Path) else used
         for name, used in uses.items()

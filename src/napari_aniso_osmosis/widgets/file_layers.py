@@ -23,7 +23,7 @@ from napari_aniso_osmosis.files.scans import with_scans_joined
 from napari_aniso_osmosis.files.stored import ChannelInfo, Refused, Stored
 from napari_aniso_osmosis.numerics.arrays import Array
 
-from .layers.source_files import FILE
+from .layers.source_files import CHANNEL, FILE, Channel
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -100,6 +100,7 @@ def _layers(image: Stored, path: Path) -> Iterator[LayerData]:
         if image.settings:
             options["metadata"][PACKAGE] = image.settings
         if len(parts) > 1:
+            options["metadata"][CHANNEL] = Channel(f"{path} {title}", at, channel.name)
             own = channel.name or f"{stem} channel {at}"
             options["name"] = f"{title} {channel.name or at}" if image.series else own
         if len(parts) > 1 and not rgb:  # Colour pictures would add up to white.

@@ -31,6 +31,8 @@ class Recording:
         Its plate or session. Those of different ones share no light.
     origin : object
         Whatever the way in knows it by.
+    all_channels : list of str
+        Those of its experiment in their order, if each is a file or a layer.
     """
 
     data: Array
@@ -42,3 +44,4 @@ class Recording:
     in_chain: bool = False
     origin: Any = None
     acquisition: str = ""
+    all_channels: Sequence[str] = ()

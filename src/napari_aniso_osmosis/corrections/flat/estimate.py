@@ -19,6 +19,7 @@ from ..shading.apply import estimate_known
 from ..shading.field import FlatField
 from ..shading.frames.estimate import EstimatedField, find_field
 from ..shading.frames.sample import Sample
+from ..shading.given import Given, References
 from ..shading.matching import are_names, channel_order
 from ..shading.placed.estimate import PlacedTiles, corners_of_scan
 
@@ -50,25 +51,40 @@ class FlatLights(Lights):
     Each acquisition and each size has its own. `field` is that of the most frames.
     """
 
-    def __init__(self, experiment: Experiment, field: FlatField | None = None) -> None:
+    def __init__(
+        self, experiment: Experiment, field: FlatField | References | None = None
+    ) -> None:
         super().__init__(self._light)
-        self._found = {} if field else _pooled_fields(experiment)
+        self._given = given = field and Given(field, experiment, self.tell)
+        if given and given.has_flat:
+            self.field = given.field
+            return
+        self._found = _pooled_fields(
+            given.without_dark(experiment) if given else experiment
+        )
+        if given:
+            self._found = {
+                pool: found._replace(field=given.with_dark(found.field))
+                for pool, found in self._found.items()
+            }
         self._first = next(iter(self._found.values()), None)
-        self.field = self._first.field if self._first else field
+        self.field = self._first and self._first.field
         for pool, found in self._found.items():
             self.findings += [pool.heading()] * (len(self._found) > 1)
             self.findings += [] if found.is_even else found.findings
 
     def _light(self, planes: Planes) -> Light:
+        names = planes.recording.channels
+        if (given := self._given) and given.has_flat:
+            return estimate_known(planes, given.for_frames(planes), names)
+        if given:
+            given.dark_of(planes)  # It refuses an image that the dark does not fit.
         found = self._first if self.shares_field else self._found.get(_Pool.of(planes))
-        # An image that could not be pooled says why.
-        if not found and (self._found or not self.field):
-            found = own_field(planes)
-        field = found.field if found else self.field
-        light = estimate_known(planes, field, planes.recording.channels)
-        if found and found.is_even:  # Each image says so, and what else may fit it.
+        found = found or own_field(planes)  # An image that was not pooled says why.
+        light = estimate_known(planes, found.field, names)
+        if found.is_even:  # Each image says so, and what else may fit it.
             return Light.even(*found.findings)
-        return replace(light, report=Report()) if found else light
+        return replace(light, report=Report())
 
 
 def own_field(planes: Planes) -> EstimatedField:

@@ -24,6 +24,7 @@ from napari_aniso_osmosis.numerics.threads import all_cores, each, meanwhile
 
 from ..shading.apply import estimate_known
 from ..shading.field import FlatField, TileField
+from ..shading.given import Given, References
 from ..shading.matching import are_names, matched
 from ..shading.placed.estimate import PlacedTiles, corners_of_scan
 from .channels import MosaicChannel, better_pitch, judge_channels
@@ -35,6 +36,7 @@ from .nodes import Fields
 from .reduced import Reduced, are_blank, read_reduced, reduced
 from .shared_fields import at_nodes
 from .tiles import Tiles
+from .wells import Wells, flattened_if_apart, frames_in
 
 _POOLED, _POOLED_PIXELS = 8, 2**26  # planes, and their pixels: evidence against reading
 _WHOLE_PLANE = 2**25  # pixels up to which a plane is levelled when it is read
@@ -52,9 +54,18 @@ Levellings = Sequence[Levelling | None]
 class MosaicLights(Lights):
     """Levels each stitched image on its own, and a scan's tiles against each other."""
 
-    def __init__(self, experiment: Experiment, field: FlatField | None = None) -> None:
+    def __init__(
+        self, experiment: Experiment, field: FlatField | References | None = None
+    ) -> None:
         super().__init__(self._stitched)
-        self.field = self._known = field
+        self._given = given = field and Given(field, experiment, self.tell)
+        if given and not given.has_flat:
+            raise InputError(
+                "A mosaic takes a dark reference only with a flat one. Give both, or "
+                "give the camera's offset as {dark_level}."
+            )
+        self.field = self._known = given.field if given else None
+        self._wells = Wells(experiment, self.tell)
 
     def of(self, images: Iterable[Planes]) -> Iterator[tuple[Planes, Light]]:
         """Yield the images of one source in their order, each with its light."""
@@ -65,13 +76,20 @@ class MosaicLights(Lights):
         if (corners := corners_of_scan(tiles)) is None:
             yield from super().of(chain(tiles, images))
             return
-        placed = PlacedTiles(tiles, corners, self._known, tiles[0].recording.channels)
+        known = self._given.for_frames(tiles[0]) if self._given else self._known
+        placed = PlacedTiles(tiles, corners, known, tiles[0].recording.channels)
         self._offer(placed.field)
         for at, planes in enumerate(tiles):
             yield planes, replace(placed.estimate(at, planes), details=placed)
 
     def _stitched(self, planes: Planes) -> Light:
-        mosaic = Mosaic(planes, self._known, planes.recording.channels)
+        known = self._given.for_channels(planes) if self._given else self._known
+        tiles = None
+        if known is None and (known := self._wells.field_for(planes)):
+            self.field, tiles = known, frames_in(planes)
+            if light := flattened_if_apart(planes, known):
+                return light
+        mosaic = Mosaic(planes, known, planes.recording.channels, tiles)
         must_give = self.shares_field and not mosaic.is_blank
         if self.field is None and (mosaic.has_fields or must_give):
             self._offer(mosaic.fields())
@@ -86,7 +104,8 @@ class MosaicLights(Lights):
 class Mosaic:
     """A mosaic's tiles and fields.
 
-    A known `field` takes the place of its own. `channels` are the image's names.
+    A known `field` takes the place of its own, and known `tiles` are not looked for.
+    `channels` are the image's names.
     """
 
     def __init__(
@@ -94,7 +113,9 @@ class Mosaic:
         planes: Planes,
         field: FlatField | None = None,
         channels: Sequence[str] = (),
+        tiles: Tiles | None = None,
     ) -> None:
+        self._sure_tiles = tiles
         self.planes, layout = planes, planes.layout
         if len(layout.space) != 2:
             raise InputError(
@@ -197,10 +218,11 @@ class Mosaic:
             MosaicChannel(own, planes.offsets[at], partial(self._known_fields, at))
             for at, own in enumerate(by_channel)
         ]
-        judged = judge_channels(channels, grids, pitch, may_differ=planes.mask is None)
+        are_open = planes.mask is None and self._sure_tiles is None
+        judged = judge_channels(channels, grids, pitch, may_differ=are_open)
         verdicts = [result.verdict if result else None for result in judged]
         given = planes.mask is not None or pitch is not None
-        if pitch and planes.mask is None and (other := better_pitch(channels, judged)):
+        if pitch and are_open and (other := better_pitch(channels, judged)):
             self.findings = [WrongPitch(height=other[0], width=other[1])]
             return
         holds_up = (
@@ -246,6 +268,8 @@ class Mosaic:
         return bool(pitch) and bool((space < _ONE_TILE * np.resize(pitch, 2)).all())
 
     def _grids(self, channels: list[Reduced]) -> list[Tiles]:
+        if self._sure_tiles is not None:
+            return [self._sure_tiles]
         if (mask := self.planes.mask) is None:
             return find_grids(channels, self._pitch())
         plane = self.planes.settings.axes.plane or (0,) * len(self.planes.layout.stack)

@@ -50,8 +50,9 @@ def fields_for(
     if flat.shape[1:] != space:
         raise InputError(
             f"The flat field is {flat.shape[1]} x {flat.shape[2]} pixels, and the "
-            f"frames are {space[0]} x {space[1]}. Use a field of the frames' size and "
-            "binning. If the frames have colours, set {channel_axis}."
+            f"frames are {space[0]} x {space[1]}. Use a field of the frames' size. "
+            "If the frames have colours, set {channel_axis}. If each holds "
+            "several frames side by side, use {level_mosaic}."
         )
     return flat, dark
 

@@ -1,6 +1,7 @@
 """A flat field and a dark field that are known, and ready to be applied."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.numerics.arrays import as_array
 
+from .binning import OtherBinning, binning_between, rebinned
+from .profiles import TakenForProfile, is_profile
 from .references import averaged, flat_of
 
 
@@ -95,7 +98,8 @@ class FlatField:
         ----------
         bright : array
             An even sample, or no sample, as recorded: with the dark still in it. Dead
-            pixels take their neighbours' light.
+            pixels take their neighbours' light. A profile from another program, such as
+            factors near 1, is recognised, and no dark is taken off it.
         dark : array or number, optional
             Recorded with no light, or the camera's offset. By default it is 0.
         channel_axis : int, optional
@@ -117,6 +121,16 @@ class FlatField:
             return self.flat[None], self.dark[None]
         return np.moveaxis(self.flat, axis, 0), np.moveaxis(self.dark, axis, 0)
 
+    def replaced(self, flat: np.ndarray, dark: np.ndarray) -> "FlatField":
+        """Return a copy with other (channel, row, column) fields."""
+        other, axis = copy(self), self.channel_axis
+        flat = flat / flat.mean(axis=(1, 2), keepdims=True)
+        other.flat, other.dark = (
+            own[0] if axis is None else np.moveaxis(own, 0, axis)
+            for own in (flat, dark)
+        )
+        return other
+
 
 class TileField(FlatField):
     """The fields of a mosaic's tile, at nodes that span a tile of any size.
@@ -126,11 +140,27 @@ class TileField(FlatField):
 
 
 def measured(
-    bright: Any, dark: Any, channel_axis: int | None
+    bright: Any, dark: Any, channel_axis: int | None, *, profile: bool | None = None
 ) -> tuple[FlatField, list[Message]]:
-    """Return the field of `FlatField.from_references`, and what to tell of it."""
+    """Return the field of `FlatField.from_references`, and what to tell of it.
+
+    `profile` says whether `bright` is the light alone. By default its values tell.
+    """
+    findings: list[Message] = []
+    size, dark_size = np.shape(bright)[-2:], np.shape(dark)[-2:]
+    if len(dark_size) == 2 and binning_between(size, dark_size):
+        findings.append(
+            OtherBinning(what="dark reference", theirs=dark_size, ours=size)
+        )
+        dark = rebinned(np.asarray(dark), size)
     light, dark_field, axis = averaged(bright, dark, channel_axis)
-    flat, findings = flat_of(light, dark_field)
+    if profile is None:
+        profile = is_profile(light, float(dark_field.mean()))
+        findings += [TakenForProfile()] * bool(profile and dark_field.any())
+    flat, about_flat = (
+        flat_of(light, np.zeros_like(light)) if profile else flat_of(light, dark_field)
+    )
+    findings += about_flat
     if axis is None:
         return FlatField(flat[0], dark_field[0]), findings
     pair = (np.moveaxis(field, 0, axis) for field in (flat, dark_field))

@@ -7,7 +7,9 @@ from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_aniso_osmosis.core.correction import Correction
 
+from .channels import overlays
 from .mask_images import looks_like_a_mask, may_be_a_mask
+from .origins import origin_of
 from .outputs import (
     BAND_USED,
     DARK,
@@ -54,15 +56,25 @@ def as_channels(images: Sequence[Image]) -> list[list[Image]]:
 def channels_beside(layers: Sequence[Layer], image: Image) -> list[Image]:
     """Return the layers that show the channels of an image's picture, itself too.
 
-    They have been through the same corrections, and each has a colour of its own.
+    They have been through the same corrections. Either one file holds them all, or
+    they are shown as one overlay.
     """
-    found = {image.colormap.name: image}
+    found = {origin_of(image).name: image}
     for layer in reversed(images(layers)):
-        if _could_be_channels(image, layer) and corrections_of(layer) == corrections_of(
+        is_alike = _could_be_channels(image, layer) and _picture(layer) == _picture(
             image
-        ):
-            found.setdefault(layer.colormap.name, layer)
-    return [other for other in layers if other in found.values()]
+        )
+        if is_alike and corrections_of(layer) == corrections_of(image):
+            found.setdefault(origin_of(layer).name, layer)
+    alike = [layer for layer in layers if layer in found.values()]
+    if _picture(image):
+        return alike
+    return next((run for run in overlays(alike) if image in run), [image])
+
+
+def _picture(image: Image) -> str | None:
+    channel = origin_of(image).channel
+    return channel.picture if channel else None
 
 
 def _could_be_channels(one: Image, other: Image) -> bool:

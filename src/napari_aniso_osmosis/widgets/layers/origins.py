@@ -1,7 +1,7 @@
 """What a result layer was made from, beyond what its record can hold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,7 +10,7 @@ from napari.layers import Image, Layer
 
 from napari_aniso_osmosis.pipeline import history
 
-from .source_files import path_of, record_of
+from .source_files import CHANNEL, Channel, path_of, record_of
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Origin:
     used: list[dict[str, Any]]
     job: object | None = None
     place: int = 0
+    channel: Channel | None = None
 
 
 _ORIGINS: WeakKeyDictionary[Layer, Origin] = WeakKeyDictionary()
@@ -49,15 +50,16 @@ def origin_of(layer: Image) -> Origin:
         used.append(
             {k: path.parent / v for k, v in saved if path and isinstance(v, str)}
         )
-    return Origin(layer.name, np.dtype(layer.dtype), used)
+    channel = layer.metadata.get(CHANNEL)
+    return Origin(layer.name, np.dtype(layer.dtype), used, channel=channel)
 
 
 def note_origin(
     result: Image, earlier: Origin, used: dict[str, Any], job: object, place: int
 ) -> None:
     """Remember that a job has made a result in one more step."""
-    _ORIGINS[result] = Origin(
-        earlier.name, earlier.dtype, [*earlier.used, used], job, place
+    _ORIGINS[result] = replace(
+        earlier, used=[*earlier.used, used], job=job, place=place
     )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,8 +15,18 @@ from napari_aniso_osmosis.files.stored import Stored
 
 FILE = f"{PACKAGE}:file"
 """The key in a layer's metadata for the path that our own opener read it from."""
+CHANNEL = f"{PACKAGE}:channel"
+"""The key for the `Channel` of a layer that our own opener split off."""
 
 _DESCRIPTIONS: WeakKeyDictionary[Layer, Stored | None] = WeakKeyDictionary()
+
+
+class Channel(NamedTuple):
+    """One channel of a picture, which is the same text for all of its channels."""
+
+    picture: str
+    number: int
+    name: str
 
 
 def path_of(layer: Layer) -> Path | None:

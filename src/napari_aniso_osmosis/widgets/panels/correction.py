@@ -18,6 +18,7 @@ from napari_aniso_osmosis.pipeline.chain import Chain, Step
 from napari_aniso_osmosis.pipeline.run import Run
 
 from ..layers import choosing, saving
+from ..layers.channels import channel_facts
 from ..layers.origins import made_with, origin_of
 from ..layers.outputs import DRAFT, GAIN, RESULT, role_of
 from ..layers.request import Request
@@ -97,6 +98,7 @@ class CorrectionPanel(Panel):
         """Return the controls that fold away, with further `switches` by name."""
         field = self.field.rows if self.field and self.kind.mask else []
         own = [self.switches[name] for name in ("new_layer", "add_gain", *switches)]
+        field = [*field, self.field.open_folder] if self.field else []
         return [*field, *own, *self.controls.others(self.kind.settings, Camera)]
 
     def input_rows(self) -> list[Widget]:
@@ -178,12 +180,12 @@ class CorrectionPanel(Panel):
                 yield request.recording(among=len(requests), **facts[request])
 
         def work() -> Iterator[tuple[Request, Update]]:
-            field = {"field": known()} if known else {}
+            field = {"field": known} if known else {}
             step = Step(self.kind, lambda own: own.origin.planes(own), uses | field)
             chain = Chain(Experiment([recordings]), [step])
             self.lights = chain.lights[0]
             for request, (run,) in zip(requests, chain.runs(), strict=True):
-                request.used |= field
+                request.used |= {"field": self.lights.field} if known else {}
                 self.on_light(request, run)
                 yield from zip(repeat(request), updates[request].of(run))
 
@@ -194,7 +196,14 @@ class CorrectionPanel(Panel):
         corners = corners_of(
             [request.image for request in requests], requests[0].layout.spatial_axes
         )
-        return [{"corner": corner} for corner in corners]
+        facts = [{"corner": corner} for corner in corners]
+        for own, request in zip(facts, requests, strict=True):
+            are_layers = len(request.images) == request.layout.channels
+            known = are_layers and bool(self.field and self.field.flat.value)
+            names = channel_facts(request.images, for_a_field=known)
+            if len(names["channels"]) == request.layout.channels:
+                own |= names
+        return facts
 
     def on_light(self, request: Request, run: Run) -> None:
         """Look at a light that has been found, on the worker's thread."""

@@ -1,6 +1,6 @@
 """The controls that choose a known flat field, and that open and save one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,15 +8,21 @@ from magicgui.widgets import PushButton
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from napari_aniso_osmosis.core.report import Report
-from napari_aniso_osmosis.corrections.shading.field import FlatField, measured
-from napari_aniso_osmosis.corrections.shading.references import NoDarkReference
-from napari_aniso_osmosis.files.fields import read_fields, write_fields
+from napari_aniso_osmosis.corrections.shading.field import FlatField, TileField
+from napari_aniso_osmosis.corrections.shading.given import (
+    Reference,
+    References,
+    axis_in_reference,
+)
+from napari_aniso_osmosis.files.fields import write_fields
+from napari_aniso_osmosis.files.references import read_profiles
 
 from ..layers import saving
+from ..layers.channels import channels_in_file, names_in
 from ..layers.fields import add_opened_field, field_of
 from ..layers.outputs import role_of
 from ..layers.request import Request
+from ..layers.source_files import channel_axis_of
 from ..layers.transforms import full_resolution
 from ..qt import docking
 from ..qt.controls import LayerPicker
@@ -25,11 +31,12 @@ if TYPE_CHECKING:
     from .panel import Panel
 
 _FILES = "Flat field (*.tif *.tiff)"
+_PROFILES = "Flat field or profile (*.tif *.tiff *.png *.npy *.npz)"
 
 
 def ask_for_field(parent: QWidget) -> Path | None:
     """Ask which field to open."""
-    name, _ = QFileDialog.getOpenFileName(parent, "Open a flat field", "", _FILES)
+    name, _ = QFileDialog.getOpenFileName(parent, "Open a flat field", "", _PROFILES)
     return Path(name) if name else None
 
 
@@ -49,6 +56,7 @@ class FieldControls:
             name="flat_reference",
             label="Flat reference",
             tooltip="An image or a stack of an even sample, as it was recorded.\n"
+            "Or another program's profile, such as factors near 1.\n"
             "Or the flat field layer of an earlier run, or of a field that you opened.",
         )
         self.dark = LayerPicker(
@@ -61,10 +69,17 @@ class FieldControls:
             name="dark_reference",
             label="Dark reference",
             tooltip="An image or a stack that was recorded with no light.",
-            enabled=False,
         )
         self.open = PushButton(
-            text="Open field…", name="open_field", tooltip="Use a field that was saved."
+            text="Open field…",
+            name="open_field",
+            tooltip="Use a field that was saved, or a profile from CellProfiler,\n"
+            "BaSiC, Fractal or ASHLAR.",
+        )
+        self.open_folder = PushButton(
+            text="Open a folder of profiles…",
+            name="open_profiles",
+            tooltip="One file for each channel, with the channel's name in its own.",
         )
         self.save = PushButton(
             text="Save field…",
@@ -75,48 +90,36 @@ class FieldControls:
         self.rows = [self.flat, self.dark, docking.row(self.open, self.save)]
         self.flat.changed.connect(self._on_flat_changed)
         self.dark.changed.connect(self._leave_references)
-        self.open.clicked.connect(self._open)
+        self.open.clicked.connect(lambda: self._open(ask_for_field(panel.native)))
+        self.open_folder.clicked.connect(self._ask_for_folder)
         self.save.clicked.connect(self._save)
 
     @property
     def layers(self) -> list[Layer]:
         """The layers that are in use as references."""
+        return [*self._channels(self.flat), *self._channels(self.dark)]
+
+    def known(self, request: Request) -> FlatField | References | None:
+        """Return what the chosen layers say of the light. No pixel is read."""
         flat = self.flat.value
-        return [
-            layer for layer in (flat, flat and self.dark.value) if layer is not None
-        ]
-
-    def known(self, request: Request) -> Callable[[], FlatField] | None:
-        """Return the call that gives the chosen field on any thread, or None."""
-        flat, dark = self.flat.value, self.dark.value
-        if flat is None:
+        if not self.layers:
             return None
-        if field := field_of(flat):
-            return lambda: field
-        if flat in request.images or dark in request.images:
+        if not set(self.layers).isdisjoint(request.images):
             raise ValueError('The image is its own reference. Choose another "Image".')
-        level = request.settings.camera.dark_level
-        darkness = None if level == "auto" else level
-        darkness = darkness if dark is None else full_resolution(dark)
-        bright, axis = full_resolution(flat), request.layout.channel_axis
-        if flat.rgb:
-            axis = -1
-        elif len(request.images) > 1:
-            axis = None
-        elif axis is not None:  # It counts from the end, as a single frame has fewer.
-            axis = (
-                max(axis - len(request.shape), -bright.ndim)
-                if bright.ndim > 2
-                else None
-            )
+        darks = [_reference(layer, request) for layer in self._channels(self.dark)]
+        if field := flat and field_of(flat):
+            if not darks:
+                return field
+            profile = Reference.of(field.by_channel()[0], 0, field.channels)
+            return References([profile], darks, are_profiles=True)
+        flats = [_reference(layer, request) for layer in self._channels(self.flat)]
+        return References(flats, darks, request.settings.camera.dark_level)
 
-        def measure() -> FlatField:
-            field, findings = measured(bright, darkness, axis)
-            findings += [NoDarkReference()] * (darkness is None)
-            request.notes += filter(None, [Report(findings).summary(self._panel.terms)])
-            return field
-
-        return measure
+    def _channels(self, picker: LayerPicker) -> list[Image]:
+        """Return a chosen layer, with the other channels of its file."""
+        if picker.value is None or not picker.enabled:
+            return []
+        return channels_in_file(self._panel.viewer.layers, picker.value)
 
     def offer(self, field: FlatField | None, name: str) -> None:
         """Let the user save a run's field, under an image's name."""
@@ -127,7 +130,8 @@ class FieldControls:
         return self._panel.layers_of(Image)
 
     def _on_flat_changed(self, flat: Image | None) -> None:
-        self.dark.enabled = flat is not None and not field_of(flat)
+        field = flat and field_of(flat)
+        self.dark.enabled = not field or _lacks_dark(field)
         self._leave_references()
 
     def _leave_references(self) -> None:
@@ -135,12 +139,16 @@ class FieldControls:
             self._panel.image.unsettle()
             self._panel.image.reset_choices()
 
-    def _open(self) -> None:
+    def _ask_for_folder(self) -> None:
+        name = QFileDialog.getExistingDirectory(self._panel.native, "Open profiles")
+        self._open(Path(name) if name else None)
+
+    def _open(self, path: Path | None) -> None:
         panel = self._panel
-        if panel.task is not None or not (path := ask_for_field(panel.native)):
+        if panel.task is not None or not path:
             return
         try:
-            field = read_fields(path)
+            field = read_profiles(path)
         except Exception as error:
             panel.fail(error)
             return
@@ -162,3 +170,16 @@ class FieldControls:
                 yield f"Saved {path.name}. The command takes it with --fields."
 
             panel.start((write(), panel.conclude), "Saving", panel.image.value)
+
+
+def _lacks_dark(field: FlatField) -> bool:
+    return not (isinstance(field, TileField) or field.dark.any())
+
+
+def _reference(layer: Image, request: Request) -> Reference:
+    axis = -1 if layer.rgb else channel_axis_of(layer)
+    if axis is None and not request.colours_last:
+        axis = axis_in_reference(
+            layer.ndim, len(request.shape), request.layout.channel_axis
+        )
+    return Reference.of(full_resolution(layer), axis, names_in(layer), layer.name)

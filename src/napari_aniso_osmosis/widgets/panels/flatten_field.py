@@ -43,7 +43,10 @@ class FlattenField(CorrectionPanel):
         }
         pairs = zip(requests, super().facts_of(requests), strict=True)
         return [
-            facts | {"channels": self._channels[request]} for request, facts in pairs
+            facts | {"channels": own, "all_channels": [*firsts.values()][::-1]}
+            if (own := self._channels[request])
+            else facts
+            for request, facts in pairs
         ]
 
     def on_finished(self, outcome: Outcome) -> None:
