@@ -46,9 +46,10 @@ def test_stack_is_flattened_in_place_and_its_fields_are_layers(viewer, qtbot):
     assert "in 12 frames" in panel.status.value
 
 
-def test_selected_layers_are_frames_and_colormaps_tell_channels(viewer, qtbot):
-    greens = [viewer.add_image(it, colormap="green") for it in ONE.frames]
-    reds = [viewer.add_image(it, colormap="red") for it in TWO.frames]
+def test_selected_layers_are_frames_and_their_names_tell_channels(viewer, qtbot):
+    greens = [viewer.add_image(it, name="GFP", colormap="red") for it in ONE.frames]
+    reds = [viewer.add_image(it, name="RFP", colormap="red") for it in TWO.frames]
+    greens[0].colormap = "green"
     panel = dock(viewer, "Flatten field")
     viewer.layers.select_all()
     assert panel.selection.switch.text == "Use the 24 selected layers"

@@ -36,6 +36,16 @@ def listing(record: str | None, used: Used, result: Path) -> str | None:
     return history.record_of(steps) if steps else record
 
 
+def paths_to_write(used: Used, result: Path) -> list[Path]:
+    """Return the files that `write_used` writes."""
+    return [
+        path
+        for number, own in enumerate(used)
+        for name, value in own.items()
+        if (path := _path(value, number, name, result)) and path is not value
+    ]
+
+
 def write_used(used: Used, result: Path, axes: str) -> list[Path]:
     """Write what is in no file yet. `axes` are those that a mask may have."""
     written = []

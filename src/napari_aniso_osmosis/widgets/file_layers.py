@@ -5,7 +5,7 @@ readers for one format, napari would ask which to use for every such file.
 """
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +15,23 @@ from npe2 import PluginManager
 
 from napari_aniso_osmosis.core.errors import OsmosisWarning
 from napari_aniso_osmosis.core.settings import PACKAGE
-from napari_aniso_osmosis.files import formats, units
+from napari_aniso_osmosis.files import formats, units, zarrs
 from napari_aniso_osmosis.files.axes import ordered, other_names
 from napari_aniso_osmosis.files.extra import require_library
+from napari_aniso_osmosis.files.folders import is_folder, open_path
 from napari_aniso_osmosis.files.masks import is_saved_mask
+from napari_aniso_osmosis.files.plates import Plate, plates_in
 from napari_aniso_osmosis.files.scans import with_scans_joined
-from napari_aniso_osmosis.files.stored import ChannelInfo, Refused, Stored
+from napari_aniso_osmosis.files.stored import ChannelInfo, Fact, Refused, Stored
 from napari_aniso_osmosis.numerics.arrays import Array
 
-from .layers.source_files import CHANNEL, FILE, Channel
+from .layers.source_files import CHANNEL, FILE, PLATE, Channel
 
 LayerData = tuple[Any, dict[str, Any], str]
 
 _MOST_SERIES = 100  # napari takes long to add more layers
 _LARGEST_SIDE = 8192  # pixels of a plane that is drawn whole
+_SHOWN = 0.001, 0.999  # the quantiles of a plate's first field that are black and full
 _COLOURS = "magenta", "green", "cyan", "yellow", "red", "blue"
 
 
@@ -44,10 +47,23 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
     return _read_and_warn
 
 
-def read_layers(path: Path) -> tuple[list[LayerData], list[str]]:
-    """Return a layer for each channel of each series, and what to tell of them."""
+def read_layers(
+    path: Path, pattern: str | None = None
+) -> tuple[list[LayerData], list[str]]:
+    """Return a layer for each channel of each series, and what to tell of them.
+
+    A plate or a folder has one for each channel, with axes for its wells and sites.
+    """
+    if is_folder(path):
+        return _plate_layers(path, pattern)
+    notes = []
+    if zarrs.is_zarr(path) and zarrs.is_plate(path):
+        try:
+            return _plate_layers(path, None)
+        except ValueError as error:
+            notes.append(f"Each field has layers of its own. {error}")
     images = formats.read_all(path, keep_tiles=True)
-    notes = [note for image in images for note in image.notes]
+    notes += [note for image in images for note in image.notes]
     if len(images) > _MOST_SERIES and any(image.is_tile for image in images):
         images = with_scans_joined(images, keep_tiles=False)
         notes.append(
@@ -58,10 +74,50 @@ def read_layers(path: Path) -> tuple[list[LayerData], list[str]]:
             f"Opened the first {_MOST_SERIES} of {len(images)} series. The command "
             "corrects them all."
         )
-    layers = [
-        layer for image in images[:_MOST_SERIES] for layer in _layers(image, path)
-    ]
+    layers: list[LayerData] = []
+    for image in images[:_MOST_SERIES]:
+        is_hidden = Fact.PLATE in image.extras and image is not images[0]
+        layers += _hidden(_layers(image, path)) if is_hidden else _layers(image, path)
     return layers, list(dict.fromkeys(notes))
+
+
+def _plate_layers(path: Path, pattern: str | None) -> tuple[list[LayerData], list[str]]:
+    experiment, layers = open_path(path, pattern), list[LayerData]()
+    for plate in plates_in(experiment):
+        own = []
+        for data, options, kind in _layers(plate.image, path):
+            name = "".join(plate.image.channel_names[:1])
+            picture = f"{path} {plate.acquisition}"
+            channel = options["metadata"].get(CHANNEL, Channel("", 0, name))
+            if plate.channels_taken - {""} and channel.name not in plate.channels_taken:
+                continue
+            options["metadata"] |= {
+                PLATE: plate,
+                CHANNEL: channel._replace(picture=picture),
+            }
+            options["name"] = (
+                f"{plate.acquisition} {channel.name or options['name']}".strip()
+            )
+            if not options["rgb"]:
+                options.setdefault("contrast_limits", _limits(data, plate))
+            own.append((data, options, kind))
+        layers += _hidden(own) if layers else own
+    notes = [f"{experiment.description}.", experiment.doubt]
+    return layers, list(filter(None, notes))
+
+
+def _hidden(layers: Iterable[LayerData]) -> list[LayerData]:
+    """Hide layers that lie on others, with which they would add up to white."""
+    return [(data, own | {"visible": False}, kind) for data, own, kind in layers]
+
+
+def _limits(data: Array | list[Array], plate: Plate) -> tuple[float, float]:
+    """Return the display range of the first field that was taken."""
+    field = (data[-1] if isinstance(data, list) else data)[next(plate.indices())[1]]
+    plane = np.asarray(field[tuple(length // 2 for length in field.shape[:-2])])
+    values = plane[np.isfinite(plane)].astype(float)
+    low, high = np.quantile(values, _SHOWN).tolist() if values.size else (0, 0)
+    return low, high if high > low else low + 1
 
 
 def _read_and_warn(path: str) -> list[LayerData]:

@@ -26,7 +26,9 @@ def write_images(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> li
     images = [_layer(data, state) for data, state, _ in layers]
     if any(image.metadata.get(FINISHED) is False for image in images):
         raise ValueError("A result is unfinished. Run again, and then save it.")
-    for news in saving.save(Path(path), images, with_used=False):
+    viewer = napari.current_viewer()
+    beside = viewer.layers if viewer else ()
+    for news in saving.save(Path(path), images, beside, with_used=False):
         show_info(news)
     return [path]
 

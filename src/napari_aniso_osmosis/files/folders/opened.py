@@ -75,6 +75,8 @@ class OpenedExperiment:
     files: tuple[Path, ...] = ()
     example: Stored | None = field(default=None)
     """One of its images, with all that its file says, such as the channels' colours."""
+    taken: Mapping[Place, Stored | None] = field(default_factory=dict)
+    """The places that have an image, and that image if one file holds them all."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -145,6 +147,11 @@ def open_path(path: Path, pattern: str | None = None) -> OpenedExperiment:
         doubt,
         tuple(contents.files()),
         example,
+        {
+            place: opened[path][cell.series] if opened else None
+            for place, cell in grid.cells.items()
+            if _fits(cell.form, form)
+        },
     )
 
 

@@ -33,6 +33,16 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
+def is_plate(path: Path) -> bool:
+    """Whether a folder is an OME-Zarr plate, or one of its wells."""
+    import zarr
+
+    try:
+        return not {"plate", "well"}.isdisjoint(_ome(zarr.open(path, mode="r")))
+    except (OSError, ValueError, TypeError):  # Reading it says what is wrong.
+        return False
+
+
 def read(path: Path) -> list[Stored]:
     """Open an array, a group's only array, or each image of an OME-Zarr."""
     import zarr

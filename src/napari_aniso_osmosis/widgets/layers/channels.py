@@ -1,15 +1,22 @@
 """Which channel a layer shows: by what its file says, or else by the layer itself."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from math import prod
 from typing import Any
 
+import numpy as np
 from napari.layers import Image, Layer
 
 from napari_aniso_osmosis.corrections.shading.matching import are_names
+from napari_aniso_osmosis.files.folders import Channels, channels_of
+from napari_aniso_osmosis.numerics.arrays import Array
 
 from .origins import origin_of
 from .outputs import role_of
 from .source_files import channel_axis_of, described_by_file
+from .transforms import full_resolution
+
+_PLANES = 8  # of each stack, by which layers are compared
 
 
 def names_in(layer: Image) -> list[str]:
@@ -45,14 +52,57 @@ def overlays(images: Sequence[Image]) -> list[list[Image]]:
     return runs
 
 
-def channel_facts(images: Sequence[Image], *, for_a_field: bool) -> dict[str, Any]:
+def channel_facts(images: Sequence[Image], *, or_own_names: bool) -> dict[str, Any]:
     """Return the fields of a `Recording` that name the channels of its layers.
 
-    A layer's own name serves only to find its part of a known field.
+    Where no file names them, they have no names, `or_own_names` of their layers.
     """
     names = [name for image in images for name in names_in(image)]
     if len(images) == 1 and (names or images[0].rgb):
         return {"channels": names}
     if len(names) != len(images) or not are_names(names):
-        names = [origin_of(image).name for image in images] * for_a_field
+        names = [origin_of(image).name for image in images] * or_own_names
     return {"channels": names, "all_channels": names}
+
+
+def channel_teller(images: Sequence[Image]) -> Callable[[], Channels]:
+    """Return the call that tells which grey layers are of one channel, on any thread.
+
+    Files say so best. Otherwise the layers' names and pixels do. If those find no
+    channels, layers that add up to one picture are still kept apart.
+    """
+    origins = [origin_of(image) for image in images]
+    told = [
+        "".join(names_in(image))
+        or (origin.channel and f"channel {origin.channel.number}")
+        for image, origin in zip(images, origins, strict=True)
+    ]
+    names, runs = [origin.name for origin in origins], overlays(images)
+    arrays = [full_resolution(image) for image in images]
+
+    def tell() -> Channels:
+        if all(told):
+            return Channels([*map(str, told)])
+        labels, doubt = _by_names_and_pixels(names, arrays)
+        if len(set(labels)) == 1 and len({*map(len, runs)}) == 1:
+            labels, doubt = names[: len(runs[0])] * len(runs), ""
+        if len(set(labels)) == len(labels) and are_names(names):
+            labels = names
+        return Channels(labels, doubt)
+
+    return tell
+
+
+def _by_names_and_pixels(names: Sequence[str], arrays: Sequence[Array]) -> Channels:
+    """Judge layers as files would be. A stack stands for a few files of its own."""
+    stacks = [array.shape[:-2] for array in arrays]
+    count = min(*map(prod, stacks), _PLANES)
+
+    def plane_of(at: int) -> Array:
+        layer, plane = divmod(at, count)
+        index = plane * prod(stacks[layer]) // count
+        return arrays[layer][np.unravel_index(index, stacks[layer])]
+
+    sites = [f" site{at}" for at in range(count)] if count > 1 else [""]
+    labels, doubt = channels_of([name + it for name in names for it in sites], plane_of)
+    return Channels(labels[::count], doubt)

@@ -1,5 +1,6 @@
 """Show flat and dark fields as layers, and know the field behind each."""
 
+from pathlib import Path
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,6 +11,7 @@ from napari_aniso_osmosis.corrections.shading.field import FlatField
 
 from .outputs import DARK, FLAT, ROLE, Outputs
 from .request import Request
+from .source_files import FIELD_FILE
 from .visibility import keeping_selection
 
 _FIELDS: WeakKeyDictionary[Layer, FlatField] = WeakKeyDictionary()
@@ -21,7 +23,7 @@ def field_of(layer: Layer) -> FlatField | None:
 
 
 def show_field(
-    outputs: Outputs, request: Request, field: FlatField, channels: slice
+    outputs: Outputs, request: Request, field: FlatField, channels: list[int]
 ) -> None:
     """Put some channels of a field on an image, hidden so as not to cover it."""
     layout, layers = request.layout, {}
@@ -44,16 +46,21 @@ def show_field(
         if layer is not earlier:  # napari draws a thumbnail only while it is visible.
             layer.visible = False
     pair = (values[channels] for values in field.by_channel())
-    whole = channels == slice(None)
-    _FIELDS[layers[FLAT]] = field if whole else FlatField(*pair, channel_axis=0)
+    whole = channels == [*range(len(field.by_channel()[0]))]
+    names = [field.channels[at] for at in channels] if field.channels else []
+    part = field if whole else FlatField(*pair, channel_axis=0, channels=names)
+    _FIELDS[layers[FLAT]] = part
 
 
-def add_opened_field(viewer: Viewer, field: FlatField, name: str) -> Image:
+def add_opened_field(viewer: Viewer, field: FlatField, path: Path) -> Image:
     """Add a hidden layer for a field from a file."""
     flat = field.by_channel()[0]
     with keeping_selection(viewer.layers):
         layer = viewer.add_image(
-            flat[len(flat) // 2], name=name, visible=False, metadata={ROLE: FLAT}
+            flat[len(flat) // 2],
+            name=path.stem,
+            visible=False,
+            metadata={ROLE: FLAT, FIELD_FILE: str(path)},
         )
     _FIELDS[layer] = field
     return layer

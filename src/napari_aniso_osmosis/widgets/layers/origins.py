@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image, Layer
 
+from napari_aniso_osmosis.files.plates import Plate
 from napari_aniso_osmosis.pipeline import history
 
-from .source_files import CHANNEL, Channel, path_of, record_of
+from .source_files import CHANNEL, PLATE, Channel, path_of, record_of
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Origin:
         Among the images of that job.
     job : object
         The same for all results of one press of Run.
+    inputs : set of Path
+        The files of its images and references, whose layers may be gone.
     """
 
     name: str
@@ -34,6 +38,8 @@ class Origin:
     job: object | None = None
     place: int = 0
     channel: Channel | None = None
+    plate: Plate | None = None
+    inputs: frozenset[Path] = frozenset()
 
 
 _ORIGINS: WeakKeyDictionary[Layer, Origin] = WeakKeyDictionary()
@@ -50,8 +56,13 @@ def origin_of(layer: Image) -> Origin:
         used.append(
             {k: path.parent / v for k, v in saved if path and isinstance(v, str)}
         )
-    channel = layer.metadata.get(CHANNEL)
-    return Origin(layer.name, np.dtype(layer.dtype), used, channel=channel)
+    channel, plate = layer.metadata.get(CHANNEL), layer.metadata.get(PLATE)
+    return Origin(layer.name, np.dtype(layer.dtype), used, channel=channel, plate=plate)
+
+
+def plate_of(layer: Layer) -> Plate | None:
+    """Return the plate whose axes a layer has, or those of its input."""
+    return _ORIGINS[layer].plate if layer in _ORIGINS else layer.metadata.get(PLATE)
 
 
 def note_origin(

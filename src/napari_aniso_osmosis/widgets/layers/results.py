@@ -5,10 +5,11 @@ its last picture takes the place of the earlier result.
 """
 
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 from napari import Viewer
-from napari.layers import Image
+from napari.layers import Image, Layer
 from napari.utils import Colormap
 
 from napari_aniso_osmosis.core.report import Gain, Report
@@ -19,7 +20,7 @@ from . import thumbnails
 from .origins import note_origin, origin_of
 from .outputs import DRAFT, GAIN, RESULT, Outputs, look
 from .request import Request
-from .source_files import hand_down, record_of
+from .source_files import files_of, hand_down, record_of
 from .transforms import copy_transform
 from .updates import Update
 from .visibility import keep_alike, keeping_selection, select
@@ -39,10 +40,21 @@ def is_finished(result: Image | None) -> bool:
 class Results:
     """The layers of one press of Run."""
 
-    def __init__(self, viewer: Viewer, outputs: Outputs, images: list[Image]) -> None:
+    def __init__(
+        self,
+        viewer: Viewer,
+        outputs: Outputs,
+        images: list[Image],
+        references: list[Layer],
+    ) -> None:
         self._viewer, self._outputs = viewer, outputs
         # The inputs may be renamed or corrected anew while the job runs.
-        self._inputs = {image: (record_of(image), origin_of(image)) for image in images}
+        self._inputs = {}
+        of_references = {path for layer in references for path in files_of(layer)}
+        for image in images:
+            origin = origin_of(image)
+            files = origin.inputs.union(files_of(image), of_references)
+            self._inputs[image] = record_of(image), replace(origin, inputs=files)
         self._job, self._selected = object(), list(viewer.layers.selection)
 
     def show(self, update: Update, request: Request) -> list[Image]:

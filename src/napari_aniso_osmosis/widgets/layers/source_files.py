@@ -17,6 +17,10 @@ FILE = f"{PACKAGE}:file"
 """The key in a layer's metadata for the path that our own opener read it from."""
 CHANNEL = f"{PACKAGE}:channel"
 """The key for the `Channel` of a layer that our own opener split off."""
+PLATE = f"{PACKAGE}:plate"
+"""The key for the `Plate` whose wells and sites lie along a layer's first axes."""
+FIELD_FILE = f"{PACKAGE}:field file"
+"""The key for the path of a flat field that was opened."""
 
 _DESCRIPTIONS: WeakKeyDictionary[Layer, Stored | None] = WeakKeyDictionary()
 
@@ -35,6 +39,24 @@ def path_of(layer: Layer) -> Path | None:
     return Path(path) if path else None
 
 
+def files_of(layer: Layer) -> list[Path]:
+    """Return all files and folders that a layer was opened from."""
+    if plate := layer.metadata.get(PLATE):
+        return [*plate.files]
+    if name := layer.metadata.get(FIELD_FILE):
+        return [Path(name)]
+    if not (path := path_of(layer)):
+        return []
+    # Of a stack of files napari names one. The others are arguments in its Dask graph.
+    tasks = layer.data.dask.values() if hasattr(layer.data, "dask") else ()
+    tasks = tasks if layer.source.reader_plugin == "napari" else ()
+    calls = (
+        task if isinstance(task, tuple) else getattr(task, "args", ()) for task in tasks
+    )
+    names = [it for call in calls for it in call if isinstance(it, str | Path)]
+    return [Path(name) for name in names if Path(name).is_file()] or [path]
+
+
 def described_by_file(layer: Image) -> Stored | None:
     """Return the file's axes, sizes and channels for a layer's data, with no pixels.
 
@@ -43,7 +65,12 @@ def described_by_file(layer: Image) -> Stored | None:
     shape = tuple(map(int, layer.level_shapes[0]))[: layer.ndim]
     shape += (layer.data.shape[-1],) if layer.rgb else ()
     if layer not in _DESCRIPTIONS:
-        _DESCRIPTIONS[layer] = _read(path_of(layer), shape)
+        plate = layer.metadata.get(PLATE)
+        images = [plate.image] if plate else _read(path_of(layer))
+        fitting = (
+            _fitted(it, shape, dropped) for dropped in ("", "C") for it in images
+        )
+        _DESCRIPTIONS[layer] = next(filter(None, fitting), None)
     stored = _DESCRIPTIONS[layer]
     fits = stored and stored.data.shape == shape[-stored.data.ndim :]
     return stored if fits else None
@@ -71,20 +98,17 @@ def channel_axis_of(layer: Image) -> int | None:
     return stored.axes.index(letters[0]) if letters else None
 
 
-def _read(path: Path | None, shape: tuple[int, ...]) -> Stored | None:
+def _read(path: Path | None) -> list[Stored]:
     if path is None or path.suffix.lower() in (".jpg", ".jpeg"):  # They know nothing.
-        return None
+        return []
     try:
         with lazy.leaving_pixels():
             images = formats.read_all(path, keep_tiles=True)
         if any(image.is_tile for image in images):
             images += with_scans_joined(images, keep_tiles=False)
     except (OSError, ValueError, MemoryError):  # It is gone, or not of our formats.
-        return None
-    fitting = (
-        _fitted(image, shape, dropped) for dropped in ("", "C") for image in images
-    )
-    return next(filter(None, fitting), None)
+        return []
+    return images
 
 
 def _fitted(stored: Stored, shape: tuple[int, ...], dropped: str) -> Stored | None:

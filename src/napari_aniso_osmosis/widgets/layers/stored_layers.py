@@ -11,6 +11,7 @@ from napari_aniso_osmosis.files.units import is_time, quantity
 from napari_aniso_osmosis.numerics.arrays import as_lazy
 from napari_aniso_osmosis.pipeline import history
 
+from .channels import channel_facts, names_in
 from .origins import origin_of
 from .outputs import RESULT, role_of
 from .results import TIMES
@@ -24,7 +25,9 @@ def as_one_image(layers: list[Image]) -> Stored:
     if not others:
         return first
     axis = first.data.ndim - 2
-    channels = [replace(_shown(layer), name=origin_of(layer).name) for layer in layers]
+    names = channel_facts(layers, or_own_names=True)["channels"]
+    pairs = zip(layers, names, strict=True)
+    channels = [replace(_shown(layer), name=name) for layer, name in pairs]
     return replace(
         first,
         data=np.stack([as_lazy(image.data) for image in images], axis),
@@ -62,6 +65,8 @@ def _stored(layer: Image) -> Stored:
     if not layer.rgb and layer.colormap.name != "gray":
         own = stored.channels or [ChannelInfo()] * stored.length("C")
         stored.channels = [replace(_shown(layer), name=channel.name) for channel in own]
+    if origin_of(layer).channel and names_in(layer):
+        stored.channels = [replace(_shown(layer), name=names_in(layer)[0])]
     return stored
 
 

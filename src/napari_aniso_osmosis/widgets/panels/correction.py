@@ -19,8 +19,8 @@ from napari_aniso_osmosis.pipeline.run import Run
 
 from ..layers import choosing, saving
 from ..layers.channels import channel_facts
-from ..layers.origins import made_with, origin_of
-from ..layers.outputs import DRAFT, GAIN, RESULT, role_of
+from ..layers.origins import made_with, origin_of, plate_of
+from ..layers.outputs import DRAFT, GAIN, RESULT, corrections_of, role_of, source_of
 from ..layers.request import Request
 from ..layers.results import Results, is_finished, mark
 from ..layers.transforms import corners_of
@@ -135,7 +135,7 @@ class CorrectionPanel(Panel):
         """Return the updates of several runs in turn, and what shows each."""
         images = [image for request in requests for image in request.images]
         results, outcome = (
-            Results(self.viewer, self.outputs, images),
+            Results(self.viewer, self.outputs, images, self.references()),
             Outcome(self.terms),
         )
         mask, begun = self.mask.value, set[Layer]()
@@ -174,12 +174,15 @@ class CorrectionPanel(Panel):
         updates = {request: self._updates(request) for request in requests}
         known = self.field and self.field.known(requests[-1])
         facts = dict(zip(requests, self.facts_of(requests), strict=True))
+        tell_channels = self.channel_teller(requests)
 
         def recordings() -> Iterator[Recording]:
             for request in requests:
                 yield request.recording(among=len(requests), **facts[request])
 
         def work() -> Iterator[tuple[Request, Update]]:
+            for request, names in tell_channels().items():
+                facts[request] |= names
             field = {"field": known} if known else {}
             step = Step(self.kind, lambda own: own.origin.planes(own), uses | field)
             chain = Chain(Experiment([recordings]), [step])
@@ -196,14 +199,22 @@ class CorrectionPanel(Panel):
         corners = corners_of(
             [request.image for request in requests], requests[0].layout.spatial_axes
         )
-        facts = [{"corner": corner} for corner in corners]
+        facts: list[dict[str, Any]] = [{"corner": corner} for corner in corners]
         for own, request in zip(facts, requests, strict=True):
             are_layers = len(request.images) == request.layout.channels
             known = are_layers and bool(self.field and self.field.flat.value)
-            names = channel_facts(request.images, for_a_field=known)
+            names = channel_facts(request.images, or_own_names=known)
             if len(names["channels"]) == request.layout.channels:
                 own |= names
+            if plate := plate_of(request.image):
+                own["acquisition"] = plate.acquisition
         return facts
+
+    def channel_teller(
+        self, requests: list[Request]
+    ) -> Callable[[], dict[Request, dict[str, Any]]]:
+        """Return the call that tells more of the channels, on the worker's thread."""
+        return dict
 
     def on_light(self, request: Request, run: Run) -> None:
         """Look at a light that has been found, on the worker's thread."""
@@ -347,18 +358,35 @@ class CorrectionPanel(Panel):
 
     def _update_result_row(self) -> None:
         there = self._latest(RESULT) is not None
-        self.result_row.visible = self.switches["show_original"].enabled = there
-        self.save_button.enabled = there and self.task is None
+        self.switches["show_original"].enabled = there
+        self.result_row.visible = can_save = self._to_save() is not None
+        self.save_button.enabled = can_save and self.task is None
         if not there:
             self.switches["show_original"].value = False
 
+    def _to_save(self) -> Layer | None:
+        """Return the image's result, or else one of this kind whose input is gone."""
+        if (latest := self._latest(RESULT)) is not None:
+            return latest
+        layers, image = self.viewer.layers, self.image.value
+        left = [
+            layer
+            for layer in layers
+            if is_finished(layer)
+            and corrections_of(layer)[-1:] == [self.kind.name]
+            and (layer is image or source_of(layer) not in layers)
+        ]
+        return image if image in left else next(reversed(left), None)
+
     def _save(self) -> None:
-        result = self._latest(RESULT)
+        result = self._to_save()
         if self.task is not None or result is None:
             return
         if not is_finished(result):
             self.fail(ValueError("This result is unfinished. Run again, then save it."))
-        elif path := saving.ask_for_path(self.native, result.name):
+        elif path := saving.ask_for_path(
+            self.native, result.name, saving.filters_for(result)
+        ):
             results = made_with(result, self.viewer.layers)
             used = origin_of(result).used
             repeats = not any(history.POSITIONS in uses for uses in used)
@@ -370,7 +398,7 @@ class CorrectionPanel(Panel):
                 self.conclude(text + f" To repeat {what} in batch: {line}" * repeats)
 
             try:
-                work = saving.save(path, results)
+                work = saving.save(path, results, self.viewer.layers)
             except Exception as error:
                 self.fail(error)
                 return

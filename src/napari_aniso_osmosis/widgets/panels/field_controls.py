@@ -20,6 +20,7 @@ from napari_aniso_osmosis.files.references import read_profiles
 from ..layers import saving
 from ..layers.channels import channels_in_file, names_in
 from ..layers.fields import add_opened_field, field_of
+from ..layers.inputs import require_no_input
 from ..layers.outputs import role_of
 from ..layers.request import Request
 from ..layers.source_files import channel_axis_of
@@ -153,7 +154,7 @@ class FieldControls:
             panel.fail(error)
             return
         panel.image.settle()
-        layer = add_opened_field(panel.viewer, field, path.stem)
+        layer = add_opened_field(panel.viewer, field, path)
         self.flat.reset_choices()
         self.flat.value = layer
         panel.status.say(f"Opened {path.name}. Press Run to use it.")
@@ -164,6 +165,11 @@ class FieldControls:
             return
         field, name = self._latest
         if path := saving.ask_for_path(panel.native, f"{name} field", {_FILES: "tif"}):
+            try:
+                require_no_input([path], panel.viewer.layers)
+            except OSError as error:
+                panel.fail(error)
+                return
 
             def write() -> Iterator[str]:
                 write_fields(path, field)

@@ -1,12 +1,16 @@
 """The "Flatten field" widget."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
+from napari_aniso_osmosis.core.errors import InputError
 from napari_aniso_osmosis.corrections.flat import CORRECTION
-from napari_aniso_osmosis.corrections.shading.field import FlatField, TileField
+from napari_aniso_osmosis.corrections.shading.field import TileField
+from napari_aniso_osmosis.corrections.shading.matching import channel_order, named_as
+from napari_aniso_osmosis.pipeline.run import Run
 
+from ..layers.channels import channel_teller
 from ..layers.fields import show_field
 from ..layers.outputs import DARK, FLAT
 from ..layers.request import Request
@@ -24,52 +28,51 @@ class FlattenField(CorrectionPanel):
     def add_controls(self) -> None:
         """Take over the fields of earlier runs, too."""
         self.outputs.adopt(self.kind, [FLAT, DARK])
-        self._channels: dict[Request, list[str]] = {}
+        self._shown: dict[tuple[int, ...], Request] = {}
         super().add_controls()
 
     def prepare(self) -> Work:
         """Return the runs' updates, and the function that shows each."""
+        self._shown = {}
         groups = [[layer] for layer in self.selection.layers()] or [[]]
         return self.correct([self.request(group, masked=False) for group in groups])
 
-    def facts_of(self, requests: list[Request]) -> list[dict[str, Any]]:
-        """Name each layer's channel after the first layer that has its colormap."""
-        firsts = {own.image.colormap.name: own.image.name for own in requests[::-1]}
-        are_grey = all(request.layout.channels == 1 for request in requests)
-        self._channels = {
-            request: [firsts[request.image.colormap.name]]
-            * (are_grey and len(firsts) > 1)
-            for request in requests
-        }
-        pairs = zip(requests, super().facts_of(requests), strict=True)
-        return [
-            facts | {"channels": own, "all_channels": [*firsts.values()][::-1]}
-            if (own := self._channels[request])
-            else facts
-            for request, facts in pairs
-        ]
+    def channel_teller(
+        self, requests: list[Request]
+    ) -> Callable[[], dict[Request, dict[str, Any]]]:
+        """Return the call that sorts grey layers into channels."""
+        if len(requests) == 1 or any(own.layout.channels > 1 for own in requests):
+            return dict
+        tell = channel_teller([request.image for request in requests])
+
+        def facts() -> dict[Request, dict[str, Any]]:
+            labels, doubt = tell()
+            labels = [label or "other" for label in labels]
+            if len(every := [*dict.fromkeys(labels)]) == 1:
+                return {}
+            requests[0].notes += [doubt, f"Channels: {', '.join(every)}."]
+            return {
+                request: {"channels": [label], "all_channels": every}
+                for request, label in zip(requests, labels, strict=True)
+            }
+
+        return facts
+
+    def on_light(self, request: Request, run: Run) -> None:
+        """Note the first layer that each part of the field has served."""
+        recording = run.planes.recording
+        if field := self.lights and self.lights.field:
+            with suppress(InputError):  # It has a field of its own.
+                field = named_as(field, recording)[0]
+                order = channel_order(field, request.layout, recording.channels)
+                self._shown.setdefault((*order,), request)
 
     def on_finished(self, outcome: Outcome) -> None:
         """Add the flat and the dark field."""
-        field = self.lights and self.lights.field
+        field, shown, self._shown = self.lights and self.lights.field, self._shown, {}
         if outcome.changed and field and not isinstance(field, TileField):
             with keeping_selection(self.viewer.layers):
-                for request, channels in self._shown_channels(field):
-                    show_field(self.outputs, request, field, channels)
+                for order, request in shown.items():
+                    show_field(self.outputs, request, field, [*order])
             outcome.notes.append("The flat and the dark field are in hidden layers.")
-        self._channels = {}
         super().on_finished(outcome)
-
-    def _shown_channels(self, field: FlatField) -> list[tuple[Request, slice]]:
-        """Return the first layer of each channel, with its part of the field."""
-        firsts: dict[tuple[str, ...], Request] = {}
-        for request, names in self._channels.items():
-            firsts.setdefault((*names,), request)
-        if len(field.by_channel()[0]) == 1 or () in firsts:
-            return [(next(iter(self._channels)), slice(None))]
-        names = [name for (name,) in firsts]
-        known = field.channels if set(names) <= set(field.channels) else names
-        return [
-            (request, np.s_[(at := known.index(name)) : at + 1])
-            for (name,), request in firsts.items()
-        ]

@@ -14,6 +14,7 @@ from napari_aniso_osmosis.core.report import Gain
 from napari_aniso_osmosis.files.tables import write_rows, write_table
 
 from ..layers import saving
+from ..layers.inputs import require_no_input
 from ..layers.request import Request
 from ..layers.transforms import to_viewer
 from ..qt import docking
@@ -135,6 +136,7 @@ class GainTable(Container):
         name = f"{self._rows[0][0].image.name} gains"
         if path := saving.ask_for_path(self.native, name, {"Table (*.csv)": "csv"}):
             try:
+                require_no_input([path], self._viewer.layers)
                 write_table(path, self.tables())
             except OSError as error:
                 self._on_error(error)
