@@ -103,7 +103,17 @@ def test_files_go_to_the_channels_that_they_are_named_after(capsys):
     np.save("profiles/Plate1_IllumGFP.npy", LIGHTS[0] / LIGHTS[0].min())
     for flag in ("--flat", "--fields"):
         assert_true(flattened(f"two.ome.tif {flag} profiles --dark dark.tif"), TRUTH)
-        assert '"GFP" takes "Plate1_IllumGFP"' in capsys.readouterr().out
+    assert '"GFP" takes "Plate1_IllumGFP"' in capsys.readouterr().out
+    flattened("two.ome.tif --fields profiles")
+    assert "offset is taken to be 0" in capsys.readouterr().out
+
+
+def test_recordings_are_averaged_within_the_channel_in_their_names():
+    for name, light in zip(("gfp", "dapi", "cy5"), [*LIGHTS, LIGHT.T], strict=True):
+        for at in (-1, 1):
+            frame = np.float32(DARK + 3000 * light + at * X)
+            tifffile.imwrite(f"profiles/slide_{name}_{at + 2}.tif", frame)
+    assert_true(flattened("two.ome.tif --flat profiles --dark dark.tif"), TRUTH)
 
 
 @pytest.mark.parametrize("is_old", [False, True])

@@ -77,9 +77,7 @@ def test_a_folder_is_browsed_flattened_and_saved_as_a_plate(qtbot, viewer, tmp_p
     assert [it.current_choice for it in wells.menus.values()] == ["C10", "s3"]
     assert viewer.canvas.overlays.text.text == "well C10, site s3"
 
-    panel = dock(viewer, "Flatten field")
-    panel.selection.switch.value = True
-    run(qtbot, panel)
+    run(qtbot, panel := dock(viewer, "Flatten field"))
     path = tmp_path / "flat.ome.zarr"
     assert "would change" in save(qtbot, panel, folder / "B02_s1_GFP.tif")
     assert "Saved" in save(qtbot, panel, path)

@@ -48,6 +48,7 @@ class FlatField:
 
     uncertainty: tuple[float, ...] = ()
     offsets: tuple[Offset, ...] = ()  # of an estimate, with their intervals
+    lacks_dark = False  # whether it was read with no word on the camera's offset
 
     def __init__(
         self,

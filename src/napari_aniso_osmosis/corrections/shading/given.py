@@ -77,6 +77,11 @@ class References:
     dark_level: Any = "auto"
     are_profiles: bool = False
 
+    def named_after(self, channels: Sequence[str]) -> "References":
+        """Sort the images by the channels that their names hold, if all have some."""
+        flats, darks = (_sorted(own, channels) for own in (self.flats, self.darks))
+        return replace(self, flats=flats, darks=darks)
+
     def field(self, channels: int = 1) -> tuple[FlatField, list[Message]]:
         """Return the field for so many channels, and what to tell of it.
 
@@ -100,7 +105,8 @@ class References:
         field.channels = tuple(names)
         if bright.shape[1] > self.flats[0].frames.shape[1] and not names:
             findings.append(PagesAreChannels(count=bright.shape[1]))
-        return field, findings + [NoDarkReference()] * (dark is None)
+        field.lacks_dark = dark is None
+        return field, findings
 
     def _dark_for(self, count: int, names: Sequence[str]) -> Any:
         if not self.darks:
@@ -110,6 +116,18 @@ class References:
             return np.broadcast_to(dark, (len(dark), count, *dark.shape[2:]))
         places = places_by_name(names, own)
         return dark[:, places] if names and None not in places else dark
+
+
+def _sorted(images: Sequence[Reference], names: Sequence[str]) -> Sequence[Reference]:
+    if len(images) < 2 or any(
+        it.frames.shape[1] > 1 or any(it.channels) for it in images
+    ):
+        return images
+    places = [places_by_name([image.name], names)[0] for image in images]
+    if not are_names(names) or not set(range(len(names))) <= set(places):
+        return images
+    pairs = zip(images, places, strict=True)
+    return [it._replace(channels=[names[at]]) for it, at in pairs if at is not None]
 
 
 def _joined(images: Sequence[Reference], channels: int) -> tuple[Array, list[str]]:
@@ -172,14 +190,16 @@ class Given:
         self._binned: dict[tuple[int, ...], FlatField] = {}
         self.has_flat = isinstance(known, FlatField) or bool(known.flats)
         if isinstance(known, References):
-            known, findings = known.field(_channel_count(experiment))
+            names, count = _channels_of(experiment)
+            known, findings = known.named_after(names).field(count)
             self._tell_once(findings)
         self.field = known
 
     def for_channels(self, planes: Planes, field: FlatField | None = None) -> FlatField:
         """Return the field, with its channels named as an image's are."""
         field, findings = named_as(field or self.field, planes.recording)
-        self._tell_once(findings)
+        is_open = self.field.lacks_dark and planes.settings.camera.dark_level == "auto"
+        self._tell_once(findings + [NoDarkReference()] * is_open)
         return field
 
     def for_frames(self, planes: Planes) -> FlatField:
@@ -256,8 +276,9 @@ class Given:
                 self._tell(finding)
 
 
-def _channel_count(experiment: Experiment) -> int:
-    """Return how many channels the first image that can be opened belongs among."""
+def _channels_of(experiment: Experiment) -> tuple[Sequence[str], int]:
+    """Return the names and the number of the channels, by the first image."""
     for _, planes in experiment.survey():
-        return len(planes.recording.all_channels) or planes.layout.colours
-    return 1
+        every = planes.recording.all_channels
+        return every or planes.recording.channels, len(every) or planes.layout.colours
+    return (), 1

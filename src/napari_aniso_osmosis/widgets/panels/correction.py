@@ -172,7 +172,7 @@ class CorrectionPanel(Panel):
     ) -> Iterator[tuple[Request, Update]]:
         """Read what the job needs of the viewer now, and return it for any thread."""
         updates = {request: self._updates(request) for request in requests}
-        known = self.field and self.field.known(requests[-1])
+        known = self.field and self.field.known(requests)
         facts = dict(zip(requests, self.facts_of(requests), strict=True))
         tell_channels = self.channel_teller(requests)
 

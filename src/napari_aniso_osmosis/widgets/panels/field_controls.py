@@ -18,7 +18,7 @@ from napari_aniso_osmosis.files.fields import write_fields
 from napari_aniso_osmosis.files.references import read_profiles
 
 from ..layers import saving
-from ..layers.channels import channels_in_file, names_in
+from ..layers.channels import channel_facts, channels_in_file, names_in
 from ..layers.fields import add_opened_field, field_of
 from ..layers.inputs import require_no_input
 from ..layers.outputs import role_of
@@ -100,21 +100,36 @@ class FieldControls:
         """The layers that are in use as references."""
         return [*self._channels(self.flat), *self._channels(self.dark)]
 
-    def known(self, request: Request) -> FlatField | References | None:
+    def known(self, requests: list[Request]) -> FlatField | References | None:
         """Return what the chosen layers say of the light. No pixel is read."""
-        flat = self.flat.value
+        flat, request = self.flat.value, requests[-1]
         if not self.layers:
             return None
-        if not set(self.layers).isdisjoint(request.images):
+        if not set(self.layers).isdisjoint(it for own in requests for it in own.images):
             raise ValueError('The image is its own reference. Choose another "Image".')
-        darks = [_reference(layer, request) for layer in self._channels(self.dark)]
+        darks = self._references(self.dark, requests)
         if field := flat and field_of(flat):
             if not darks:
                 return field
             profile = Reference.of(field.by_channel()[0], 0, field.channels)
             return References([profile], darks, are_profiles=True)
-        flats = [_reference(layer, request) for layer in self._channels(self.flat)]
+        flats = self._references(self.flat, requests)
         return References(flats, darks, request.settings.camera.dark_level)
+
+    def _references(
+        self, picker: LayerPicker, requests: list[Request]
+    ) -> list[Reference]:
+        """Return the chosen layer. For several channels, those beside it serve too."""
+        layers, request = self._channels(picker), requests[-1]
+        if len(layers) > 1 and (len(requests) > 1 or request.layout.channels > 1):
+            names = channel_facts(layers, or_own_names=True)["channels"]
+            pairs = zip(layers, names, strict=True)
+            return [_reference(it, request, [name]) for it, name in pairs]
+        return (
+            [_reference(picker.value, request, names_in(picker.value))]
+            if layers
+            else []
+        )
 
     def _channels(self, picker: LayerPicker) -> list[Image]:
         """Return a chosen layer, with the other channels of its file."""
@@ -182,10 +197,10 @@ def _lacks_dark(field: FlatField) -> bool:
     return not (isinstance(field, TileField) or field.dark.any())
 
 
-def _reference(layer: Image, request: Request) -> Reference:
+def _reference(layer: Image, request: Request, names: list[str]) -> Reference:
     axis = -1 if layer.rgb else channel_axis_of(layer)
     if axis is None and not request.colours_last:
         axis = axis_in_reference(
             layer.ndim, len(request.shape), request.layout.channel_axis
         )
-    return Reference.of(full_resolution(layer), axis, names_in(layer), layer.name)
+    return Reference.of(full_resolution(layer), axis, names, layer.name)

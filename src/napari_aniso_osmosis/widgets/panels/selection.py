@@ -6,7 +6,7 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image
 
 from ..layers import choosing
-from ..layers.origins import made_with
+from ..layers.origins import made_with, plate_of
 from ..layers.outputs import RESULT, role_of
 from ..qt import docking
 
@@ -55,7 +55,8 @@ class Selection:
             text = "Use all {} layers of that result"
         elif image is not None:
             offered = choosing.channels_beside(layers, image)
-            text, wanted = "Use all {} channels", False
+            is_plate = plate_of(image) is not None and not self._panel.kind.mask
+            text, wanted = "Use all {} channels", is_plate
         offered = [layer for layer in offered if layer not in aside]
         offered = offered if len(offered) > 1 else []
         if not (offered and set(offered) <= set(self._offered)):
