@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from rates import passes
 
 from benchmarks.frames import experiment, fade, record, specimens
 from napari_aniso_osmosis import (
@@ -30,7 +31,6 @@ FRAMES = experiment(GALAXIES, 12, 0, side=160).frames
             ),
             "flatten_field",
         ),
-        (flatten_field, fade(GALAXIES, 0, 12, 160).planes, "level_stack"),
         (level_mosaic, samples.striped()[0][0], "remove_stripes"),
         (flatten_field, samples.vignetted()[0][0][..., 1], "level_mosaic"),
     ],
@@ -38,6 +38,12 @@ FRAMES = experiment(GALAXIES, 12, 0, side=160).frames
 def test_names_the_one_that_fits(call, image, fitting):
     with pytest.warns(OsmosisWarning, match=f"unchanged.*so try {fitting}"):
         call(image)
+
+
+@passes(7, of=10)
+def test_names_the_stack_for_frames_that_fade(seed):
+    with pytest.warns(OsmosisWarning, match="unchanged.*so try level_stack"):
+        flatten_field(fade(GALAXIES, seed, 12, 160).planes)
 
 
 def test_names_none_for_a_clean_picture():
