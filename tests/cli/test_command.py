@@ -286,7 +286,9 @@ def test_tiff_values_are_turned_into_light(kind):
 @pytest.mark.parametrize("planar", [False, True])
 def test_only_alpha_passes_through(options, flag, alpha, planar):
     axis, order = (0, "separate") if planar else (-1, "contig")
-    tifffile.imwrite("b.tif", np.stack([GREY] * 4, axis), planarconfig=order, **options)
+    # With no axes named, four planes are what tifffile makes of any four channels.
+    named = {"planarconfig": order, "metadata": {"axes": "SYX" if planar else "YXS"}}
+    tifffile.imwrite("b.tif", np.stack([GREY] * 4, axis), **named, **options)
     assert remove(f"b.tif {flag} -o out.tif") == 0
     stored = formats.read(Path("out.tif"))
     assert stored.alpha == alpha

@@ -92,7 +92,7 @@ def test_files_of_a_folder_share_a_field_and_another_size_has_its_own(
     assert command("flatten in -o out") == 1
     said = capsys.readouterr()
     assert "in 8 frames" in said.out
-    assert "frames of 64 x 256 pixels have a field of their own" in said.out
+    assert "64 x 256 pixels: One frame cannot" in said.out
     Path("out/a.tif").unlink()
     assert ONE.error(read_all("out")) < 0.06 < ONE.error(ONE.frames) / 2
 
@@ -181,7 +181,9 @@ def test_mosaic_command_names_flatten_for_frames(capsys):
 def test_stack_command_levels_along_time_and_lists_its_gains():
     planes = np.stack([SERIES.planes] * 2)
     tifffile.imwrite("time.ome.tif", planes, metadata={"axes": "ZTYX"})
-    assert command("stack time.ome.tif --table gains.csv -o out.tif") == 0
+    assert (
+        command("stack time.ome.tif --spatial-ndim 2 --table gains.csv -o out.tif") == 0
+    )
     stored = formats.read(Path("out.tif"))
     result = np.moveaxis(stored.data, stored.axes.index("Z"), 0)
     np.testing.assert_allclose(result, level_stack(planes, 1), 1e-6)

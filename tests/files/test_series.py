@@ -293,5 +293,5 @@ def test_folder_names_what_it_skips(monkeypatch, capsys):
     lines = capsys.readouterr().err.splitlines()
     for name in ("a.czi", "b.nd2"):
         assert any(name in line and '".[vendors]"' in line for line in lines)
-    assert "Skipped in in, as no known image: c.bmp, more" in lines
+    assert "Skipped in in, as no known image: c.bmp" in lines
     assert {it.name for it in Path("out").iterdir()} == {"a.tif", "a.lsm.tif", "d.tif"}

@@ -65,9 +65,12 @@ def repeat_steps(
         steps = steps_in(record, None)
     else:
         steps = read_steps(Path(record))
-    image = as_array(image, "image")
+    pixels = as_array(image, "image")
     recorded = completed(steps, masks, field)
-    return corrected(image, *(_step(step, image, channel_axis) for step in recorded))
+    return corrected(
+        image if hasattr(image, "dims") else pixels,
+        *(_step(step, pixels, channel_axis) for step in recorded),
+    )
 
 
 def _step(recorded: "RecordedStep", image: Array, channel_axis: int | None) -> Step:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_aniso_osmosis.core.image.planes import Planes
+from napari_aniso_osmosis.core.image.recording import Recording, acquisitions_of
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections.flat.estimate import (
@@ -123,6 +124,11 @@ def estimate_flat_field(
     >>> bool(np.std(field.flat / light * light.mean()) < 0.02)
     True
     """
+    if (count := len(acquisitions_of(frames))) > 1:
+        raise ValueError(
+            f"The frames are of {count} acquisitions, which may differ in their light. "
+            "Open each on its own, or let flatten_field give each its field."
+        )
     field, findings = own_field(Planes(*_frames(frames, settings, None)))
     Report(findings).announce()
     return field
@@ -178,7 +184,9 @@ def _frames(
                 "size on its own."
             )
         frames = np.stack([as_array(frame, "frame") for frame in frames])
-    frames, settings = as_array(frames, "image"), Settings.of(Flattening, **values)
+    settings = Recording.of(frames).settled(Settings.of(Flattening, **values))
+    if not hasattr(frames, "dims"):
+        frames = as_array(frames, "image")
     unsaid = settings.axes.channel_axis is None and settings.axes.spatial_axes is None
     if field and unsaid and frames.shape[-field.flat.ndim :] == field.flat.shape:
         axis = None if field.channel_axis is None else field.channel_axis - 3

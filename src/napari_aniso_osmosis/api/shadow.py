@@ -318,7 +318,7 @@ def find_shadow(
     is_coloured = pixels.ndim == 3 and pixels.shape[-1] in (3, 4)
     if is_coloured and settings["channel_axis"] is None:
         settings["channel_axis"] = -1
-    planes = Planes(pixels, _shadow(settings))
+    planes = Planes(image if hasattr(image, "dims") else pixels, _shadow(settings))
     found = find_shadows(
         planes, np.asarray(points), np.asarray([] if lit is None else lit)
     )

@@ -4,6 +4,7 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
+from napari_aniso_osmosis.core.image.recording import Recording
 from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections.stack.settings import Fading
 from napari_aniso_osmosis.numerics.arrays import Array, as_array
@@ -19,10 +20,17 @@ class StackOptions(ImageOptions, total=False):
     spatial_ndim: int
 
 
-@keywords(Fading, dark_level="auto")
+class _Unsaid(int):
+    """A default that gives way to the names of an experiment's axes."""
+
+
+_FIRST, _PLANES = _Unsaid(0), _Unsaid(2)
+
+
+@keywords(Fading, dark_level="auto", spatial_ndim=_PLANES)
 def level_stack(
     image: ArrayLike,
-    axis: int = 0,
+    axis: int = _FIRST,
     *,
     mask: ArrayLike | None = None,
     **settings: Unpack[StackOptions],
@@ -39,7 +47,8 @@ def level_stack(
         NumPy, Dask or Zarr. All planes are read. Each channel has its own gains, and
         so has each place along any other axis, unless ``spatial_ndim=3``.
     axis : int
-        Along which the light changes.
+        Along which the light changes. For an opened experiment it is by default time,
+        or else depth, and a volume over time gets one gain for each time point.
     mask : array, optional
         Non-zero on a part that is known to be steady, which alone sets the gains. A
         plane with none takes that of the other planes.
@@ -61,13 +70,28 @@ def level_stack(
     >>> level_stack(fading)[:, 0, 0].round(1).tolist()
     [100.0, 100.0, 100.0]
     """
-    image, chosen = as_array(image, "image"), Settings.of(Fading, axis=axis, **settings)
+    recording = Recording.of(image)
+    shape, axes = as_array(recording.data, "image").shape, recording.axes
+    is_experiment = hasattr(image, "description") and hasattr(image, "labels")
+    if axis is _FIRST and (is_experiment or axes.startswith("C")):
+        long_axes = [
+            at for at, own in enumerate(axes) if shape[at] > 1 and own in "TZQ"
+        ]
+        axis = min(long_axes, key=lambda at: "TZQ".index(axes[at]), default=0)
+    chosen = Settings.of(Fading, axis=int(axis), **settings)
+    if is_experiment and settings["spatial_ndim"] is _PLANES:
+        from napari_aniso_osmosis.files.fitting import is_volume_over_time
+
+        chosen = chosen.updated(
+            spatial_ndim=2 + is_volume_over_time(axes, shape, chosen)
+        )
+    chosen = recording.settled(chosen)
     taken = [
-        named % image.ndim
+        named % len(shape)
         for named in (axis, chosen.axes.channel_axis)
         if named is not None
     ]
-    others = [candidate for candidate in range(image.ndim) if candidate not in taken]
+    others = [candidate for candidate in range(len(shape)) if candidate not in taken]
     count = chosen.axes.spatial_ndim
     if chosen.axes.spatial_axes is None and len(others) >= count:
         chosen = chosen.updated(spatial_axes=others[-count:])

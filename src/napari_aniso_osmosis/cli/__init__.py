@@ -14,10 +14,11 @@ from napari_aniso_osmosis.corrections import CORRECTIONS
 from napari_aniso_osmosis.files.steps import completed, read_steps
 
 from . import demo
-from .batch import Batch, Output
+from .batch import Batch
 from .flags import Flags, add_own_files, add_settings
 from .process import interruptible, limited_to, thread_count
 from .step import BatchStep
+from .targets import Output
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,15 +26,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A name may be in any script.
             stream.reconfigure(errors="backslashreplace")
-    options = _parser().parse_args(arguments)
+    options = (parser := _parser()).parse_args(arguments)
+    if not (options.command == "demo" or options.output or options.dry_run):
+        parser.error("the following arguments are required: -o/--output")
     try:
         if options.command == "demo":
             demo.run(options.output)
             return 0
         with interruptible(), limited_to(options.threads):
-            return int(_batch(options).run() > 0)
+            batch = _batch(options)
+            return 0 if options.dry_run else int(batch.run() > 0)
     except KeyboardInterrupt as interruption:
-        print("Interrupted. The files that were finished are whole.", file=sys.stderr)
+        print(
+            "Interrupted. The files that were finished are whole, and the same "
+            "command skips those in a folder.",
+            file=sys.stderr,
+        )
         return getattr(interruption, "status", 130)
     except Exception as error:
         print(f"error: {explain(error, Flags(options.correction))}", file=sys.stderr)
@@ -47,14 +55,15 @@ def _batch(options: argparse.Namespace) -> Batch:
         recorded = completed(read_steps(options.settings), options.mask, options.fields)
         steps = [*map(BatchStep.repeating, recorded)]
     output = Output(
-        options.output,
+        options.output or Path(),
         options.format,
         options.dtype,
         options.composite,
         options.overwrite,
         options.table,
     )
-    return Batch(steps, options.images, options.series, output)
+    own = [options.settings] if options.settings else []
+    return Batch(steps, options.images, output, options.series, options.pattern, own)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -98,8 +107,20 @@ def _add_record(parser: argparse.ArgumentParser) -> None:
 
 def _add_files(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("images", nargs="+", type=Path, metavar="IMAGE", help="a file or a folder")
-    add("-o", "--output", type=Path, required=True, help="a file, or else a folder")
+    add(
+        "images",
+        nargs="+",
+        type=Path,
+        metavar="IMAGE",
+        help="a file, or a folder with its subfolders",
+    )
+    add("-o", "--output", type=Path, help="a file, or else a folder")
+    add(
+        "--pattern",
+        help='how to read the names, such as "{well}_s{site}_w{channel}"; the other '
+        "fields are time, depth and acquisition, and * is any text",
+    )
+    add("--dry-run", action="store_true", help="say what was understood, and stop")
     add("--overwrite", action="store_true", help="replace results that exist")
     add("--table", type=Path, metavar="FILE", help="write all gains to this CSV file")
     add("--threads", type=thread_count, metavar="N", help="use at most so many cores")

@@ -3,13 +3,12 @@
 from functools import lru_cache, partial
 from pathlib import Path
 
+from napari_aniso_osmosis.files.folders import images_in, is_folder
 from napari_aniso_osmosis.files.formats import is_image
 from napari_aniso_osmosis.files.masks import aligned, read_mask
 from napari_aniso_osmosis.files.rois import is_roi_file
 from napari_aniso_osmosis.files.stored import Stored
 from napari_aniso_osmosis.numerics.arrays import Array
-
-from .folders import images_in, is_folder
 
 
 class Masks:

@@ -2,13 +2,14 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from napari_aniso_osmosis.core.correction import Correction
-from napari_aniso_osmosis.core.errors import Message, coordinates
+from napari_aniso_osmosis.core.errors import coordinates
 from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.core.image.recording import Recording
 from napari_aniso_osmosis.core.settings import Settings
@@ -45,8 +46,10 @@ class BatchStep:
         The paths of what it uses, by their names in a record. None is no single file.
     references : list of Path
         Its other inputs.
-    findings : list
-        What to tell of those.
+    recorded : RecordedStep, optional
+        The step that it repeats.
+    fingerprint : list
+        That of its stored field, once there is one.
     """
 
     correction: Correction
@@ -55,14 +58,22 @@ class BatchStep:
     files: dict[str, Path | None] = field(default_factory=dict)
     uses: dict[str, Any] = field(default_factory=dict)
     references: list[Path] = field(default_factory=list)
-    findings: list[Message] = field(default_factory=list)
     save_field: Path | None = None
+    recorded: RecordedStep | None = None
+    fingerprint: Sequence[float] = ()
 
     @classmethod
     def repeating(cls, step: RecordedStep) -> "BatchStep":
         """Return a recorded step, with the files that it used."""
         correction = correction_of(step.settings)
-        return cls(correction, step.settings, {}, step.uses, read_used(step.uses))
+        return cls(
+            correction,
+            step.settings,
+            {},
+            step.uses,
+            read_used(step.uses),
+            recorded=step,
+        )
 
     @classmethod
     def asked_for(cls, correction: Correction, options: Namespace) -> "BatchStep":
@@ -121,6 +132,13 @@ class BatchStep:
         return [*filter(None, used), *self.references]
 
     @property
+    def stacks_along(self) -> str:
+        """The axes along which it needs the files of one view together."""
+        if self.correction.takes_stacks:
+            return "TZ"
+        return "Z" * (self.flags.get("spatial_ndim", self.usual.axes.spatial_ndim) == 3)
+
+    @property
     def terms(self) -> Flags:
         """How messages name its settings."""
         return Flags(self.correction)
@@ -145,6 +163,8 @@ class BatchStep:
             for name, path in self.files.items()
         }
         record = history.after(image.settings, settings, uses, run.planes.offsets_seen)
+        if self.fingerprint:
+            record = history.with_fingerprint(record, self.fingerprint)
         result = replace(image, settings=record)
         result.alpha = bool(settings.axes.alpha)
         result.axes = named_channels(image, settings.axes.channel_axis)

@@ -83,6 +83,9 @@ class Correction:
         If it takes a known flat field: the widget's entry for taking none.
     takes_tiles : bool
         Whether it wants the raw tiles of a scan apart, and not joined.
+    takes_stacks : bool
+        Whether it works along time or depth. Files that are the planes of one stack
+        are then joined, and a volume at one time is taken as a whole.
     scopes : tuple of str
         Which planes the widget offers: "all", "plane", "shared" or "volume".
     basic : tuple of str
@@ -110,6 +113,7 @@ class Correction:
     mask: MaskUse | None = None
     own_field: str | None = None
     takes_tiles: bool = False
+    takes_stacks: bool = False
     scopes: tuple[str, ...] = ("all", "plane")
     basic: tuple[str, ...] = ()
     implied_by_format: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)

@@ -18,6 +18,7 @@ from . import formats
 from .stored import Stored
 
 _FORMAT = f"{PACKAGE} fields"
+_WAVES = 2.0, 5.0, 11.0  # in radians across a frame
 
 
 def require_tiff(path: Path) -> None:
@@ -29,6 +30,27 @@ def require_tiff(path: Path) -> None:
 def holds_fields(stored: Stored) -> bool:
     """Whether an image is a file of fields."""
     return _FORMAT in (stored.settings or "")
+
+
+def fingerprint(field: FlatField) -> list[float]:
+    """Return a few numbers by which a record knows its field again, however saved.
+
+    For each channel: the dark field's mean, and the flat field's under some waves.
+    """
+    numbers = []
+    for flat, dark in zip(*field.by_channel(), strict=True):
+        rows, columns = (
+            np.cos(np.outer(_WAVES, np.linspace(0, 1, length))) for length in flat.shape
+        )
+        means = ((rows @ (flat - 1)) * columns).sum(axis=1) / flat.size
+        numbers += [float(dark.mean(dtype=float)), *(1000 * means).tolist()]
+    return [float(f"{number:.6g}") for number in numbers]
+
+
+def has_fingerprint(field: FlatField, numbers: list[float]) -> bool:
+    """Whether a field is the one that a record knows by these numbers."""
+    own = fingerprint(field)
+    return len(own) == len(numbers) and np.allclose(own, numbers, rtol=1e-4, atol=0.01)
 
 
 def write_fields(path: Path, field: FlatField) -> None:

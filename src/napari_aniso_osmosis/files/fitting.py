@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from napari_aniso_osmosis.core.settings import Settings
+from napari_aniso_osmosis.corrections import correction_of
 
 from .stored import Stored
 from .units import converted
@@ -22,6 +23,8 @@ def fitted(
     flags.setdefault("alpha", image.alpha)
     if image.no_data is not None:
         flags.setdefault("no_data", image.no_data)
+    if not saved and is_volume_over_time(axes, image.data.shape, usual):
+        flags.setdefault("spatial_ndim", 3)
     letters = "ZYX"[-flags.get("spatial_ndim", base.axes.spatial_ndim) :]
     if len(letters) != base.axes.spatial_ndim:
         flags |= {"spacing": None, "spatial_axes": None}
@@ -42,6 +45,17 @@ def fitted(
                 "Its sizes along Z, Y and X have no common unit, so they were not used."
             )
     return base.updated(**flags)
+
+
+def is_volume_over_time(
+    axes: str, shape: tuple[int, ...], settings: Settings[Any]
+) -> bool:
+    """Whether a correction that works along time finds a volume at each time."""
+    long_axes = {axis for axis, length in zip(axes, shape, strict=True) if length > 1}
+    if not (correction_of(settings).takes_stacks and long_axes >= set("TZ")):
+        return False
+    along = settings.values().get("axis")
+    return along in (None, axes.index("T"), axes.index("T") - len(axes))
 
 
 def _channel_axis(

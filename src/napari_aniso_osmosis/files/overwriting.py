@@ -21,7 +21,7 @@ class Protected:
             self.add(path)
 
     def add(self, path: Path) -> None:
-        """Protect one more, which need not exist yet."""
+        """Protect one more."""
         real = Path(os.path.realpath(path))
         self._own.setdefault(_identity(real), path)
         for folder in real.parents:
@@ -29,6 +29,10 @@ class Protected:
                 break
             self._folders.add(folder)
             self._around.setdefault(_identity(folder), path)
+
+    def reserve(self, path: Path) -> None:
+        """Protect the place of a file that is yet to be written, or replaced."""
+        self._own[Path(os.path.realpath(path))] = path
 
     def spoiled_by(self, target: Path) -> Path | None:
         """Return the one that `target` is, lies in, or holds."""

@@ -41,6 +41,8 @@ def read(path: Path) -> list[Stored]:
         if is_png:  # Pillow would cut 16-bit colour down to 8 bits.
             decode = imagecodecs.apng_decode if frames > 1 else imagecodecs.png_decode
             data = decode(path.read_bytes())
+            if picture.mode == "P" and data.shape[-1] == 3 and _is_grey(picture):
+                data = data[..., 0]
         elif frames > 1 or picture.mode.startswith(("I", "F")):
             raise Refused(f"It is a {picture.format} file. Give it that ending.")
         else:
@@ -54,6 +56,12 @@ def read(path: Path) -> list[Stored]:
         if picture.mode == "CMYK":  # The profile was that of the inks.
             stored.extras.pop(Fact.PROFILE, None)
     return [stored]
+
+
+def _is_grey(picture: Image.Image) -> bool:
+    """Whether a palette has only greys."""
+    colours = np.reshape(picture.getpalette() or [], (-1, 3))
+    return bool((colours == colours[:, :1]).all())
 
 
 def _adopt(stored: Stored, info: dict[Any, Any], *, is_png: bool) -> None:

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from napari_aniso_osmosis.corrections import correction_of
 from napari_aniso_osmosis.pipeline import history
 
 from . import formats
+from .fields import has_fingerprint
 from .references import read_profiles
 
 _GIVEN_AS = {"mask": "{masks}", "field": "{field}"}
@@ -20,10 +21,14 @@ _GIVEN_AS = {"mask": "{masks}", "field": "{field}"}
 
 @dataclass(frozen=True)
 class RecordedStep:
-    """One correction. What it `uses` is a path, an object, or None if it is lacking."""
+    """One correction. What it `uses` is a path, an object, or None if it is lacking.
+
+    A `fingerprint` is that of the field which it used, if the record has one.
+    """
 
     settings: Settings[Any]
     uses: dict[str, Any]
+    fingerprint: Any = None
 
 
 def read_steps(path: Path) -> list[RecordedStep]:
@@ -49,7 +54,7 @@ def steps_in(record: str | bytes, folder: Path | None) -> list[RecordedStep]:
         uses = {k: folder / v if folder and v else None for k, v in names.items()}
         if settings.kind.needs_mask:
             uses.setdefault("mask", None)  # Older records do not say so.
-        steps.append(RecordedStep(settings, uses))
+        steps.append(RecordedStep(settings, uses, step.get(history.FINGERPRINT)))
     return steps
 
 
@@ -60,7 +65,7 @@ def completed(
 
     There is a mask for each step that uses one, or for each that lacks its own.
     """
-    steps = [RecordedStep(step.settings, dict(step.uses)) for step in steps]
+    steps = [replace(step, uses=dict(step.uses)) for step in steps]
     masked = [step for step in steps if "mask" in step.uses]
     if len(masks) != len(masked):
         masked = [step for step in masked if _is_lacking(step.uses["mask"])]
@@ -73,10 +78,13 @@ def completed(
         )
     for step, mask in zip(masked, masks, strict=False):
         step.uses["mask"] = mask
-    if field is not None:
-        _first_to_take_a_field(steps).uses["field"] = field
+    given = None if field is None else _first_to_take_a_field(steps)
+    if given:
+        given.uses["field"] = field
     for number, step in enumerate(steps, 1):
         _require_all(number, step)
+        if step is not given:
+            _require_same_field(number, step)
     return steps
 
 
@@ -88,6 +96,30 @@ def read_used(uses: Mapping[str, Any]) -> dict[str, Any]:
         for name, used in uses.items()
         if name in readers
     }
+
+
+def already_through(image: Path, record: str | None, step: RecordedStep) -> bool:
+    """Whether the record of an `image` file shows that it has been through a step.
+
+    A flat field is taken out only once. Any other kind may be run again with other
+    settings or another mask, as for a second shadow.
+    """
+    try:
+        earlier = steps_in(record, image.parent) if record else []
+    except ValueError:
+        return False
+    correction = correction_of(step.settings)
+
+    def mask(of: RecordedStep) -> object:
+        path = of.uses.get("mask")
+        return path.resolve() if isinstance(path, Path) else path
+
+    return any(
+        correction.own_field
+        or (own.settings.kind, mask(own)) == (step.settings.kind, mask(step))
+        for own in earlier
+        if correction_of(own.settings) is correction
+    )
 
 
 def relocated(record: str | None, source: Path, target: Path) -> str | None:
@@ -125,6 +157,19 @@ def _first_to_take_a_field(steps: list[RecordedStep]) -> RecordedStep:
     if not able:
         raise InputError("No step takes a flat field. Leave out {field}.")
     return next((step for step in able if "field" in step.uses), able[0])
+
+
+def _require_same_field(number: int, step: RecordedStep) -> None:
+    path, then = step.uses.get("field"), step.fingerprint
+    if not (isinstance(path, Path) and isinstance(then, list)):
+        return
+    if not has_fingerprint(read_profiles(path), then):
+        raise InputError(
+            "Step {number} used the flat field in {path}, which has been replaced "
+            "since. Give the old one with {field}, or this one if you mean it.",
+            number=number,
+            path=str(path),
+        )
 
 
 def _require_all(number: int, step: RecordedStep) -> None:

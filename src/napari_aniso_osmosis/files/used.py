@@ -15,7 +15,7 @@ from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
 from napari_aniso_osmosis.pipeline import history
 
 from . import formats
-from .fields import write_fields
+from .fields import fingerprint, write_fields
 from .masks import write_mask
 from .steps import path_from
 from .stored import Stored, guess_axes
@@ -33,6 +33,8 @@ def listing(record: str | None, used: Used, result: Path) -> str | None:
             step[history.USES] = {
                 name: path and path_from(result, path) for name, path in paths.items()
             }
+        if isinstance(field := own.get("field"), FlatField):
+            step[history.FINGERPRINT] = fingerprint(field)
     return history.record_of(steps) if steps else record
 
 

@@ -12,12 +12,14 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from napari_aniso_osmosis.core.correction import Correction, Rehearsal
 from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.experiment import Experiment, Lights, Source
 from napari_aniso_osmosis.core.image.canvas import Canvas
 from napari_aniso_osmosis.core.image.planes import Planes, unmasked
-from napari_aniso_osmosis.core.image.recording import Recording
+from napari_aniso_osmosis.core.image.recording import Recording, acquisitions_of
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections import correction_of
@@ -47,6 +49,13 @@ class Step:
     correction: Correction
     as_planes: Callable[[Recording], Planes]
     uses: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def pools(self) -> bool:
+        """Whether it estimates a flat field from all images together."""
+        given = self.uses.get("field")
+        has_flat = given is not None and getattr(given, "flats", True)
+        return bool(self.correction.own_field) and not has_flat
 
     @classmethod
     def of(cls, settings: Settings[Any], mask: Any = None, **uses: Any) -> "Step":
@@ -149,6 +158,10 @@ class Chain:
 
 def corrected(image: Any, *steps: Step) -> Array:
     """Return one image after some steps, lazy for a lazy one, and warn of findings."""
+    pools = any(step.pools for step in steps)
+    if pools and len(parts := acquisitions_of(image)) > 1:
+        results = [corrected(part, *steps) for part in parts]
+        return np.concatenate(results, image.dims.index("acquisition"))
     *earlier, last = runs_on(image, *steps)
     Report.joined(run.report() for run in earlier).announce()
     return last.result()
@@ -156,8 +169,7 @@ def corrected(image: Any, *steps: Step) -> Array:
 
 def runs_on(image: Any, *steps: Step) -> list[Run]:
     """Return the runs of some steps on one image. The last is not begun."""
-    recording = image if isinstance(image, Recording) else Recording(image)
-    return next(Chain(Experiment.of(recording), steps, warn=True).runs())
+    return next(Chain(Experiment.of(Recording.of(image)), steps, warn=True).runs())
 
 
 def rehearse(rehearsal: Rehearsal) -> None:

@@ -20,6 +20,8 @@ from napari_aniso_osmosis.corrections import CORRECTIONS, correction_of
 
 FORMAT_VERSION = 3
 USES = "uses"
+FINGERPRINT = "field_fingerprint"
+"""The key of a few numbers that tell a step's stored field from any other."""
 POSITIONS = "positions"
 """What a step uses that levels tiles where their layers lie. No file holds them."""
 _EARLIER, _OFFSETS = "earlier_steps", "offsets"
@@ -81,6 +83,11 @@ def after(
     step = json.loads(to_json(settings)) | ({USES: dict(uses)} if uses else {})
     step |= {_OFFSETS: offsets} if any(offsets) else {}
     return record_of([*steps_of(earlier), step])
+
+
+def with_fingerprint(record: str, numbers: Sequence[float]) -> str:
+    """Return a record whose last step knows its stored field by some numbers."""
+    return json.dumps(json.loads(record) | {FINGERPRINT: list(numbers)})
 
 
 def offsets_of(record: str | None) -> list[Offset | None]:

@@ -123,7 +123,8 @@ class Planes:
         mask: Any = None,
         name: str = "boundary",
     ) -> None:
-        self.recording = image if isinstance(image, Recording) else Recording(image)
+        self.recording = Recording.of(image)
+        settings = self.recording.settled(settings)
         image, self.settings = as_array(self.recording.data, "image"), settings
         image = unmasked(image) if is_lazy(image) else image
         if mask is not None:

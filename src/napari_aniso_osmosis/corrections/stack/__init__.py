@@ -57,6 +57,7 @@ CORRECTION = Correction(
         nothing="Find it",
         add_text="Mark a steady part",
     ),
+    takes_stacks=True,
     scopes=("all", "volume"),
     basic=("axis",),
     rehearsals=[rehearse],

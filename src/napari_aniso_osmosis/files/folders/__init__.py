@@ -10,15 +10,21 @@ from .contents import Contents, Member, understand
 from .listing import images_in, is_folder
 from .opened import OpenedExperiment, open_path
 from .roles import Channels, channels_of
+from .stacks import Stack, stacks_of
+from .wording import described, doubted
 
 __all__ = [
     "Channels",
     "Contents",
     "Member",
     "OpenedExperiment",
+    "Stack",
     "channels_of",
+    "described",
+    "doubted",
     "images_in",
     "is_folder",
     "open_path",
+    "stacks_of",
     "understand",
 ]

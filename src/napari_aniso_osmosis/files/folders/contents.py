@@ -3,8 +3,9 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from .looks import Looks
 from .names import Field, fields_of
 from .patterns import places_by_pattern
 from .places import Place, explaining, places_of, with_sites_counted
+from .roles import labels_of
 from .strays import REFERENCE, THUMBNAIL, strays_among
 from .words import ROLES, in_order
 
@@ -38,7 +40,8 @@ class Member(NamedTuple):
     header : Header
         Its own, or that of a file which the names show to be of the same kind.
     is_odd : bool
-        Whether it lacks the well or the channel that nearly all others have.
+        Whether it lacks the well or the channel that nearly all others have, or is a
+        result among raw images.
     """
 
     path: Path
@@ -68,6 +71,8 @@ class Contents:
         What else to tell.
     micrometres : dict
         The pixel size along X and Y, if an index gives it.
+    top : Path, optional
+        The folder that holds all inputs, if they are on one drive.
     """
 
     members: list[Member] = field(default_factory=list)
@@ -78,6 +83,23 @@ class Contents:
     doubts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     micrometres: dict[str, float] = field(default_factory=dict)
+
+    top: Path | None = None
+
+    @cached_property
+    def is_structured(self) -> bool:
+        """Whether it has wells, channels, stacks or subfolders, and no loose images."""
+        places = [it.place for it in self.members if not it.is_odd]
+        return (
+            len({place._replace(site="") for place in places}) > 1
+            or any(place.well for place in places[1:])
+            or any(len(it.within.parts) > 1 for it in self.members)
+        )
+
+    def from_common_folder(self, path: Path) -> Path:
+        """Return a path from the folder that holds all inputs."""
+        whole = Path(os.path.abspath(path))
+        return whole.relative_to(self.top or whole.anchor)
 
     def files(self) -> Iterable[Path]:
         """Yield every file that was given or found, whether it is a frame or not."""
@@ -109,12 +131,19 @@ class _File:
 
 
 def understand(
-    inputs: Sequence[Path], pattern: str | None = None, aside: Iterable[Path] = ()
+    inputs: Sequence[Path],
+    pattern: str | None = None,
+    aside: Iterable[Path] = (),
+    *,
+    as_series: bool = False,
+    by_pixels: bool = True,
 ) -> Contents:
     """Find what belongs together. The files and folders `aside` are no part of it.
 
     A `pattern` prevails over the metadata, those over an index, and that over the
-    names. Only a sample of the headers and of the pixels is read.
+    names. Only a sample of the headers and of the pixels is read. With `as_series`,
+    single planes under a running number are taken for a time-lapse. Without
+    `by_pixels`, none are read, for work that treats each image on its own anyway.
     """
     contents = Contents()
     files, indexes = _found(contents, inputs, {path.resolve() for path in aside})
@@ -122,7 +151,13 @@ def understand(
     if pattern is not None:
         _place_by_pattern(contents, files, pattern)
     elif files:
-        _place_by_evidence(contents, files)
+        _place_by_evidence(contents, files, as_series, by_pixels)
+    listed = list(dict.fromkeys(name for it in indexes for name in it.channels))
+    if set(contents.channels) <= set(listed):
+        contents.channels.sort(key=listed.index)
+    linked = {path for member in contents.members for path in member.header.linked}
+    if linked:
+        contents.unknown = [it for it in contents.unknown if it.resolve() not in linked]
     order = {file.path: at for at, file in enumerate(files)}
     contents.members.sort(key=lambda member: order[member.path])
     return contents
@@ -133,13 +168,11 @@ def _found(
 ) -> tuple[list[_File], list[Index]]:
     """List the images, and read the indexes that lie among them."""
     homes = [Path(os.path.abspath(it if is_folder(it) else it.parent)) for it in inputs]
-    try:
-        top = Path(os.path.commonpath(homes))
-    except ValueError:  # They are on different drives.
-        top = None
+    with suppress(ValueError):  # They may be on different drives.
+        contents.top = Path(os.path.commonpath(homes))
     files, others = [], []
     for given, home in zip(inputs, homes, strict=True):
-        above = home.relative_to(top or home.anchor).as_posix() + "/"
+        above = contents.from_common_folder(home).as_posix() + "/"
         above, is_one = above.removeprefix("./"), not is_folder(given)
         for path in [given] if is_one else files_below(given, aside):
             within = Path(*path.parts[-1 if is_one else len(given.parts) :])
@@ -198,6 +231,8 @@ def _with_headers(
     for file in kept:
         if file.read().is_thumbnail and len(kept) > 1:
             contents.left_out[THUMBNAIL].append(file.path)
+        elif file.read().is_field and len(kept) > 1:
+            contents.left_out[REFERENCE].append(file.path)
         elif file.read().is_result and has_raw and len(file.within.parts) > 1:
             contents.left_out["earlier result"].append(file.path)
         else:
@@ -281,10 +316,12 @@ def _distinct_starts(names: dict[int, str]) -> dict[int, str]:
     return names
 
 
-def _place_by_evidence(contents: Contents, files: list[_File]) -> None:
+def _place_by_evidence(
+    contents: Contents, files: list[_File], as_series: bool, by_pixels: bool
+) -> None:
     files, fields = _with_headers(contents, files)
     odd = _odd_ones(files, fields)
-    for file in odd:
+    for file in (file for file in files if file in odd):
         if file.index >= 0 and file.read().images:
             contents.left_out["unlisted image"].append(file.path)
         else:
@@ -299,9 +336,10 @@ def _place_by_evidence(contents: Contents, files: list[_File]) -> None:
     places, contents.channels, contents.doubts = places_of(
         fields,
         _told(files, fields),
-        Looks(partial(_plane_of, files)),
+        Looks(partial(_plane_of, files) if by_pixels else None),
         len(files),
         has_channels=2 * sum(file.read().has_channels for file in files) > len(files),
+        as_series=as_series and all(file.read().is_one_plane for file in files),
     )
     contents.members += [
         Member(file.path, file.within, place, file.read())
@@ -310,8 +348,9 @@ def _place_by_evidence(contents: Contents, files: list[_File]) -> None:
 
 
 def _odd_ones(files: list[_File], fields: list[Field]) -> set[_File]:
-    """Return the few files that lack the well, or the channel, of all the others."""
-    told, odd = _told(files, fields), set[_File]()
+    """Return the few files that lack the others' well or channel, or are not raw."""
+    told, odd = _told(files, fields), {file for file in files if file.read().is_result}
+    odd = odd if 2 * len(odd) <= len(files) else set()
     for role in ("well", "channel"):
         columns = [it.values for it in fields if it.role == role and len(it.counts) > 1]
         columns += [told[role]] if role in told else []
@@ -325,8 +364,7 @@ def _odd_ones(files: list[_File], fields: list[Field]) -> set[_File]:
 def _plane_of(files: list[_File], at: int) -> Any:
     """Return a file's first plane, lazily if it is large."""
     image = lazily(files[at].path)[0]
-    plane = image.data[tuple(slice(None) if it in "YX" else 0 for it in image.axes)]
-    return plane
+    return image.data[tuple(slice(None) if it in "YX" else 0 for it in image.axes)]
 
 
 def _place_by_pattern(contents: Contents, files: list[_File], pattern: str) -> None:
@@ -340,15 +378,18 @@ def _place_by_pattern(contents: Contents, files: list[_File], pattern: str) -> N
     files, fields = _with_headers(contents, list(given)) if given else ([], [])
     if not files:
         return
-    places = [Place(**given[file]) for file in files]
-    if len(set(places)) < len(places):  # Folders that it does not name may tell more.
-        folders = [it for it in fields if it.in_folder and it.is_sure and it.is_number]
-        for own in folders:
-            if own.role in ("time", "depth") and own.role not in given[files[0]]:
-                places = [
-                    place._replace(**{own.role: own.label(at)})
-                    for at, place in enumerate(places)
-                ]
+    # Where it is silent, the metadata and the names of folders still count.
+    told = _told(files, fields)
+    for role in ("acquisition", "time", "depth"):
+        own = [it for it in fields if it.in_folder and it.is_sure and it.role == role]
+        if own and role not in told:
+            told[role] = labels_of(own, len(files))
+    if {"well", "site"} & given[files[0]].keys():
+        told = {role: told[role] for role in told.keys() - {"well", "site"}}
+    places = [
+        Place(**{role: labels[at] for role, labels in told.items()} | given[file])
+        for at, file in enumerate(files)
+    ]
     contents.channels = sorted(Counter(it.channel for it in places), key=in_order)
     contents.members = [
         Member(file.path, file.within, place, file.read())

@@ -11,6 +11,7 @@ import numpy as np
 from napari_aniso_osmosis.pipeline import history
 
 from .. import formats, lazy
+from ..fields import holds_fields
 from ..stored import Fact, Stored
 
 
@@ -37,8 +38,8 @@ class Header(NamedTuple):
         The channel, well, site, time or depth of the whole file, where it names them.
     linked : set of Path
         The other files that hold parts of its images.
-    is_result : bool
-        Whether it has the record of a correction.
+    is_result, is_field : bool
+        Whether it has the record of a correction, or is a saved flat field.
     error : str
         Why it cannot be read.
     """
@@ -47,12 +48,18 @@ class Header(NamedTuple):
     told: Mapping[str, str] = MappingProxyType({})
     linked: frozenset[Path] = frozenset()
     is_result: bool = False
+    is_field: bool = False
     error: str = ""
 
     @property
     def is_thumbnail(self) -> bool:
         """Whether it calls itself so, as MetaXpress's do."""
         return bool(re.fullmatch("HTS ?Thumb.*", self.told.get("channel", ""), re.I))
+
+    @property
+    def is_one_plane(self) -> bool:
+        """Whether it holds no stack, though it may have channels."""
+        return sum(image.length("TZQ") for image in self.images) <= 1
 
     @property
     def has_channels(self) -> bool:
@@ -68,10 +75,11 @@ def lazily(path: Path) -> list[Stored]:
 
 def header_of(path: Path, images: list[Stored] | None = None) -> Header:
     """Read a header, or take it from the file's open `images`."""
+    linked = frozenset(formats.members(path) - {path.resolve()})
     try:
         images = images or lazily(path)
     except (ValueError, OSError, MemoryError) as error:
-        return Header(error=str(error))
+        return Header(linked=linked, error=str(error))
     first = images[0]
     told = dict(first.place) if len(images) == 1 else {}
     names = {(*image.channel_names,) for image in images}
@@ -81,8 +89,13 @@ def header_of(path: Path, images: list[Stored] | None = None) -> Header:
         ImageForm(it.axes, it.data.shape, it.data.dtype, (*place_in_file(it).items(),))
         for it in images
     )
-    linked = frozenset(formats.members(path) - {path.resolve()})
-    return Header(tuple(forms), told, linked, bool(history.steps_of(first.settings)))
+    return Header(
+        tuple(forms),
+        told,
+        linked,
+        bool(history.steps_of(first.settings)),
+        holds_fields(first),
+    )
 
 
 def place_in_file(image: Stored) -> dict[str, str]:

@@ -10,6 +10,7 @@ from sys import intern
 from xml.etree import ElementTree
 
 from .names import well_name
+from .words import in_order
 
 _COMPANIONS = {".htd", ".mlf", ".mrf", ".mes", ".wpi", ".wpp", ".xml", ".xdce", ".nd"}
 _COMPANIONS |= {".txt", ".json", ".csv", ".tsv", ".xlsx", ".scan", ".xlif", ".xlef"}
@@ -26,6 +27,8 @@ class Index:
     ----------
     places : dict
         By a file's name in lower case: its channel, well, site, time and depth.
+    channels : list of str
+        Their names, in the order of their numbers.
     references : set of str
         The names of the instrument's own flat and dark frames.
     micrometres : dict
@@ -34,6 +37,7 @@ class Index:
 
     folder: Path
     places: dict[str, dict[str, str]] = field(default_factory=dict)
+    channels: list[str] = field(default_factory=list)
     references: set[str] = field(default_factory=set)
     micrometres: dict[str, float] = field(default_factory=dict)
 
@@ -92,11 +96,14 @@ def _place(facts: dict[str, str], row: str, column: str, **keys: str) -> dict[st
 
 def _name_channels(index: Index, names: dict[str, str]) -> None:
     """Put names in place of the channels' numbers. Two of one name keep both."""
-    for place in index.places.values():
-        number = place.get("channel", "")
+    labels = {}
+    for number in {place.get("channel", "") for place in index.places.values()}:
         name = names.get(number) or f"channel {number}"
         is_shared = list(names.values()).count(name) > 1
-        place["channel"] = intern(f"{name} {number}" if is_shared else name)
+        labels[number] = f"{name} {number}" if is_shared else name
+    for place in index.places.values():
+        place["channel"] = labels[place.get("channel", "")]
+    index.channels = [labels[number] for number in sorted(labels, key=in_order)]
 
 
 def _harmony(path: Path, images: Sequence[Path]) -> Index:

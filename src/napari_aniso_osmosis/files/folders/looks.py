@@ -13,18 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage, special
+from scipy.cluster import hierarchy
 
 from napari_aniso_osmosis.core.experiment import passing_over_failure
 
-_SIDE, _DETAIL, _GRID = (
-    256,
-    64,
-    8,
-)  # pixels that are kept; cells for the scene; the light
+_SIDE = 256  # pixels of a frame that are looked at, along its shorter side
+_DETAIL, _GRID = 64, 8  # cells along a side: for the scene, and for the light
 _SAME_SCENE = 0.2  # the correlation of detail, beyond that of unrelated frames
 # Smaller differences are of no consequence, however sure they are.
 _LEAST_LEVEL = np.log([1.1, 1.25, 1.25, 1.04])  # for each of `Look.levels`
 _LEAST_LIGHT, _LEAST_TURN = 0.01, 0.35  # its relative spread, and an angle in radians
+_FEWEST, _MOST_LIGHTS = (
+    4,
+    6,
+)  # frames that show a light; lights that no name tells apart
 _GENTLE = np.log(1.3)  # a step in brightness from one plane of a series to the next
 
 
@@ -69,19 +71,22 @@ class Difference(NamedTuple):
 
 
 class Looks:
-    """The looks of some frames. Each is read once, when it is first asked for."""
+    """The looks of some frames. Each is read once, when it is first asked for.
 
-    def __init__(self, plane_of: Callable[[int], Any]) -> None:
+    With no way to read them, all look alike.
+    """
+
+    def __init__(self, plane_of: Callable[[int], Any] | None) -> None:
         self._plane_of = plane_of
         self._seen: dict[int, Look | None] = {}
 
     def of(self, at: int) -> Look | None:
         """Return a frame's look, or None if it is blank or cannot be read."""
-        if at not in self._seen:
+        if self._plane_of and at not in self._seen:
             self._seen[at] = None
             with passing_over_failure():
                 self._seen[at] = _look(self._plane_of(at))
-        return self._seen[at]
+        return self._seen.get(at)
 
     def _whole_rows(self, table: Sequence[Sequence[int]]) -> list[list[Look]]:
         rows = [[look for at in row if (look := self.of(at))] for row in table]
@@ -108,23 +113,83 @@ class Looks:
         shapes = shapes[means[:, 3] > _LEAST_LIGHT]
         shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-12
         turned = len(shapes) > 1 and (shapes @ shapes.T).min() < np.cos(_LEAST_TURN)
-        light = _chances(lights) if turned else np.ones(1)
+        light = _chances(lights, together=True) if turned else np.ones(1)
         return Difference(
             min(level.min() * len(level), 1),
-            min(light.min() * len(light), 1),
+            float(light[0]),
             bool(abs(np.diff(means[:, :3], axis=0)).max() < _GENTLE),
         )
 
+    def recur(self, table: Sequence[Sequence[int]]) -> bool:
+        """Whether each row starts anew, so that the frames do not merely drift."""
+        if len(rows := self._whole_rows(table)) < 2:
+            return False
+        values = np.array([[[*it.levels, *it.light] for it in row] for row in rows])
+        down = abs(np.diff(values, axis=0)).mean(axis=(0, 1))
+        along = abs(np.diff(values.reshape(-1, values.shape[-1]), axis=0)).mean(axis=0)
+        return bool((2 * down < along).any())
 
-def _chances(table: np.ndarray) -> np.ndarray:
-    """Return the F-test's p-value for the columns of (row, column, measure) values."""
+    def by_light(self, frames: Sequence[int]) -> list[list[int]]:
+        """Sort frames of different specimens into the groups that their light shows."""
+        seen = {at: look for at in frames if (look := self.of(at))}
+        if len(seen) < 2 * _FEWEST:
+            return [[*seen]]
+        # The direction of a light that is nearly even means little.
+        points = np.array(
+            [
+                it.light * it.levels[3] / (it.levels[3] + _LEAST_LIGHT)
+                for it in seen.values()
+            ]
+        )
+        tree = hierarchy.linkage(points, "ward")
+        for count in range(min(_MOST_LIGHTS, len(seen) // _FEWEST), 1, -1):
+            numbers = hierarchy.fcluster(tree, count, "maxclust")
+            groups = [np.flatnonzero(numbers == it) for it in np.unique(numbers)]
+            found = [np.array([*seen])[group].tolist() for group in groups]
+            if _lie_apart([points[group] for group in groups]) and not any(
+                self._show_one_scene(own, other)
+                for own, other in pairwise([*found, found[0]])
+            ):
+                return found
+        return [[*seen]]
+
+    def _show_one_scene(self, frames: list[int], others: list[int]) -> bool:
+        return self.share_scene([frames[:_FEWEST], others[:_FEWEST]])
+
+
+def _lie_apart(groups: list[np.ndarray]) -> bool:
+    """Whether groups of points are much farther from each other than they are wide."""
+    if len(groups) < 2 or min(map(len, groups)) < _FEWEST:
+        return False
+    for one, other in combinations(groups, 2):
+        gap = one.mean(axis=0) - other.mean(axis=0)
+        length, pair = np.linalg.norm(gap), (one, other)
+        whole = sum(np.sqrt(own.var(axis=0, ddof=1).sum()) for own in pair)
+        along = sum((own @ _unit(gap)).std(ddof=1) for own in pair)
+        if length < max(_LEAST_TURN, 1.3 * whole, 3 * along):
+            return False
+    return True
+
+
+def _chances(table: np.ndarray, *, together: bool = False) -> np.ndarray:
+    """Return the F-test's p-value for the columns of (row, column, measure) values.
+
+    Measures on one scale may be tested `together`. Their errors differ in size, so the
+    degrees of freedom are those of Satterthwaite (1946, doi:10.2307/3002019).
+    """
     rows, columns = table.shape[:2]
     table = table - table.mean(axis=1, keepdims=True)
     effects = table.mean(axis=0)
     between = rows * (effects**2).sum(axis=0) / (columns - 1)
     freedom = (rows - 1) * (columns - 1)
     within = ((table - effects) ** 2).sum(axis=(0, 1)) / freedom
-    return special.fdtrc(columns - 1, freedom, between / (within + 1e-12))
+    worth = 1
+    if together:
+        worth = within.sum() ** 2 / ((within**2).sum() + 1e-24) or 1
+        between, within = between.sum(keepdims=True), within.sum(keepdims=True)
+    return special.fdtrc(
+        worth * (columns - 1), worth * freedom, between / (within + 1e-12)
+    )
 
 
 def _look(plane: Any) -> Look | None:

@@ -62,6 +62,23 @@ class Field:
         """How many names have each value."""
         return Counter(self.values)
 
+    @property
+    def is_unique(self) -> bool:
+        """Whether each name has a value of its own, as a running number has."""
+        return len(self.counts) == len(self.values) and "" not in self.counts
+
+    def follows(self, other: "Field") -> bool:
+        """Whether its value is known from that of another field."""
+        if len(self.counts) > len(other.counts):
+            return False
+        return len(set(zip(self.values, other.values, strict=True))) == len(
+            other.counts
+        )
+
+    def replace_values(self, values: list[str]) -> None:
+        """Take other values."""
+        self.values, self.counts = values, Counter(values)
+
     def label(self, at: int) -> str:
         """Return a name's value as a person would say it, such as "w2"."""
         return self.values[at] and self.key + self.values[at]
@@ -152,7 +169,9 @@ def _with_fixed_numbers_joined(names: list[list[_Token]]) -> list[list[_Token]]:
     fixed = {
         word
         for word, own in numbers.items()
-        if len(own) == 1 and word not in COUNTS and word not in MAY_COUNT
+        if len(own) == 1
+        and word not in COUNTS
+        and (word not in MAY_COUNT or int(min(own) or 0) > 12)
     }
     whole: dict[tuple[_Token, str], _Token] = {}
     for tokens in names:
@@ -184,14 +203,16 @@ def _word_fields(names: list[list[_Token]]) -> tuple[list[Field], dict[_Word, Fi
     """Put each word, the commonest first, into a field that its names still lack."""
     having: dict[_Word, list[int]] = defaultdict(list)
     spelled: dict[str, str] = {}
+    place: dict[_Word, int] = {}  # in the first name that has it
     for at, tokens in enumerate(names):
-        for token, word in _words(tokens):
+        for number, (token, word) in enumerate(_words(tokens)):
             if word:
                 having[word].append(at)
+                place.setdefault(word, number)
                 spelled.setdefault(word[0], token.text)
     filled: dict[Field, np.ndarray] = {}
     field_of: dict[_Word, Field] = {}
-    for word in sorted(having, key=lambda word: (-len(having[word]), word)):
+    for word in sorted(having, key=lambda word: (-len(having[word]), place[word])):
         text, in_folder, _ = word
         own = having[word]
         free = [
@@ -251,7 +272,7 @@ def _number_fields(
             if key in COUNTS or key in MAY_COUNT:
                 slot = COUNTS.get(key) == "channel" or key, *(before or ())[1:]
             elif key and owner and (token.is_attached or len(owner.counts) == 1):
-                slot, key = owner, key * (len(owner.counts) == 1)
+                slot, key = owner, key * (len(owner.counts) == 1) * token.is_attached
             if slot is None:
                 bare.append(token)
             else:

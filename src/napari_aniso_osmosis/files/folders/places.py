@@ -40,11 +40,13 @@ def places_of(
     count: int,
     *,
     has_channels: bool,
+    as_series: bool,
 ) -> tuple[list[Place], list[str], list[str]]:
     """Return the places, the channels in their order, and what is in doubt.
 
     `told` has the labels that the metadata give, by role, and they prevail. With
-    `has_channels`, each file holds its own.
+    `has_channels`, each file holds its own. With `as_series`, a number that nothing
+    explains is the time.
     """
     numbered = [it for it in fields if it.role == "channel" and it.is_number]
     channels_known = has_channels
@@ -56,12 +58,22 @@ def places_of(
             channels_known |= len(own.counts) > 1 or bool(DYE.search(values[0].lower()))
         fields = [own, *fields]
     doubts = assign_roles(fields, looks, channels_known=channels_known)
+    roles = {field.role for field in fields if len(field.counts) > 1}
+    if as_series and not roles & {"time", "depth"}:
+        numbers = [it for it in fields if it.is_number and not it.role]
+        if counter := max(numbers[::-1], key=lambda it: len(it.counts), default=None):
+            counter.role = "time"
     labels = {}
     for role in ROLES:
         own_fields = [field for field in fields if field.role == role]
         varying = [field for field in own_fields if len(field.counts) > 1]
         sure = [field for field in own_fields if field.is_sure]
         labels[role] = labels_of(varying or sure[:1], count)
+    if any(labels["channel"]):
+        labels["channel"] = [label or "unnamed" for label in labels["channel"]]
+    for role in ("time", "depth"):
+        if len(set(labels["channel"])) > 1 and len(set(labels[role])) == count:
+            labels[role] = _ranks(labels[role], labels["channel"])
     rest = [it for it in fields if it.role in ("", "site") and len(it.counts) > 1]
     labels["site"] = _sites(rest, labels)
     places = [Place(*own) for own in zip(*map(labels.__getitem__, ROLES), strict=True)]
@@ -71,6 +83,15 @@ def places_of(
     }
     channels = sorted(order, key=lambda it: in_order(" ".join([*order[it], it])))
     return with_sites_counted(places), channels, doubts
+
+
+def _ranks(stamps: list[str], channels: list[str]) -> list[str]:
+    """Count each channel's frames from 1, where each frame has a stamp of its own."""
+    seen, ranks = Counter[str](), list(stamps)
+    for at in sorted(range(len(stamps)), key=lambda at: in_order(stamps[at])):
+        seen[channels[at]] += 1
+        ranks[at] = str(seen[channels[at]])
+    return ranks
 
 
 def _gives_way(field: Field, told: Field) -> bool:

@@ -21,7 +21,7 @@ def described(contents: Contents, labels: Mapping[str, Sequence[str]] = {}) -> s
         if len(own) > 1 or (role == "channel" and any(own)):
             text = counted(len(own), _NOUNS.get(role, role))
             if role in ("channel", "acquisition") and len(own) <= _LISTED and any(own):
-                text += f" ({', '.join(label or 'unnamed' for label in own)})"
+                text += f" ({', '.join(own)})"
             parts.append(text)
     frames = [it for it in contents.members if not it.is_odd]
     clauses = [" \N{MULTIPLICATION SIGN} ".join(parts) or counted(len(frames), "image")]
@@ -29,7 +29,7 @@ def described(contents: Contents, labels: Mapping[str, Sequence[str]] = {}) -> s
     if kinds:
         clauses.append(f"left out {', '.join(kinds)}")
     if odd := [member.path for member in contents.members if member.is_odd]:
-        clauses.append(f"kept apart {_files(odd, 'image')} with no well or channel")
+        clauses.append(f"kept apart {_files(odd, 'image')} unlike the others")
     return "; ".join(clauses)
 
 
@@ -41,7 +41,7 @@ def doubted(contents: Contents, option: str) -> str:
         [
             *contents.doubts,
             f'If that is wrong, give {option}, such as "{{site}}_{{channel}}" for '
-            '"cell1_dapi.tif". With "*", all images share one light.',
+            '"cell1_dapi.tif". With "*", the names keep nothing apart.',
         ]
     )
 

@@ -73,7 +73,7 @@ def _look_up(stored: Stored, colormap: np.ndarray) -> None:
     if stored.alpha or "S" in stored.axes:
         stored.not_light = "It has a palette and further samples. Convert it to RGB."
         return
-    if len(table) > 256 and (table == table[:, :1]).all():
+    if (table == table[:, :1]).all():
         table = table[:, 0]
     else:
         stored.axes += "S"

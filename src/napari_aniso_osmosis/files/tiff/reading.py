@@ -199,7 +199,18 @@ def _describe(stored: Stored, series: TiffPageSeries, file: TiffFile) -> None:
         record.adopt(stored, known)
         stored.name = stored.name or series.name
         tags.keep_json(stored, known)
+        if stored.alpha and stored.axes.endswith("SYX") and "axes" not in known:
+            stored.alpha = _is_mostly_opaque(stored)
     instruments.adopt(stored, file)
+
+
+def _is_mostly_opaque(stored: Stored) -> bool:
+    """Tell alpha from a fourth channel, which tifffile by default marks as alpha."""
+    last = stored.data[(0,) * (stored.data.ndim - 3)][-1]
+    middle = (slice(max(n // 2 - 128, 0), n // 2 + 128) for n in last.shape)
+    values = np.asarray(last[*middle])
+    opaque = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else 1
+    return bool(np.isin(values, (0, opaque)).mean() > 0.5 and (values == opaque).any())
 
 
 def _describe_by_ome(
