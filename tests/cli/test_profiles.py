@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from scipy import ndimage
 
 from benchmarks.frames import OFFSET, experiment, specimens
 from napari_aniso_osmosis import (
     FlatField,
     OsmosisWarning,
     flatten_field,
+    level_mosaic,
     load_flat_field,
 )
 from napari_aniso_osmosis.cli import main
@@ -205,3 +207,25 @@ def test_wells_whose_frames_adjoin_lose_their_gains_too():
     result = levelled_wells(np.float32(truth * light))
     left = np.log(result / truth).std(axis=(1, 2))
     assert left.max() < np.log(gains).std(axis=(1, 2)).mean() / 2
+
+
+def test_a_known_field_stays_in_place_where_the_tiles_show_no_seams():
+    y, x = np.mgrid[-1:1:128j, -1:1:128j]
+    light = 1 - (y**2 + x**2) / 4
+    for seed in range(4):
+        noise = ndimage.gaussian_filter(
+            np.random.default_rng(seed).normal(size=(384, 384)), 2
+        )
+        truth = 1000 * np.exp(0.1 * noise / noise.std())
+        result = level_mosaic(
+            truth * np.tile(light, (3, 3)), 128, field=FlatField(light)
+        )
+        assert np.log(result / truth).std() < 0.03
+
+
+def test_a_known_field_follows_tiles_that_start_elsewhere():
+    truth = 5 * specimens()["histology"][:384, :384]
+    gains = np.random.default_rng(0).lognormal(0, 0.1, (5, 5))
+    light = (np.tile(LIGHT, (5, 5)) * gains.repeat(96, 0).repeat(96, 1))[40:424, 30:414]
+    result = level_mosaic(truth * light, 96, field=FlatField(LIGHT))
+    assert np.log(result / truth).std() < np.log(light).std() / 4

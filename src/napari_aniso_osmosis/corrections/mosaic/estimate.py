@@ -41,6 +41,7 @@ from .wells import Wells, flattened_if_apart, frames_in
 _POOLED, _POOLED_PIXELS = 8, 2**26  # planes, and their pixels: evidence against reading
 _WHOLE_PLANE = 2**25  # pixels up to which a plane is levelled when it is read
 _ONE_TILE = 1.4  # of the pitch: a raw tile is larger by its overlap
+_SAME_PITCH = 0.02  # as a share: a known field fits no other
 _STRIP = 512  # rows that one thread levels
 _FOOTPRINT = Footprint(
     24, 20, 0, "Pass the image as a Dask or Zarr array, in smaller chunks."
@@ -122,6 +123,8 @@ class Mosaic:
                 "A mosaic is levelled plane by plane. Set {spatial_ndim} to 2."
             )
         self._field, self._names = field, channels
+        # A known field does harm out of place, and a vignette alone shows no seams.
+        self._whole_frames = frames_in(planes) if field else None
         self._known = field and matched(field, layout, channels)
         self.levellings: Levellings = [None] * layout.colours
         self.findings: list[Message] = []
@@ -219,7 +222,8 @@ class Mosaic:
             for at, own in enumerate(by_channel)
         ]
         are_open = planes.mask is None and self._sure_tiles is None
-        judged = judge_channels(channels, grids, pitch, may_differ=are_open)
+        may_differ = are_open and self._whole_frames is None
+        judged = judge_channels(channels, grids, pitch, may_differ=may_differ)
         verdicts = [result.verdict if result else None for result in judged]
         given = planes.mask is not None or pitch is not None
         if pitch and are_open and (other := better_pitch(channels, judged)):
@@ -271,7 +275,13 @@ class Mosaic:
         if self._sure_tiles is not None:
             return [self._sure_tiles]
         if (mask := self.planes.mask) is None:
-            return find_grids(channels, self._pitch())
+            found, plain = find_grids(channels, self._pitch()), self._whole_frames
+            if plain is None:
+                return found
+            alike = (
+                it for it in found if np.allclose(it.pitch, plain.pitch, _SAME_PITCH)
+            )
+            return [plain, *alike]
         plane = self.planes.settings.axes.plane or (0,) * len(self.planes.layout.stack)
         tiles = Tiles.of_labels(mask[*np.mod(plane, mask.shape[:-3]).astype(int), 0])
         if len(tiles) < 2:

@@ -69,9 +69,11 @@ class Wells:
         return found.field
 
 
-def frames_in(planes: Planes) -> Tiles:
-    """Return the tiles of an image that `Wells` has given a field."""
-    sides = zip(planes.layout.space, _frame_of(planes) or (), strict=True)
+def frames_in(planes: Planes) -> Tiles | None:
+    """Return the tiles of an image that is a whole number of pitches each way."""
+    if not (frame := _whole_frame(planes)):
+        return None
+    sides = zip(planes.layout.space, frame, strict=True)
     down, along = (np.arange(0, length + 1, side) for length, side in sides)
     labels = 1 + np.arange((len(down) - 1) * (len(along) - 1))
     return Tiles.numbered((down, along), labels.reshape(len(down) - 1, -1))
@@ -105,16 +107,21 @@ def _goes_on(planes: Planes, frame: tuple[int, ...]) -> bool:
 
 
 def _frame_of(planes: Planes) -> tuple[int, int] | None:
-    """Return the size of a frame, if an image is too few whole ones side by side."""
+    """Return the size of a frame, if an image has too few for a field of its own."""
+    frame, layout = _whole_frame(planes), planes.layout
+    pixels = prod(layout.stack) * prod(layout.space)
+    return frame if frame and pixels < FEWEST_TILES * prod(frame) else None
+
+
+def _whole_frame(planes: Planes) -> tuple[int, int] | None:
+    """Return the size of a frame, if an image is several whole ones side by side."""
     pitch, space = planes.settings.kind.pitch, planes.layout.space
     if not pitch or planes.mask is not None or len(space) != 2:
         return None
     height, width = np.rint(np.resize(pitch, 2)).astype(int).tolist()
-    if space[0] % height or space[1] % width:
+    if space[0] % height or space[1] % width or (height, width) == space:
         return None
-    count = prod(planes.layout.stack) * prod(space) // (height * width)
-    is_tiled = (height, width) != space
-    return (height, width) if is_tiled and count < FEWEST_TILES else None
+    return height, width
 
 
 def _as_frames(planes: Planes, frame: tuple[int, int]) -> Planes:
