@@ -19,6 +19,9 @@ contributions:
     - id: napari-aniso-osmosis.remove_stripes
       title: Remove stripes
       python_name: napari_aniso_osmosis.widgets.panels.remove_stripes:RemoveStripes
+    - id: napari-aniso-osmosis.subtract_haze
+      title: Subtract haze
+      python_name: napari_aniso_osmosis.widgets.panels.declared:haze
     - id: napari-aniso-osmosis.estimate_orientation
       title: Estimate orientation
       python_name: napari_aniso_osmosis.widgets.panels.shadow_tools:EstimateOrientation
@@ -61,6 +64,12 @@ contributions:
     - id: napari-aniso-osmosis.sample_plate
       title: Open fields of drawn cells in two channels
       python_name: napari_aniso_osmosis.samples:plate
+    - id: napari-aniso-osmosis.sample_hazy
+      title: Open drawn cells on a simulated glow
+      python_name: napari_aniso_osmosis.samples:hazy
+    - id: napari-aniso-osmosis.sample_uneven
+      title: Open histology under a simulated lamp that is off centre
+      python_name: napari_aniso_osmosis.samples:uneven
   widgets:
     - command: napari-aniso-osmosis.remove_shadow
       display_name: Remove shadow
@@ -72,6 +81,8 @@ contributions:
       display_name: Level mosaic
     - command: napari-aniso-osmosis.remove_stripes
       display_name: Remove stripes
+    - command: napari-aniso-osmosis.subtract_haze
+      display_name: Subtract haze
     - command: napari-aniso-osmosis.estimate_orientation
       display_name: Estimate orientation
     - command: napari-aniso-osmosis.outline_shadow
@@ -104,6 +115,7 @@ contributions:
       - command: napari-aniso-osmosis.level_stack
       - command: napari-aniso-osmosis.level_mosaic
       - command: napari-aniso-osmosis.remove_stripes
+      - command: napari-aniso-osmosis.subtract_haze
     napari/layers/measure:
       - command: napari-aniso-osmosis.estimate_orientation
     napari/layers/segment:
@@ -136,3 +148,9 @@ contributions:
     - command: napari-aniso-osmosis.sample_plate
       key: plate
       display_name: Plate of cells in two channels (simulated)
+    - command: napari-aniso-osmosis.sample_hazy
+      key: hazy
+      display_name: Cells on a glow (simulated haze)
+    - command: napari-aniso-osmosis.sample_uneven
+      key: uneven
+      display_name: One picture of histology (simulated uneven lamp)

@@ -8,6 +8,7 @@ from .api.flat import (
     load_flat_field,
     save_flat_field,
 )
+from .api.haze import subtract_haze
 from .api.mosaic import find_tiles, level_mosaic
 from .api.shadow import (
     estimate_orientation,
@@ -47,4 +48,5 @@ __all__ = [
     "remove_stripes",
     "repeat_steps",
     "save_flat_field",
+    "subtract_haze",
 ]

@@ -145,7 +145,7 @@ print(len(manifest.contributions.widgets), *manifest.contributions.menus)
     # On so small an image, the kernels run sooner than they would compile.
     assert python("-c", code, cwd=site, NUMBA_DISABLE_JIT="1") == [
         "100.0",
-        "8",
+        "9",
         "napari/file/io_utilities",
         *(f"napari/layers/{menu}" for menu in ("filter", "measure", "segment")),
     ]
@@ -162,4 +162,4 @@ def test_demo_with_no_display_writes_before_and_after(tmp_path):
     before, after = picture[36:420], picture[-384:]
     truth = np.asarray(Image.fromarray(data.immunohistochemistry()).resize((384, 384)))
     assert rms(after[:, :384] - truth) < 5 < 30 < rms(before[:, :384] - truth)
-    assert all(rms(it) > 10 for it in np.array_split(after - before, 6, axis=1))
+    assert all(rms(it) > 10 for it in np.array_split(after - before, 7, axis=1))

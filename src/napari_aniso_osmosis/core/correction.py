@@ -79,6 +79,9 @@ class Correction:
         kind that needs the user's hand has none.
     is_clear : callable
         Whether a light that it has found is worth telling of in that way.
+    added : str
+        If its light is added to the specimen's, and is no gain: what that is called.
+        The widget then shows it as a layer, in the place of the gain.
     own_field : str, optional
         If it takes a known flat field: the widget's entry for taking none.
     takes_tiles : bool
@@ -110,6 +113,7 @@ class Correction:
     demos: Sequence[Demo]
     sign: str = ""
     is_clear: Callable[[Light], bool] = lambda light: bool(light.pieces)
+    added: str = ""
     mask: MaskUse | None = None
     own_field: str | None = None
     takes_tiles: bool = False

@@ -18,6 +18,7 @@ _KINDS = [
     "stripes",
     "flat",
     "stack",
+    "haze",
 ]
 
 CORRECTIONS: dict[str, Correction] = {

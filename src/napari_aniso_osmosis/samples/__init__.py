@@ -6,7 +6,16 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from .simulation import blob, frame_light, shade, soft_light, stripe_light, tile_light
+from .simulation import (
+    blob,
+    drawn_cells,
+    frame_light,
+    glow,
+    shade,
+    soft_light,
+    stripe_light,
+    tile_light,
+)
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
@@ -110,6 +119,26 @@ def plate() -> list[LayerData]:
         (channel, {"name": name, "colormap": colour, "blending": "additive"}, "image")
         for channel, (name, colour) in zip(channels, looks.items(), strict=True)
     ]
+
+
+def hazy() -> list[LayerData]:
+    """Return small and large drawn cells on an uneven glow, and an offset of 100."""
+    rng, shape = np.random.default_rng(0), (512, 512)
+    cells = np.maximum(
+        drawn_cells(shape, rng, 7, 0.1), drawn_cells(shape, rng, 32, 0.08)
+    )
+    counts = 100 + rng.poisson(900 * cells + 50 + 800 * glow(shape, rng, 60))
+    shown = {"name": "cells (simulated haze)", "contrast_limits": (0, 1500)}
+    return [(counts.astype(np.uint16), shown, "image")]
+
+
+def uneven() -> list[LayerData]:
+    """Return one picture of histology, under a white lamp that is off centre."""
+    rows, columns = np.mgrid[-1:1:512j, -1:1:512j]
+    light = np.exp(-0.4 * ((rows - 0.2) ** 2 + (columns - 0.3) ** 2))
+    image = np.rint(data.immunohistochemistry() * light[..., None])
+    shown = {"name": "histology (simulated uneven lamp)", "rgb": True}
+    return [(image.astype(np.uint8), shown, "image")]
 
 
 def paint_look() -> dict[str, Any]:

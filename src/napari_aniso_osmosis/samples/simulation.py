@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from skimage import draw
 
 
 def blob(
@@ -128,6 +129,29 @@ def stripe_light(
     profiles = np.exp(-0.5 * (aside / rng.uniform(*widths, count)) ** 2)
     logs = (depth * (behind / 8).clip(0, 1) * fading) @ profiles.T
     return np.exp(ndimage.map_coordinates(logs, [along, fine * across], order=1))
+
+
+def glow(shape: tuple[int, ...], rng: np.random.Generator, width: float) -> np.ndarray:
+    """Return white noise that is smoothed over `width` pixels, scaled from 0 to 1."""
+    wider = [length + int(4 * width) for length in shape]  # The ends wrap around.
+    waves = ndimage.fourier_gaussian(
+        np.fft.rfft2(rng.normal(size=wider)), width, wider[1]
+    )
+    smooth = np.fft.irfft2(waves, wider)[: shape[0], : shape[1]]
+    return (smooth - smooth.min()) / np.ptp(smooth)
+
+
+def drawn_cells(
+    shape: tuple[int, ...], rng: np.random.Generator, radius: float, cover: float
+) -> np.ndarray:
+    """Return a plane whose share `cover` has grainy cells, from 0.4 to 1 bright."""
+    cells = np.zeros(shape)
+    count = round(-np.log1p(-cover) * cells.size / (np.pi * radius**2))
+    for centre in rng.uniform(0, shape, (count, 2)):
+        inside = draw.disk(centre, radius * rng.uniform(0.7, 1.3), shape=shape)
+        cells[inside] = rng.uniform(0.4, 1)
+    grain = ndimage.gaussian_filter(rng.normal(size=shape), 2)
+    return ndimage.gaussian_filter(cells * np.exp(0.08 * grain / grain.std()), 1.2)
 
 
 def noisy_plane(side: int = 96) -> np.ndarray:

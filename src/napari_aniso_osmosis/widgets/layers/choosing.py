@@ -12,10 +12,8 @@ from .mask_images import looks_like_a_mask, may_be_a_mask
 from .origins import origin_of
 from .outputs import (
     BAND_USED,
-    DARK,
     DRAFT,
-    FLAT,
-    GAIN,
+    LIGHTS,
     RESULT,
     TILES,
     corrections_of,
@@ -29,7 +27,7 @@ def images(layers: Sequence[Layer]) -> list[Layer]:
     return [
         layer
         for layer in layers
-        if isinstance(layer, Image) and role_of(layer) not in (GAIN, FLAT, DARK, DRAFT)
+        if isinstance(layer, Image) and role_of(layer) not in (DRAFT, *LIGHTS)
     ]
 
 

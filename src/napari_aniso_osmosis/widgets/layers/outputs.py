@@ -21,6 +21,8 @@ from .transforms import copy_transform
 ROLE = f"{PACKAGE}:role"
 RESULT, GAIN, FLAT, TILES = "corrected", "gain", "flat field", "tiles"
 DARK, BAND_USED = "dark field", "boundary used"
+ADDED = "added light"
+LIGHTS = GAIN, FLAT, DARK, ADDED  # the images that show a light, and no specimen
 DRAFT = "time steps"  # of a run whose earlier result stays until this one is finished
 _LOOK = (
     "colormap", "contrast_limits", "gamma", "opacity", "blending", "interpolation2d",

@@ -8,17 +8,19 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 from napari.utils import Colormap
 
 from napari_aniso_osmosis.core.report import Gain, Report
 from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.corrections import correction_of
 from napari_aniso_osmosis.pipeline import history
 
 from . import thumbnails
 from .origins import note_origin, origin_of
-from .outputs import DRAFT, GAIN, RESULT, Outputs, look
+from .outputs import ADDED, DRAFT, GAIN, RESULT, Outputs, look
 from .request import Request
 from .source_files import files_of, hand_down, record_of
 from .transforms import copy_transform
@@ -113,8 +115,10 @@ class Results:
             note_origin(layer, self._inputs[source][1], request.used, self._job, place)
             gains = [1.0, *(gain.gain for gain in update.report.gains)]
             _widen_slider(layer, source, max(gains))
-            if update.gain_pictures:
-                self._show_gain(source, update.gain_pictures[at], request, gains)
+            if added := correction_of(settings).added:
+                self._show_added(source, update.light_pictures[at], request, added)
+            elif update.light_pictures:
+                self._show_gain(source, update.light_pictures[at], request, gains)
         return layer
 
     def _told(self, update: Update, request: Request, at: int) -> dict[str, Any]:
@@ -134,6 +138,21 @@ class Results:
             own = Report(gains=_gains_of(update.report, request, at))
             told[GAINS] = own.table(len(layout.stack), len(layout.space))
         return told
+
+    def _show_added(
+        self, source: Image, data: Any, request: Request, name: str
+    ) -> None:
+        """Put what was subtracted into a layer, hidden as it would cover the result."""
+        low, high = source.contrast_limits
+        brightest = float(data.max()) if isinstance(data, np.ndarray) else high - low
+        options = look(source)
+        options["contrast_limits"] = 0, max(brightest, 0) or 1
+        options |= {"rgb": False, "multiscale": isinstance(data, list)}
+        earlier, settings = self._outputs.get(source, ADDED), request.settings_of_each
+        layer = self._outputs.put(source, ADDED, "image", data, settings, **options)
+        layer.contrast_limits = options["contrast_limits"]
+        if layer is not earlier:  # napari draws a thumbnail only while it is visible.
+            layer.name, layer.visible = f"{source.name} {name}", False
 
     def _show_gain(
         self, source: Image, data: Any, request: Request, gains: list[float]

@@ -12,9 +12,10 @@ from napari_aniso_osmosis.core.camera.offset import Offset
 from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.core.settings import PACKAGE
+from napari_aniso_osmosis.corrections import correction_of
 from napari_aniso_osmosis.numerics.arrays import Array, as_array, as_lazy
 from napari_aniso_osmosis.pipeline import history
-from napari_aniso_osmosis.pipeline.gain import gain_map
+from napari_aniso_osmosis.pipeline.gain import gain_map, subtracted_map
 from napari_aniso_osmosis.pipeline.run import Run
 
 from .request import Request, stacked
@@ -31,6 +32,8 @@ class Update:
     ----------
     pictures : list
         The layer data of each image. There are none if nothing has changed.
+    light_pictures : list
+        Each image's gain, or what was subtracted from it.
     time : float, optional
         The equation's time, for a kind that has one.
     kept_times : list of float
@@ -42,7 +45,7 @@ class Update:
     doing: str
     share: float
     pictures: Sequence[Any] = ()
-    gain_pictures: Sequence[Any] = ()
+    light_pictures: Sequence[Any] = ()
     time: float | None = None
     kept_times: Sequence[float] = ()
     report: Report | None = None
@@ -102,7 +105,7 @@ class Updates:
         yield replace(last, report=run.report(), some_planes=run.planes_corrected())
 
     def _last(self, run: Run, time: float | None) -> Update:
-        """Return the results, each in memory of its own, and their gains."""
+        """Return the results, each in memory of its own, and their lights."""
         data = self._with_other_planes(run)
         update = self._update(run, "", 1, time, data)
         pictures = [
@@ -111,13 +114,15 @@ class Updates:
             else picture
             for picture in update.pictures
         ]
-        if not self._with_gain:
+        is_added = bool(correction_of(run.planes.settings).added)
+        if not (self._with_gain or is_added):
             return replace(update, pictures=pictures)
-        gains = gain_map(run.planes, data)
+        light_map = subtracted_map if is_added else gain_map
+        lights = light_map(run.planes, data)
         if smaller := self._relit_levels(run):
-            gains = [as_lazy(gains), *(gain_map(*pair) for pair in smaller)]
+            lights = [as_lazy(lights), *(light_map(*pair) for pair in smaller)]
         return replace(
-            update, pictures=pictures, gain_pictures=self._request.split(gains)
+            update, pictures=pictures, light_pictures=self._request.split(lights)
         )
 
     def _update(

@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.components import LayerList
 from napari.layers import Image, Labels, Layer, Shapes
 
-from .outputs import DARK, DRAFT, FLAT, GAIN, RESULT, inputs_of, role_of, source_of
+from .outputs import DRAFT, GAIN, LIGHTS, RESULT, inputs_of, role_of, source_of
 
 
 def select(layers: LayerList, selected: list[Layer]) -> None:
@@ -121,7 +121,7 @@ class Visibility:
         return [
             layer
             for layer in self._layers
-            if role_of(layer) in (RESULT, DRAFT, GAIN, FLAT, DARK)
+            if role_of(layer) in (RESULT, DRAFT, *LIGHTS)
         ]
 
     def _move(self, layer: Layer, other: Layer, *, above: bool) -> None:

@@ -20,7 +20,15 @@ from napari_aniso_osmosis.pipeline.run import Run
 from ..layers import choosing, saving
 from ..layers.channels import channel_facts
 from ..layers.origins import made_with, origin_of, plate_of
-from ..layers.outputs import DRAFT, GAIN, RESULT, corrections_of, role_of, source_of
+from ..layers.outputs import (
+    ADDED,
+    DRAFT,
+    GAIN,
+    RESULT,
+    corrections_of,
+    role_of,
+    source_of,
+)
 from ..layers.request import Request
 from ..layers.results import Results, is_finished, mark
 from ..layers.transforms import corners_of
@@ -78,7 +86,7 @@ class CorrectionPanel(Panel):
         self._results: Results | None = None  # of the job that is under way
         self._show_as_before: Callable[[], None] | None = None
         self._outcomes: dict[Image, Outcome] = {}
-        self.outputs.adopt(self.kind, [RESULT, GAIN])
+        self.outputs.adopt(self.kind, [RESULT, GAIN, ADDED])
         self.switches["show_original"].changed.connect(self._flip)
         self.save_button.clicked.connect(self._save)
         self.field = FieldControls(self, own) if (own := self.kind.own_field) else None
@@ -97,7 +105,8 @@ class CorrectionPanel(Panel):
     def advanced_controls(self, *switches: str) -> list[Widget]:
         """Return the controls that fold away, with further `switches` by name."""
         field = self.field.rows if self.field and self.kind.mask else []
-        own = [self.switches[name] for name in ("new_layer", "add_gain", *switches)]
+        gain = [] if self.kind.added else ["add_gain"]
+        own = [self.switches[name] for name in ("new_layer", *gain, *switches)]
         field = [*field, self.field.open_folder] if self.field else []
         return [*field, *own, *self.controls.others(self.kind.settings, Camera)]
 
@@ -230,6 +239,10 @@ class CorrectionPanel(Panel):
             self.field.offer(lights.field, outcome.images[0].name)
         if not outcome.changed and self._latest(RESULT) is not None:
             outcome.notes.append("The earlier result was left as it is.")
+        if outcome.changed and self.kind.added:
+            outcome.notes.append(
+                f"To see the {self.kind.added}, show its hidden layer."
+            )
         self.conclude(outcome.text(), warning=outcome.needs_attention)
         self.show_gains(outcome if outcome.changed else None)
         self._offer_offset(outcome)
