@@ -80,10 +80,10 @@ def test_no_dark_is_taken_off_a_profile(name):
 
 @pytest.mark.parametrize("scale", [1, 65535])
 def test_a_recording_keeps_its_dark_though_its_mean_is_round(scale):
-    bright = np.mean([shot(900 * LIGHT) for _ in range(16)], axis=0)
-    bright = np.rint(bright + 1000 - bright.mean())
+    bright = np.mean([shot(923 * LIGHT) for _ in range(16)], axis=0)
+    bright = np.rint(bright + 1023 - bright.mean())
     field = FlatField.from_references(bright / scale, DARK / scale)
-    assert np.std(field.flat / LIGHT) < 0.012 < np.std(bright / 1000 / LIGHT)
+    assert np.std(field.flat / LIGHT) < 0.012 < np.std(bright / 1023 / LIGHT)
 
 
 @pytest.mark.parametrize("scale", [1, 20_000])

@@ -52,7 +52,7 @@ def fields_for(
             f"The flat field is {flat.shape[1]} x {flat.shape[2]} pixels, and the "
             f"frames are {space[0]} x {space[1]}. Use a field of the frames' size. "
             "If the frames have colours, set {channel_axis}. If each holds "
-            "several frames side by side, use {level_mosaic}."
+            "several frames side by side, level it as a mosaic."
         )
     return flat, dark
 

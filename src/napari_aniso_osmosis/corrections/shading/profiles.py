@@ -13,7 +13,8 @@ from napari_aniso_osmosis.core.evidence.reducing import pixel_noise
 
 _NEAR_ONE = 0.01  # resizing moves a profile's mean, and its extremes, by less
 _LARGEST_FACTOR = 20  # the light of a usable frame varies less
-_SCALES = 100, 1000, 10_000, *(2**bits - 1 for bits in (8, 10, 12, 14, 15, 16))
+# At 100 or 1000 the offset would weigh too much to be left in on a guess.
+_SCALES = 10_000, *(2**bits - 1 for bits in (8, 10, 12, 14, 15, 16))
 _ROUNDING = 0.5  # counts: the most noise that rounding to whole numbers leaves
 _QUIETEST_CAMERA = 0.1  # its noise over the root of its counts: 100 photons to a count
 _PLATEAU = 0.1  # the share of pixels at the greatest value that means saturation
