@@ -229,3 +229,21 @@ def test_a_known_field_follows_tiles_that_start_elsewhere():
     light = (np.tile(LIGHT, (5, 5)) * gains.repeat(96, 0).repeat(96, 1))[40:424, 30:414]
     result = level_mosaic(truth * light, 96, field=FlatField(LIGHT))
     assert np.log(result / truth).std() < np.log(light).std() / 4
+
+
+def test_a_folder_with_a_file_for_each_channel(capsys):
+    Path("plate").mkdir()
+    for well, channel in np.ndindex(3, 2):
+        frame = np.float32(DARK + TRUTH[well, channel] * LIGHTS[channel])
+        tifffile.imwrite(f"plate/B0{well + 1}_s1_w{channel + 1}.tif", frame)
+    tifffile.imwrite("pages.tif", np.float32(DARK + 3000 * LIGHTS))
+    np.save("profiles/a_w2.npy", LIGHTS[1])
+    np.save("profiles/b_w1.npy", LIGHTS[0])
+    line = "flatten plate --dark dark.tif --overwrite -o out"
+    for given in ("--flat pages.tif", "--fields profiles"):
+        assert main(f"{line} {given}".split()) == 0
+        results = [tifffile.imread(it) for it in sorted(Path("out").glob("*.tif"))]
+        assert_true(np.reshape(results, TRUTH.shape), TRUTH)
+    np.save("one.npy", LIGHT)
+    assert main(f"{line} --fields one.npy".split()) == 1
+    assert "has 1 channel, and the images have 2" in capsys.readouterr().err
