@@ -106,7 +106,24 @@ CONVENTIONS = {
     "one channel: movies": Convention(lambda f: f"movie_{f.view}_{f.t}.tif", channels=1, times=4),
     "one channel: numbers": Convention(lambda f: f"{f.n}.tif", channels=1),
 }
-HELD_OUT: dict[str, Convention] = {}
+HELD_OUT = {
+    "EVOS": Convention(lambda f: f"scan_Plate_R_p{f.t:02}_0_{f.well}f{f.s:02}d{f.c}.TIF", times=2),
+    "Keyence": Convention(lambda f: f"XY{f.view + 1:02}/Image_XY{f.view + 1:02}_Z{f.z + 1:03}_CH{f.c + 1}.tif", depths=2),
+    "Olympus": Convention(lambda f: f"slide {f.view + 1}.oif.files/s_C{f.c + 1:03}Z{f.z + 1:03}.tif", depths=2),
+    "Columbus": Convention(lambda f: f"00{f.view // 2 % 2 + 2}00{f.view // 4 + 2}-{f.s}-00100100{f.c + 1}.tif"),
+    "BD Pathway": Convention(lambda f: f"Well {f.well}/{f.of('Hoechst,Alexa 488,Mito')} - n{f.s - 1:06}.tif"),
+    "Leica's matrix": Convention(lambda f: f"image--L00--S00--U{f.view // 4:02}--V{f.view // 2 % 2:02}--J08--X{f.s - 1:02}--Y00--T00--Z00--C{f.c:02}.ome.tif"),
+    "Squid": Convention(lambda f: f"{f.t}/{f.well}_{f.s - 1}_0_{f.of('BF_LED_matrix_full,Fluorescence_405_nm_Ex,Fluorescence_488_nm_Ex')}.tiff", times=2),
+    "CODEX": Convention(lambda f: f"1_{f.view + 1:05}_Z{f.z + 1:03}_CH{f.c + 1}.tif", depths=2),
+    "Prairie": Convention(lambda f: f"TSeries-{f.view + 1:03}_Cycle00001_Ch{f.c + 2}_{f.t + 1:06}.ome.tif", channels=2, times=3),
+    "Celigo": Convention(lambda f: f"Well_{f.well[0]}{int(f.well[1:])}_Ch{f.c + 1}_{f.s}um.tif"),
+    "German": Convention(lambda f: f"Maus {f.view // 3 + 1} Schnitt {f.view % 3 + 1} {f.of('Kerne,grün,Gefäße')}.tif"),
+    "no marks": Convention(lambda f: f"{f.half('wt,ko')}{f.view % 6 + 1}{f.of('dapi,neun,gfap')}.tif"),
+    "a tagged protein": Convention(lambda f: f"{f.half('GFP-Rab5,GFP-Rab7')} cell {f.view % 6 + 1} ({f.of('nuc,endo,lyso')}).tif"),
+    "doses": Convention(lambda f: f"2024-03-01 HeLa {('0', '0.5', '10')[f.view // 4]}uM #{f.view % 4 + 1} {f.of('CD3,CD4,CD8')}{' redo' * (f.view == 5)}.tif"),
+    "one channel: a dye in all": Convention(lambda f: f"day {f.view // 4} dish{f.view % 4} GFP.tif", channels=1),
+    "one channel: tiles": Convention(lambda f: f"tile_x{f.view % 4:03}_y{f.view // 4:03}.tif", channels=1),
+}
 # fmt: on
 
 

@@ -18,7 +18,14 @@ from plates import (
     write_yokogawa,
 )
 
-from benchmarks.folders import CONVENTIONS, HELD_OUT, verdict, write_folder
+from benchmarks.folders import (
+    CONVENTIONS,
+    HELD_OUT,
+    light,
+    specimen,
+    verdict,
+    write_folder,
+)
 from napari_aniso_osmosis import (
     OsmosisWarning,
     estimate_flat_field,
@@ -135,6 +142,39 @@ def test_open_evidence_keeps_frames_apart_and_says_so():
     assert open_experiment("in", pattern="*").shape[:-2] == (16,)
 
 
+def test_few_frames_that_differ_much_are_not_pooled():
+    for view, (c, word) in product(range(2), enumerate(["lamin", "er"])):
+        write(f"in/{view} {word}.tif", frame(2 * view + c, 0, (1 + view) * (1 + 2 * c)))
+    contents = understand([Path("in")])
+    assert (contents.channels, len(contents.doubts)) == (["er", "lamin"], 1)
+
+
+def test_index_in_each_time_points_folder_is_one_plate():
+    write_imagexpress("in", 2)
+    for time in Path("in").glob("TimePoint_*"):
+        os.link("in/run.HTD", time / "run.HTD")
+    Path("in/run.HTD").unlink()
+    assert said().startswith("2 wells × 2 sites × 2 time points × 2 channels (Texas")
+
+
+@pytest.mark.parametrize("count", [8, 16, 40])
+def test_one_light_is_not_split_by_chance(count):
+    def is_split(seed):
+        names = [f"{seed}-{at:x}x" if seed % 2 else f"img{at}" for at in range(count)]
+        kind = "dense" if seed % 4 < 2 else "sparse"
+        planes = [specimen(kind, SIDE, seed, at) for at in range(count)]
+        lit = light(0, SIDE) ** (seed % 3)
+        return any(channels_of(names, lambda at: planes[at] * lit).labels)
+
+    assert sum(map(is_split, range(12))) <= 1
+
+
+def test_a_number_after_plate_may_count_dishes():
+    for view in range(8):
+        write(f"in/plate{view}.tif", frame(view))
+    assert said() == "8 sites"
+
+
 def test_layers_are_told_apart_as_files_are():
     names = [f"cell {view} {word}" for view in range(12) for word in ("lamin", "er")]
     labels, doubt = channels_of(names, lambda at: frame(at // 2, at % 2, side=96))
@@ -177,6 +217,9 @@ def test_missing_frame_is_black_and_a_damaged_one_is_named():
         opened = open_experiment("in")
     black = ~np.asarray(opened).any(axis=(-2, -1))
     assert np.argwhere(black).tolist() == [[0, 1, 0, 1], [1, 1, 1, 0]]
+    with pytest.warns(OsmosisWarning):
+        flat = np.asarray(flatten_field(opened, dark_level=100))
+    np.testing.assert_array_equal(~flat.any(axis=(-2, -1)), black)
 
 
 def test_files_with_axes_of_their_own_share_the_array():
@@ -201,7 +244,7 @@ def test_each_channel_and_plate_gets_its_own_field():
     raw, flat = np.asarray(opened), np.asarray(result)
     for plate, c in product(range(2), range(2)):
         assert light_error(raw[plate, :, c], flat[plate, :, c], 2 * plate + c) < 0.04
-    with pytest.raises(ValueError, match="2 acquisitions"):
+    with pytest.raises(ValueError, match="axis 0 are acquisitions"):
         estimate_flat_field(opened)
 
 

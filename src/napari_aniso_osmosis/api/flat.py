@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.image.recording import Recording, acquisitions_of
+from napari_aniso_osmosis.core.image.recording import Recording, axes_of_own_light
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections.flat.estimate import (
@@ -124,10 +124,10 @@ def estimate_flat_field(
     >>> bool(np.std(field.flat / light * light.mean()) < 0.02)
     True
     """
-    if (count := len(acquisitions_of(frames))) > 1:
+    if axes := axes_of_own_light(frames):
         raise ValueError(
-            f"The frames are of {count} acquisitions, which may differ in their light. "
-            "Open each on its own, or let flatten_field give each its field."
+            f"The frames along axis {axes[0]} are acquisitions or channels that may "
+            "differ in their light. Take each alone, or let flatten_field do them all."
         )
     field, findings = own_field(Planes(*_frames(frames, settings, None)))
     Report(findings).announce()

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -35,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         with interruptible(), limited_to(options.threads):
             batch = _batch(options)
-            return 0 if options.dry_run else int(batch.run() > 0)
+            return int((batch.check() if options.dry_run else batch.run()) > 0)
     except KeyboardInterrupt as interruption:
         print(
             "Interrupted. The files that were finished are whole, and the same "
@@ -55,7 +56,7 @@ def _batch(options: argparse.Namespace) -> Batch:
         recorded = completed(read_steps(options.settings), options.mask, options.fields)
         steps = [*map(BatchStep.repeating, recorded)]
     output = Output(
-        options.output or Path(),
+        options.output or Path(os.devnull),  # A dry run needs none.
         options.format,
         options.dtype,
         options.composite,

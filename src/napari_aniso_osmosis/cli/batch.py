@@ -115,6 +115,13 @@ class Batch:
         keeps_names = self._contents.is_structured and not self._output.is_file
         return [*self._contents.companions] * keeps_names
 
+    def check(self) -> int:
+        """Name the files that were found to be unreadable, and return how many."""
+        errors = [it.header.error for it in self._contents.members if it.header.error]
+        for error in errors:
+            print(f"error: {error}", file=sys.stderr)
+        return len(errors)
+
     def run(self) -> int:
         """Correct every image that is not done yet, and return how many failed."""
         self._targets = Targets(self._output, self._inputs, self._contents, self._own)

@@ -19,7 +19,7 @@ from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.experiment import Experiment, Lights, Source
 from napari_aniso_osmosis.core.image.canvas import Canvas
 from napari_aniso_osmosis.core.image.planes import Planes, unmasked
-from napari_aniso_osmosis.core.image.recording import Recording, acquisitions_of
+from napari_aniso_osmosis.core.image.recording import Recording, axes_of_own_light
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections import correction_of
@@ -158,13 +158,23 @@ class Chain:
 
 def corrected(image: Any, *steps: Step) -> Array:
     """Return one image after some steps, lazy for a lazy one, and warn of findings."""
-    pools = any(step.pools for step in steps)
-    if pools and len(parts := acquisitions_of(image)) > 1:
-        results = [corrected(part, *steps) for part in parts]
-        return np.concatenate(results, image.dims.index("acquisition"))
+    if any(step.pools for step in steps) and (axes := axes_of_own_light(image)):
+        return _corrected_apart(Recording.of(image), axes, steps)
     *earlier, last = runs_on(image, *steps)
     Report.joined(run.report() for run in earlier).announce()
     return last.result()
+
+
+def _corrected_apart(image: Recording, axes: list[int], steps: Sequence[Step]) -> Array:
+    if not axes:
+        return corrected(image, *steps)
+    axis, *others = axes
+    cuts = (
+        np.s_[*[slice(None)] * axis, at : at + 1]
+        for at in range(image.data.shape[axis])
+    )
+    parts = (replace(image, data=image.data[cut]) for cut in cuts)
+    return np.concatenate([_corrected_apart(it, others, steps) for it in parts], axis)
 
 
 def runs_on(image: Any, *steps: Step) -> list[Run]:

@@ -1,7 +1,7 @@
 """One array of an experiment, with what is known of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,8 @@ class Recording:
         Its plate or session. Those of different ones share no light.
     sets_axes : bool
         Whether its `axes` fill in the settings that leave its layout open.
+    no_data : float, optional
+        The value of its frames that were not taken, if it `sets_axes` and has any.
     origin : object
         Whatever the way in knows it by.
     all_channels : list of str
@@ -60,6 +62,7 @@ class Recording:
     origin: Any = None
     acquisition: str = ""
     all_channels: Sequence[str] = ()
+    no_data: float | None = None
     sets_axes: bool = False
 
     @classmethod
@@ -71,14 +74,19 @@ class Recording:
             return cls(image)
         axes = "".join(_LETTERS.get(str(name).lower(), "Q") for name in image.dims)
         names = _labels_along(image, image.dims[axes.index("C")]) if "C" in axes else []
-        names = names * all(isinstance(name, str) for name in names)
-        return cls(image.data, axes, names, all_channels=names, sets_axes=True)
+        names *= "S" not in axes and all(isinstance(name, str) for name in names)
+        gap = None if hasattr(image, "coords") else getattr(image, "no_data", None)
+        return cls(
+            image.data, axes, names, all_channels=names, no_data=gap, sets_axes=True
+        )
 
     def settled(self, settings: Settings[Any]) -> Settings[Any]:
         """Return some settings, with the channels and the frame where it names them."""
         axes, given = self.axes, settings.axes
         if not self.sets_axes:
             return settings
+        if settings.camera.no_data is None:
+            settings = settings.updated(no_data=self.no_data)
         if given.channel_axis is None and (named := set(axes) & set("CS")):
             is_colour = "S" in named
             settings = settings.updated(
@@ -91,16 +99,15 @@ class Recording:
         return settings
 
 
-def acquisitions_of(image: Any) -> list[Recording]:
-    """Return an array as one recording for each place along its "acquisition" axis."""
-    whole, names = Recording.of(image), getattr(image, "dims", ())
-    if "acquisition" not in names:
-        return [whole]
-    before = (slice(None),) * names.index("acquisition")
-    return [
-        replace(whole, data=whole.data[*before, at : at + 1], acquisition=str(at))
-        for at in range(whole.data.shape[len(before)])
-    ]
+def axes_of_own_light(image: Any) -> list[int]:
+    """Return the axes along which an array's parts must each have their own light.
+
+    That is its acquisitions, and its channels if the colours take their place.
+    """
+    names, axes = getattr(image, "dims", ()), Recording.of(image).axes
+    found = [at for at, name in enumerate(names) if name == "acquisition"]
+    found += [axes.index("C")] if names and set("CS") <= set(axes) else []
+    return [axis for axis in found if image.shape[axis] > 1]
 
 
 def _labels_along(image: Any, axis: str) -> list[Any]:

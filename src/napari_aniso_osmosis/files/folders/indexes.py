@@ -17,6 +17,7 @@ _COMPANIONS |= {".txt", ".json", ".csv", ".tsv", ".xlsx", ".scan", ".xlif", ".xl
 _IMAGEXPRESS = re.compile(
     r"_([A-Z]{1,2}\d\d)(?:_s(\d+))?(?:_w(\d))?(?=$|_|[\dA-F]{8}-)"
 )
+_ONE_STEP = re.compile(r"(TimePoint|ZStep)_\d+", re.I)
 
 
 @dataclass
@@ -56,10 +57,9 @@ def read_indexes(
     for path in sorted(others, key=lambda path: len(path.parts)):
         name = path.name.lower()
         reader = next((it for own, it in _READERS if re.fullmatch(own, name)), None)
-        # MetaXpress repeats its index in the folder of each time point.
-        if reader is None or any((folder, name) in seen for folder in path.parents):
+        if reader is None or (_home(path), name) in seen:
             continue
-        seen.add((path.parent, name))
+        seen.add((_home(path), name))
         try:
             index = reader(path, images)
         except (ValueError, LookupError, OSError, SyntaxError, csv.Error) as error:
@@ -69,6 +69,12 @@ def read_indexes(
         else:
             indexes += [index] * bool(index.places)
     return indexes, notes
+
+
+def _home(index: Path) -> Path:
+    """Return a plate's folder. MetaXpress repeats its index for each time and depth."""
+    folders = (it for it in index.parents if not _ONE_STEP.fullmatch(it.name))
+    return next(folders)
 
 
 def _elements(path: Path, *tags: str) -> Iterator[tuple[str, dict[str, str]]]:
@@ -173,7 +179,7 @@ def _imagexpress(path: Path, images: Sequence[Path]) -> Index:
     )
     if not re.search("HTSInfoFile", text, re.I):
         raise ValueError("it does not start with HTSInfoFile")
-    index, plate = Index(path.parent), path.stem.lower()
+    index, plate = Index(_home(path)), path.stem.lower()
     for image in images:
         is_own = image.name.lower().startswith(f"{plate}_")
         if is_own and (match := _IMAGEXPRESS.match(image.stem, len(plate))):

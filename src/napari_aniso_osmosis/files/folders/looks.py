@@ -58,11 +58,14 @@ class Difference(NamedTuple):
         The chance of so large a difference if there is none. It is 1 for a small one.
     is_gradual : bool
         Whether the brightness changes little from each column to the next.
+    is_open : bool
+        Whether it differs much, in rows that are too few to rule out chance.
     """
 
     level: float = 1
     light: float = 1
     is_gradual: bool = True
+    is_open: bool = False
 
     @property
     def chance(self) -> float:
@@ -118,6 +121,7 @@ class Looks:
             min(level.min() * len(level), 1),
             float(light[0]),
             bool(abs(np.diff(means[:, :3], axis=0)).max() < _GENTLE),
+            len(rows) < _FEWEST and bool(np.ptp(means[:, :3], axis=0).max() > _GENTLE),
         )
 
     def recur(self, table: Sequence[Sequence[int]]) -> bool:

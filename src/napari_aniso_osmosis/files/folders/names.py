@@ -28,10 +28,11 @@ _WELL = re.compile(
 )
 # A word of several parts, another word, a number, or the end of a folder's name.
 _TOKEN = re.compile(
-    r"((?i:cy\d(?!\d)|\d{3} ?nm(?![a-z])|(?:alexa ?(?:fluor)?|af|atto)[ -]?\d{3}(?!\d)"
+    r"((?i:cy\d(?!\d)|\d{3}[ _-]?nm(?![a-z])|(?:alexa ?(?:fluor)?|af|atto)[ -]?\d{3}(?!\d)"
     r"|(?:texas|tx|far)[ _-]red|bright[ _-]field|time[ _]point)|[^\W\d_]+)|(\d+)|/"
 )
 _CAMEL = re.compile(r"(?<=[a-z]{3})(?=[A-Z])")
+_FOR_A_WELL = " somewell "  # so that a number after it joins no word before it
 _MOST_WORD_FIELDS = 40  # Random letters would open ever more.
 _RARE = 4  # times rarer than the word that it resembles: a slip of the hand
 
@@ -120,7 +121,9 @@ def _wells(names: list[str]) -> tuple[list[Field], list[str]]:
             return [], names
         labels = [match and f"{match[1].upper()}{int(match[2]):02}" for match in found]
     rest = [
-        name.replace(match[0], " ", 1 + ("/" in name[match.end() :])) if match else name
+        name.replace(match[0], _FOR_A_WELL, 1 + ("/" in name[match.end() :]))
+        if match
+        else name
         for name, match in zip(names, found, strict=True)
     ]
     return [Field([intern(label or "") for label in labels], "well", True)], rest

@@ -64,6 +64,8 @@ class OpenedExperiment:
         What the evidence left open, if anything.
     files : tuple of Path
         All that it is read from.
+    no_data : float, optional
+        It is 0 if some frames were not taken. The corrections leave those as they are.
     """
 
     data: Array
@@ -73,6 +75,7 @@ class OpenedExperiment:
     description: str
     doubt: str = ""
     files: tuple[Path, ...] = ()
+    no_data: float | None = None
     example: Stored | None = field(default=None)
     """One of its images, with all that its file says, such as the channels' colours."""
     taken: Mapping[Place, Stored | None] = field(default_factory=dict)
@@ -132,6 +135,9 @@ def open_path(path: Path, pattern: str | None = None) -> OpenedExperiment:
     scale = {_NAMES[axis]: size for axis, size in contents.micrometres.items()}
     scale |= {_NAMES[it]: size for it in "ZYX" if (size := example.micrometres(it))}
     scale |= {"time": seconds} if (seconds := example.seconds()) else {}
+    taken = sum(
+        prod(it.form.shape) for it in grid.cells.values() if _fits(it.form, form)
+    )
     if doubt := doubted(contents, "a pattern"):
         warnings.warn(InDoubt(doubt=doubt), stacklevel=3)
     return OpenedExperiment(
@@ -146,6 +152,7 @@ def open_path(path: Path, pattern: str | None = None) -> OpenedExperiment:
         described(contents, grid.labels),
         doubt,
         tuple(contents.files()),
+        0 if taken < data.size else example.no_data,
         example,
         {
             place: opened[path][cell.series] if opened else None

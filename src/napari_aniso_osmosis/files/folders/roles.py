@@ -15,6 +15,7 @@ _MOST_CHANNELS = 12  # that are found with no word for them
 _MOST_IN_TURN = 6  # channels under one running number
 _FRAMES, _COLUMNS = 48, 6  # of a table of frames: the power of the test against reading
 _SURE, _POSSIBLE = 1e-4, 1e-2  # chances of a difference where there is none
+_FEWEST = 3  # views in what the names call an acquisition
 _GLANCE = 32  # frames that are read to see whether all must be
 _ENOUGH = 16  # views in a folder, for a flat field of its own that is hardly worse
 
@@ -59,7 +60,12 @@ def assign_roles(
     With `channels_known`, the metadata have told the channels apart. They must then be
     among the fields.
     """
-    twins = _twins([field for field in fields if len(field.counts) > 1])
+    varying = [field for field in fields if len(field.counts) > 1]
+    for field in varying:  # "plate1" to "plate20" may as well be twenty dishes.
+        is_counted = field.role == "acquisition" and field.is_number
+        if is_counted and _views(varying) < _FEWEST * len(field.counts):
+            field.role = "site"
+    twins = _twins(varying)
     varying = [it for it in fields if len(it.counts) > 1 and it not in twins]
     doubts = []
     if not (channels_known or any(_is(field, "channel") for field in varying)):
@@ -105,9 +111,9 @@ def _is_few(field: Field) -> bool:
 
 
 def _may_be_series(field: Field, varying: list[Field]) -> bool:
-    """Whether it is worth a look, which the first "site" of a plate's wells is not."""
+    """Whether it is worth a look, which the only "site" of a plate's wells is not."""
     sites = [other for other in varying if other.role == "site"]
-    is_site = any(_is(other, "well") for other in varying) and sites[:1] == [field]
+    is_site = any(_is(other, "well") for other in varying) and sites == [field]
     return field.role in ("", "site") and not (field.is_sure or is_site)
 
 
@@ -116,7 +122,21 @@ def _try_as_series(field: Field, varying: list[Field], looks: Looks) -> None:
     wanted = ("depth", "time") if field.key == "p" else ("time", "depth")  # a plane
     free = [role for role in wanted if all(it.role != role for it in varying)]
     if free and looks.share_scene(_table(field, varying, [])):
-        field.role = free[0]
+        field.role = (
+            "" if _is_few(field) and _has_own_light(field, varying, looks) else free[0]
+        )
+
+
+def _has_own_light(field: Field, varying: list[Field], looks: Looks) -> bool:
+    return (
+        looks.difference(_table(field, varying, _within_views(varying))).light < _SURE
+    )
+
+
+def _views(fields: list[Field]) -> int:
+    """Count the views, in which the channels, times and depths are not told apart."""
+    columns = [it.values for it in fields if it not in _within_views(fields)]
+    return len(set(zip(*columns, strict=True)))
 
 
 def _within_views(fields: list[Field]) -> list[Field]:
@@ -147,7 +167,10 @@ def _find_channel(fields: list[Field], looks: Looks) -> list[str]:
             return 4
         if field.role == "channel" and len(field.counts) <= _MOST_CHANNELS:
             return 3 if chance(field) < _POSSIBLE else 1
-        return 2 if chance(field) < _SURE else int(chance(field) < _POSSIBLE)
+        if chance(field) < _SURE or field.role:
+            return 2 * (chance(field) < _SURE)
+        is_open = field in found and found[field].is_open and not field.is_number
+        return int(is_open or chance(field) < _POSSIBLE)
 
     best = max(
         fields,
@@ -264,15 +287,13 @@ def _channels_by_light(fields: list[Field], looks: Looks) -> list[str]:
 
 def _try_as_acquisition(field: Field, varying: list[Field], looks: Looks) -> list[str]:
     """Make acquisitions of a field whose light differs, or of folders that may."""
-    fixed = _within_views(varying)
-    if looks.difference(_table(field, varying, fixed)).light < _SURE:
+    if _has_own_light(field, varying, looks):
         field.role = "acquisition"
         return [
             f"The frames with {_listed(field)} in their names differ in their light, "
             "so they are kept apart as acquisitions."
         ]
-    views = set(zip(*(it.values for it in varying if it not in fixed), strict=True))
-    if field.in_folder and len(views) >= _ENOUGH * len(field.counts):
+    if field.in_folder and _views(varying) >= _ENOUGH * len(field.counts):
         field.role = "acquisition"
         return [
             f"The folders with {_listed(field)} in their names may be acquisitions "

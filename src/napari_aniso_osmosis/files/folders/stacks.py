@@ -53,7 +53,9 @@ def stacks_of(members: Sequence[Member], along: str) -> list[Stack]:
         is_part = along and len(forms) <= 1 and not member.is_odd
         if forms and (forms[0].length("TQ") > 1 or set(forms[0].axes) >= set(along)):
             is_part = False
-        groups[member.place._replace(**free) if is_part else at].append(member)
+        # A projection lies beside the planes, and has no depth.
+        view = member.place._replace(**free), bool(member.place.depth)
+        groups[view if is_part else at].append(member)
     return [stack for group in groups.values() for stack in _stacked(group, along)]
 
 
