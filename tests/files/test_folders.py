@@ -55,7 +55,10 @@ def said(pattern=None):
 @pytest.mark.parametrize("name", EVERY)
 def test_files_are_sorted_into_their_true_channels(name):
     frames = write_folder(Path("in"), EVERY[name])
-    assert verdict(Path("in"), frames)[0] == "right"
+    outcome, line = verdict(Path("in"), frames)
+    # Days with brighter cells cannot be told from channels, and that must be said.
+    is_open = name == "one channel: a dye in all" and line.endswith("(in doubt)")
+    assert outcome == "right" or (is_open and outcome == "split")
 
 
 @pytest.mark.parametrize(

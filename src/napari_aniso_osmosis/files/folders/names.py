@@ -28,7 +28,8 @@ _WELL = re.compile(
 )
 # A word of several parts, another word, a number, or the end of a folder's name.
 _TOKEN = re.compile(
-    r"((?i:cy\d(?!\d)|\d{3}[ _-]?nm(?![a-z])|(?:alexa ?(?:fluor)?|af|atto)[ -]?\d{3}(?!\d)"
+    r"((?i:cy\d(?!\d)|\d{3}[ _-]?nm(?![a-z])"
+    r"|(?:alexa ?(?:fluor)?|af|atto)[ -]?\d{3}(?!\d)"
     r"|(?:texas|tx|far)[ _-]red|bright[ _-]field|time[ _]point)|[^\W\d_]+)|(\d+)|/"
 )
 _CAMEL = re.compile(r"(?<=[a-z]{3})(?=[A-Z])")

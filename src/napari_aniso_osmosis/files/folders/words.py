@@ -17,7 +17,7 @@ _COUNTING = {
 COUNTS = {word: role for role, words in _COUNTING.items() for word in words.split()}
 # These mean other things too: "c" a column or a condition, and "w" a well.
 MAY_COUNT = {"c": "channel", "w": "channel", "t": "time"} | dict.fromkeys(
-    "sfpm", "site"
+    "sfpmxy", "site"
 )
 
 DYE = re.compile(
