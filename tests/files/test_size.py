@@ -103,7 +103,7 @@ def huge_palette():
         dtype="uint8",
         tile=(4096, 4096),
         compression="zlib",
-        colormap=np.uint16([np.arange(256) * 257] * 3),
+        colormap=np.uint16([np.arange(256) * it for it in (257, 257, 0)]),
     )
 
 

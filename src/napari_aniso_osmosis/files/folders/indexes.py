@@ -174,9 +174,7 @@ def _imagexpress(path: Path, images: Sequence[Path]) -> Index:
         text = raw.decode("utf-16" if is_wide else "utf-8-sig")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", "replace")
-    waves = re.findall(
-        r'^\W*WaveName(\d+)"?\s*[,;\t]\s*"?([^"\r\n]*)', text, re.M | re.I
-    )
+    waves = re.findall(r'WaveName(\d+)"?[ \t]*[,;\t][" \t]*([^"\r\n]*)', text, re.I)
     if not re.search("HTSInfoFile", text, re.I):
         raise ValueError("it does not start with HTSInfoFile")
     index, plate = Index(_home(path)), path.stem.lower()
