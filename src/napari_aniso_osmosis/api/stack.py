@@ -66,6 +66,7 @@ def level_stack(
 
     Examples
     --------
+    >>> import numpy as np
     >>> fading = np.array([100.0, 80.0, 50.0])[:, None, None] * np.ones((3, 16, 16))
     >>> level_stack(fading)[:, 0, 0].round(1).tolist()
     [100.0, 100.0, 100.0]
