@@ -16,6 +16,9 @@ contributions:
     - id: napari-aniso-osmosis.level_mosaic
       title: Level mosaic
       python_name: napari_aniso_osmosis.widgets.panels.level_mosaic:LevelMosaic
+    - id: napari-aniso-osmosis.stitch_tiles
+      title: Stitch tiles
+      python_name: napari_aniso_osmosis.widgets.panels.stitch_tiles:StitchTiles
     - id: napari-aniso-osmosis.remove_stripes
       title: Remove stripes
       python_name: napari_aniso_osmosis.widgets.panels.remove_stripes:RemoveStripes
@@ -79,6 +82,8 @@ contributions:
       display_name: Level stack
     - command: napari-aniso-osmosis.level_mosaic
       display_name: Level mosaic
+    - command: napari-aniso-osmosis.stitch_tiles
+      display_name: Stitch tiles
     - command: napari-aniso-osmosis.remove_stripes
       display_name: Remove stripes
     - command: napari-aniso-osmosis.subtract_haze
@@ -114,6 +119,7 @@ contributions:
       - command: napari-aniso-osmosis.flatten_field
       - command: napari-aniso-osmosis.level_stack
       - command: napari-aniso-osmosis.level_mosaic
+      - command: napari-aniso-osmosis.stitch_tiles
       - command: napari-aniso-osmosis.remove_stripes
       - command: napari-aniso-osmosis.subtract_haze
     napari/layers/measure:

@@ -22,6 +22,7 @@ from .api.shadow import (
 )
 from .api.stack import level_stack
 from .api.stripes import remove_stripes
+from .api.tiles import level_tiles, stitch_tiles
 from .core.errors import OsmosisWarning
 from .corrections.shading.field import FlatField
 from .numerics.solvers import ConvergenceError
@@ -38,6 +39,7 @@ __all__ = [
     "flatten_field",
     "level_mosaic",
     "level_stack",
+    "level_tiles",
     "load_flat_field",
     "measure_shadows",
     "open_experiment",
@@ -48,5 +50,6 @@ __all__ = [
     "remove_stripes",
     "repeat_steps",
     "save_flat_field",
+    "stitch_tiles",
     "subtract_haze",
 ]

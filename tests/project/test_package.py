@@ -145,7 +145,7 @@ print(len(manifest.contributions.widgets), *manifest.contributions.menus)
     # On so small an image, the kernels run sooner than they would compile.
     assert python("-c", code, cwd=site, NUMBA_DISABLE_JIT="1") == [
         "100.0",
-        "9",
+        "10",
         "napari/file/io_utilities",
         *(f"napari/layers/{menu}" for menu in ("filter", "measure", "segment")),
     ]

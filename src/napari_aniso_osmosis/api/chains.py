@@ -65,6 +65,11 @@ def repeat_steps(
         steps = steps_in(record, None)
     else:
         steps = read_steps(Path(record))
+    if any(step.stitched is not None for step in steps):
+        raise ValueError(
+            "That result was stitched from tiles. Use stitch_tiles, or the command "
+            '"aniso-osmosis repeat" on a folder of tiles.'
+        )
     pixels = as_array(image, "image")
     recorded = completed(steps, masks, field)
     return corrected(

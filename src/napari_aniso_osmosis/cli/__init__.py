@@ -14,9 +14,9 @@ from napari_aniso_osmosis.core.settings import PACKAGE
 from napari_aniso_osmosis.corrections import CORRECTIONS
 from napari_aniso_osmosis.files.steps import completed, read_steps
 
-from . import demo
+from . import demo, stitch
 from .batch import Batch
-from .flags import Flags, add_own_files, add_settings
+from .flags import Flags, add_own_files, add_placement, add_settings
 from .process import interruptible, limited_to, thread_count
 from .step import BatchStep
 from .targets import Output
@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
 
 
-def _batch(options: argparse.Namespace) -> Batch:
+def _batch(options: argparse.Namespace) -> Batch | stitch.ScanJob:
     if options.correction:
         steps = [BatchStep.asked_for(options.correction, options)]
     else:
@@ -63,6 +63,8 @@ def _batch(options: argparse.Namespace) -> Batch:
         options.overwrite,
         options.table,
     )
+    if stitch.meets_raw_tiles(steps, options):
+        return stitch.ScanJob(steps, options, output)
     own = [options.settings] if options.settings else []
     return Batch(steps, options.images, output, options.series, options.pattern, own)
 
@@ -87,9 +89,13 @@ def _parser() -> argparse.ArgumentParser:
         add_own_files(own, correction)
         _add_files(own)
         add_settings(own, correction)
+    own = commands.add_parser("stitch", help=stitch.PURPOSE, description=stitch.PURPOSE)
+    _add_files(own)
+    stitch.add_flags(own)
     repeat = commands.add_parser("repeat", help="run all of a result's steps again")
     _add_record(repeat)
     _add_files(repeat)
+    add_placement(repeat)
     return parser
 
 

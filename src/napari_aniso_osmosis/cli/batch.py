@@ -31,6 +31,7 @@ from napari_aniso_osmosis.files.folders.sources import (
     sampled,
     sharing_light,
 )
+from napari_aniso_osmosis.files.scans import chosen_series
 from napari_aniso_osmosis.files.steps import already_through, read_steps, relocated
 from napari_aniso_osmosis.files.stored import Fact, Stored
 from napari_aniso_osmosis.files.tables import Table, read_table, write_table
@@ -321,7 +322,7 @@ class Batch:
                 f'It has been through "{command}" already, which would be done a '
                 "second time. Give the raw image, or run the other steps' commands."
             )
-        return _chosen(images, self._series)
+        return chosen_series(images, self._series)
 
     def _recordings(self, stack: Stack) -> Iterator[Recording]:
         opened = self._read(stack)
@@ -485,22 +486,6 @@ class Batch:
 
 def _files_of(path: Path) -> list[Path]:
     return sorted(path.iterdir()) if is_folder(path) else [path]
-
-
-def _chosen(images: list[Stored], wanted: Sequence[str]) -> list[Stored]:
-    """Return the series with these numbers, names or paths, or in these wells."""
-    if not wanted:
-        return images
-
-    def names(image: Stored) -> set[str]:
-        return {image.series or "0", image.series.rpartition("/")[0], image.name}
-
-    if unknown := set(wanted).difference(*map(names, images)):
-        there = [image.series or "0" for image in images]
-        listed = ", ".join(there if len(there) < 9 else [*there[:3], "...", there[-1]])
-        raise ValueError(f"It has no series {min(unknown)}. Give --series of {listed}.")
-    chosen = [image for image in images if not names(image).isdisjoint(wanted)]
-    return chosen if len(chosen) > 1 else [replace(chosen[0], series="")]
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """A correction's flags, from its declaration, and their names in messages."""
 
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import Any
 from napari_aniso_osmosis.core.correction import Correction
 from napari_aniso_osmosis.core.errors import Terms
 from napari_aniso_osmosis.core.settings import about_settings
-from napari_aniso_osmosis.core.settings.section import POINTS, SWITCH, Rule
+from napari_aniso_osmosis.core.settings.section import POINTS, SWITCH, Rule, Setting
 from napari_aniso_osmosis.corrections import about_setting, correction_called
+from napari_aniso_osmosis.files.tiles import Grid
 
 _OF_REPEAT = {"masks": "--mask", "field": "--fields"}
 _EACH = "; or a folder with one for each image, under its name"
@@ -28,6 +30,8 @@ class Flags(Terms):
             return f'"aniso-osmosis {correction.command}"'
         if (about := about_setting(setting, self.kind)) and about.flag:
             return f"--{about.flag_name or setting.replace('_', '-')}"
+        if setting in ("positions", "series", "pattern", *Grid.about()):
+            return f"--{setting}"
         return _OF_REPEAT.get(setting, setting)
 
 
@@ -53,7 +57,23 @@ def add_own_files(parser: ArgumentParser, correction: Correction) -> None:
         )
 
 
-def add_settings(parser: ArgumentParser, correction: Correction) -> None:
+def add_placement(parser: ArgumentParser) -> None:
+    """Add the flags that say where a scan's tiles lie."""
+    add = parser.add_argument_group("positions of raw tiles").add_argument
+    add(
+        "--positions",
+        type=Path,
+        metavar="FILE",
+        help="a TileConfiguration.txt, or a table with the columns file, x and y; by "
+        "default one beside the tiles, or else their own metadata",
+    )
+    for name, about in Grid.about().items():
+        _add_flag(partial(add, f"--{name}", dest=name), about)
+
+
+def add_settings(
+    parser: ArgumentParser, correction: Correction, without: Sequence[str] = ()
+) -> None:
     """Add a flag for each of a correction's settings that has one."""
     add = parser.add_argument_group("settings").add_argument
     add(
@@ -63,7 +83,7 @@ def add_settings(parser: ArgumentParser, correction: Correction) -> None:
         help="saved JSON, or an earlier result; the flags below override it",
     )
     for name, about in about_settings(correction.settings).items():
-        if about.flag and name not in _for_a_mask(correction):
+        if about.flag and name not in (*_for_a_mask(correction), *without):
             _add_setting(add, name, correction)
 
 
@@ -79,7 +99,11 @@ def _for_a_mask(correction: Correction) -> tuple[str, ...]:
 
 def _add_setting(add: Any, name: str, correction: Correction) -> None:
     about = about_settings(correction.settings)[name]
-    add = partial(add, Flags(correction).name(name), dest=name, help=about.help)
+    _add_flag(partial(add, Flags(correction).name(name), dest=name), about)
+
+
+def _add_flag(add: Any, about: Setting) -> None:
+    add = partial(add, help=about.help)
     if about.rule is SWITCH:
         add(action=BooleanOptionalAction)
     elif about.rule is POINTS:

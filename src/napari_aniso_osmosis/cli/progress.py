@@ -64,3 +64,17 @@ def showing_survey() -> Iterator[None]:
 
         with listening(show):
             yield
+
+
+@contextmanager
+def showing_stages() -> Iterator[None]:
+    """Show one bar, which starts anew with each stage of the enclosed work."""
+    style = "{l_bar}{bar}| [{elapsed}]"
+    with tqdm(total=1, bar_format=style, leave=False, miniters=0) as bar:
+
+        def show(doing: str, share: float) -> None:
+            bar.set_description_str(doing, refresh=False)
+            bar.update(share - bar.n)
+
+        with listening(show):
+            yield

@@ -23,6 +23,22 @@ def scene_of(image: Stored) -> str:
     return image.series.rpartition("/")[0]
 
 
+def chosen_series(images: list[Stored], wanted: Sequence[str]) -> list[Stored]:
+    """Return the series with these numbers, names or paths, or in these wells."""
+    if not wanted:
+        return images
+
+    def names(image: Stored) -> set[str]:
+        return {image.series or "0", image.series.rpartition("/")[0], image.name}
+
+    if unknown := set(wanted).difference(*map(names, images)):
+        there = [image.series or "0" for image in images]
+        listed = ", ".join(there if len(there) < 9 else [*there[:3], "...", there[-1]])
+        raise ValueError(f"It has no series {min(unknown)}. Give --series of {listed}.")
+    chosen = [image for image in images if not names(image).isdisjoint(wanted)]
+    return chosen if len(chosen) > 1 else [replace(chosen[0], series="")]
+
+
 def corners_of(images: Sequence[Stored]) -> np.ndarray | None:
     """Return each image's (row, column) on the stage, if all have a known place."""
     corners = []

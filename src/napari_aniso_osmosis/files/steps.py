@@ -23,12 +23,14 @@ _GIVEN_AS = {"mask": "{masks}", "field": "{field}"}
 class RecordedStep:
     """One correction. What it `uses` is a path, an object, or None if it is lacking.
 
-    A `fingerprint` is that of the field which it used, if the record has one.
+    A `fingerprint` is that of the field which it used, if the record has one. A step
+    that `stitched` tiles has what the user said of their positions there.
     """
 
     settings: Settings[Any]
     uses: dict[str, Any]
     fingerprint: Any = None
+    stitched: Any = None
 
 
 def read_steps(path: Path) -> list[RecordedStep]:
@@ -54,7 +56,8 @@ def steps_in(record: str | bytes, folder: Path | None) -> list[RecordedStep]:
         uses = {k: folder / v if folder and v else None for k, v in names.items()}
         if settings.kind.needs_mask:
             uses.setdefault("mask", None)  # Older records do not say so.
-        steps.append(RecordedStep(settings, uses, step.get(history.FINGERPRINT)))
+        more = (step.get(key) for key in (history.FINGERPRINT, history.STITCHED))
+        steps.append(RecordedStep(settings, uses, *more))
     return steps
 
 

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .threads import dask_options
+
 Array = Any
 """A NumPy or a Dask array."""
 
@@ -20,6 +22,13 @@ def as_lazy(array: Any) -> Array:
     if isinstance(array, da.Array):
         return array
     return da.from_array(array, array.chunks if is_lazy(array) else "auto", name=False)
+
+
+def in_memory(lazy: Array) -> np.ndarray:
+    """Compute a Dask array, with no second copy of it on the way."""
+    array = np.empty(lazy.shape, lazy.dtype)
+    lazy.store(array, lock=False, scheduler="threads", **dask_options())
+    return array
 
 
 def as_array(data: Any, name: str) -> Array:

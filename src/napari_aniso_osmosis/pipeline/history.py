@@ -24,6 +24,8 @@ FINGERPRINT = "field_fingerprint"
 """The key of a few numbers that tell a step's stored field from any other."""
 POSITIONS = "positions"
 """What a step uses that levels tiles where their layers lie. No file holds them."""
+STITCHED = "stitched"
+"""The key of a step that joined tiles, with what the user said of their positions."""
 _EARLIER, _OFFSETS = "earlier_steps", "offsets"
 _FIRST_KIND = next(iter(CORRECTIONS))  # Format 1 knew no other, and names none.
 
@@ -88,6 +90,11 @@ def after(
 def with_fingerprint(record: str, numbers: Sequence[float]) -> str:
     """Return a record whose last step knows its stored field by some numbers."""
     return json.dumps(json.loads(record) | {FINGERPRINT: list(numbers)})
+
+
+def as_stitched(record: str, placement: Mapping[str, Any]) -> str:
+    """Return a record whose last step also joined the tiles that it levelled."""
+    return json.dumps(json.loads(record) | {STITCHED: placement})
 
 
 def offsets_of(record: str | None) -> list[Offset | None]:

@@ -6,6 +6,7 @@ readers for one format, napari would ask which to use for every such file.
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from napari_aniso_osmosis.files.scans import with_scans_joined
 from napari_aniso_osmosis.files.stored import ChannelInfo, Fact, Refused, Stored
 from napari_aniso_osmosis.numerics.arrays import Array
 
-from .layers.source_files import CHANNEL, FILE, PLATE, Channel
+from .layers.source_files import CHANNEL, FILE, PLATE, SERIES, Channel
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -81,6 +82,25 @@ def read_layers(
     return layers, list(dict.fromkeys(notes))
 
 
+def picture_layers(picture: Stored, levels: list[Array], name: str) -> list[LayerData]:
+    """Return the layers of a picture that is in no file, from its finest level on."""
+    each = (_layers(replace(picture, data=level), Path("picture")) for level in levels)
+    layers = []
+    for at, versions in enumerate(zip(*each, strict=True)):
+        arrays = [it[0] if isinstance(it, list) else it for it, *_ in versions]
+        _, options, kind = versions[0]
+        del options["metadata"][FILE]
+        options["name"] = name
+        if not options["rgb"]:
+            middle = tuple(length // 2 for length in arrays[-1].shape[:-2])
+            options.setdefault("contrast_limits", _range_of(arrays[-1][middle]))
+        if channel := options["metadata"].get(CHANNEL):
+            options["name"] += f" {channel.name or at}"
+            options["metadata"][CHANNEL] = channel._replace(picture=f"{id(levels)}")
+        layers.append((arrays if len(arrays) > 1 else arrays[0], options, kind))
+    return layers
+
+
 def _plate_layers(path: Path, pattern: str | None) -> tuple[list[LayerData], list[str]]:
     experiment, layers = open_path(path, pattern), list[LayerData]()
     for plate in plates_in(experiment):
@@ -114,7 +134,11 @@ def _hidden(layers: Iterable[LayerData]) -> list[LayerData]:
 def _limits(data: Array | list[Array], plate: Plate) -> tuple[float, float]:
     """Return the display range of the first field that was taken."""
     field = (data[-1] if isinstance(data, list) else data)[next(plate.indices())[1]]
-    plane = np.asarray(field[tuple(length // 2 for length in field.shape[:-2])])
+    return _range_of(field[tuple(length // 2 for length in field.shape[:-2])])
+
+
+def _range_of(plane: Array) -> tuple[float, float]:
+    plane = np.asarray(plane)
     values = plane[np.isfinite(plane)].astype(float)
     low, high = np.quantile(values, _SHOWN).tolist() if values.size else (0, 0)
     return low, high if high > low else low + 1
@@ -149,6 +173,7 @@ def _layers(image: Stored, path: Path) -> Iterator[LayerData]:
         channel = channels[at] if channels else ChannelInfo()
         options = _placed(image, image.axes[split:].replace("S", ""))
         options["metadata"] = {FILE: str(path)}
+        options["metadata"] |= {SERIES: image.series} if image.series else {}
         options["name"] = title
         if is_saved_mask(image):
             yield data, options, "labels"

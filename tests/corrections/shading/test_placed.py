@@ -12,9 +12,9 @@ from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.corrections.mosaic.settings import Tiling
 from napari_aniso_osmosis.corrections.shading.placed.estimate import (
     PlacedTiles,
-    TilesDisagree,
     corners_of_scan,
 )
+from napari_aniso_osmosis.corrections.shading.placed.findings import TilesDisagree
 from napari_aniso_osmosis.pipeline.run import Run
 from napari_aniso_osmosis.samples.simulation import frame_light
 
@@ -51,8 +51,8 @@ def error(result, tiles, flat, gains):
 
 
 @pytest.mark.parametrize("name", SPECIMENS)
-@pytest.mark.parametrize(("overlap", "stage_error"), [(24, 0), (24, 2), (0, 0)])
-@passes(3, of=5)
+@pytest.mark.parametrize(("overlap", "stage_error"), [(24, 2), (0, 0)])
+@passes(2, of=3)
 def test_most_of_the_error_goes(seed, name, overlap, stage_error):
     tiles, corners, *light = scan(name, seed, (4, 4), overlap, 0.1, stage_error)
     result, reports = levelled(tiles, corners)

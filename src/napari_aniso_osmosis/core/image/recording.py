@@ -50,6 +50,8 @@ class Recording:
         Whatever the way in knows it by.
     all_channels : list of str
         Those of its experiment in their order, if each is a file or a layer.
+    name : str
+        What a message calls it, among the tiles of a scan.
     """
 
     data: Array
@@ -64,6 +66,7 @@ class Recording:
     all_channels: Sequence[str] = ()
     no_data: float | None = None
     sets_axes: bool = False
+    name: str = ""
 
     @classmethod
     def of(cls, image: Any) -> "Recording":

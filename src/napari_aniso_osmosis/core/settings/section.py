@@ -34,6 +34,14 @@ class Rule(NamedTuple):
         return value
 
 
+class Pair(Rule):
+    """Takes two whole numbers, so a comma in them marks no decimals."""
+
+    def parse(self, text: str) -> Any:
+        """Read "3,4", and also "3x4"."""
+        return super().parse(re.sub("[xX\u00d7]", ",", text))
+
+
 class Setting(NamedTuple):
     """What the ways in need to know of a setting."""
 

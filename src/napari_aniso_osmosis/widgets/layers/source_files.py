@@ -15,6 +15,8 @@ from napari_aniso_osmosis.files.stored import Stored
 
 FILE = f"{PACKAGE}:file"
 """The key in a layer's metadata for the path that our own opener read it from."""
+SERIES = f"{PACKAGE}:series"
+"""The key for the layer's series in that file."""
 CHANNEL = f"{PACKAGE}:channel"
 """The key for the `Channel` of a layer that our own opener split off."""
 PLATE = f"{PACKAGE}:plate"
@@ -67,6 +69,9 @@ def described_by_file(layer: Image) -> Stored | None:
     if layer not in _DESCRIPTIONS:
         plate = layer.metadata.get(PLATE)
         images = [plate.image] if plate else _read(path_of(layer))
+        images = [
+            it for it in images if it.series == layer.metadata.get(SERIES)
+        ] or images
         fitting = (
             _fitted(it, shape, dropped) for dropped in ("", "C") for it in images
         )

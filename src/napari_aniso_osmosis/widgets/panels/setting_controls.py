@@ -9,7 +9,7 @@ from magicgui.widgets import CheckBox
 from napari_aniso_osmosis.core.correction import Correction
 from napari_aniso_osmosis.core.errors import InputError, Terms
 from napari_aniso_osmosis.core.settings import Section, about_settings
-from napari_aniso_osmosis.core.settings.section import AXIS, POINTS, SWITCH
+from napari_aniso_osmosis.core.settings.section import AXIS, POINTS, SWITCH, Pair
 from napari_aniso_osmosis.corrections import about_setting, correction_called
 
 from ..qt.controls import Menu, Numbers
@@ -42,6 +42,10 @@ class SettingControls(dict[str, Any]):
 
     def __init__(self, kind: Correction) -> None:
         self._about = about_settings(kind.settings)
+
+    def declare(self, section: type[Section]) -> None:
+        """Offer settings that are no correction's too."""
+        self._about |= section.about()
 
     @property
     def axis_menus(self) -> dict[str, Menu]:
@@ -84,12 +88,13 @@ class SettingControls(dict[str, Any]):
         """Return the settings, leaving out empty fields."""
         values = {name: control.value for name, control in self.items()}
         for name in [name for name in self if isinstance(self[name], Numbers)]:
-            if re.fullmatch(r"\d+,\d+", text := values.pop(name).strip()):
+            text, rule = values.pop(name).strip(), self._about[name].rule
+            if re.fullmatch(r"\d+,\d+", text) and not isinstance(rule, Pair):
                 raise InputError(  # "0,5" may be one number or two.
                     "{setting} must be a number. Use a point for decimals, and spaces "
                     "between several numbers.",
                     setting=name,
                 )
             if text:
-                values[name] = self._about[name].rule.parse(text)
+                values[name] = rule.parse(text)
         return values

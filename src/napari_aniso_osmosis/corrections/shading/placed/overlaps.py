@@ -1,16 +1,18 @@
 """Find where tiles overlap or touch, and reduce those parts to cells."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from napari_aniso_osmosis.core.evidence.reducing import cell_means
 from napari_aniso_osmosis.numerics.filters import Box
 
 from .. import terms
 
-_CELLS = 16  # along a tile: larger cells forgive more of the stage's error
+_CELLS = 32  # along a tile: larger cells forgive more, and follow less of the light
 _EDGE = 2  # pixels of each side that are compared, where tiles touch and no more
 _WIDEST_GAP = 2  # pixels between tiles that still touch
 
@@ -40,16 +42,24 @@ def overlaps(
     corners: np.ndarray, shape: tuple[int, ...]
 ) -> Iterator[tuple[Side, Side]]:
     """Yield both sides of each pair of tiles that overlap, or touch along an edge."""
-    for first, corner in enumerate(corners):
-        shifts = np.rint(corners - corner).astype(int)
-        shared = shape - abs(shifts)
-        near = (shared.min(axis=1) >= -_WIDEST_GAP) & (shared.max(axis=1) > _EDGE)
-        for second in np.flatnonzero(near[:first]).tolist():
-            lengths = np.maximum(shared[second], _EDGE)
+    whole = np.rint(corners).astype(int)
+    tree = KDTree(whole / np.add(shape, _WIDEST_GAP + 0.5))
+    for first, second in sorted(tree.query_pairs(1, p=np.inf)):
+        shift = whole[second] - whole[first]
+        if (shared := shape - abs(shift)).max() > _EDGE:
+            lengths = np.maximum(shared, _EDGE)
             yield (
-                Side(first, _towards(shifts[second], lengths, shape)),
-                Side(second, _towards(-shifts[second], lengths, shape)),
+                Side(first, _towards(shift, lengths, shape)),
+                Side(second, _towards(-shift, lengths, shape)),
             )
+
+
+def by_tile(sides: Sequence[Side]) -> dict[int, list[int]]:
+    """Return the indices of each tile's sides."""
+    indices = defaultdict(list)
+    for at, side in enumerate(sides):
+        indices[side.tile].append(at)
+    return indices
 
 
 def _towards(shift: np.ndarray, lengths: np.ndarray, shape: tuple[int, ...]) -> Box:
