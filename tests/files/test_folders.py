@@ -285,3 +285,20 @@ def test_an_input_is_known_under_any_spelling():
     spellings += ["IN/A.TIF"] * Path("IN").exists()
     assert all(overwritten_input(Path(it), inputs) for it in spellings)
     assert overwritten_input(Path("in/b.tif"), inputs) is None
+
+
+def test_rows_and_columns_of_a_grid_are_no_channels():
+    names = [f"r{row}-c{column}" for row in range(4) for column in range(3)]
+    planes = np.random.default_rng(0).poisson(500, (12, 64, 64))
+    assert set(channels_of(names, planes.__getitem__).labels) == {""}
+
+
+def test_wells_are_not_levelled_unless_that_is_asked_for():
+    Path("in").mkdir()
+    scene = np.random.default_rng(0).uniform(500, 900, (8, 8)).repeat(8, 0).repeat(8, 1)
+    for well, factor in {"A01": 1, "A02": 2, "B01": 3}.items():
+        tifffile.imwrite(f"in/{well}.tif", np.uint16(factor * scene))
+    with pytest.raises(ValueError, match="true differences"):
+        level_stack(open_experiment("in"))
+    levelled = level_stack(open_experiment("in"), 0, dark_level=0)
+    np.testing.assert_allclose(levelled[2], scene, 0.01)

@@ -82,3 +82,17 @@ def test_papers_preset_has_no_offset_anywhere(qtbot, viewer, panel):
     assert '"dark_level": 0' in shown.metadata["napari-aniso-osmosis"]
     called = plugin.remove_shadow(image, band, preset="paper")
     np.testing.assert_allclose(shown.data, called, 1e-5)
+
+
+def test_a_volume_over_time_has_one_gain_for_each_time(qtbot, viewer, tmp_path):
+    movie = np.stack([faulty_movie(4, 48)] * 3, axis=1) // np.uint16(
+        [[[1]], [[2]], [[3]]]
+    )
+    source, target = tmp_path / "movie.tif", tmp_path / "level.tif"
+    tifffile.imwrite(source, movie, imagej=True, metadata={"axes": "TZYX"})
+    viewer.open(source, plugin="napari")
+    _, shown = in_viewer(qtbot, viewer, CORRECTIONS["stack"])
+    assert main(["stack", str(source), "-o", str(target)]) == 0
+    called = plugin.level_stack(plugin.open_experiment(source))
+    for result in (shown.data, pixels_of(target)):
+        np.testing.assert_allclose(result, called, 1e-5)

@@ -74,12 +74,13 @@ def level_stack(
     recording = Recording.of(image)
     shape, axes = as_array(recording.data, "image").shape, recording.axes
     is_experiment = hasattr(image, "description") and hasattr(image, "labels")
+    along: int | None = int(axis) if axis is _FIRST else axis
     if axis is _FIRST and (is_experiment or axes.startswith("C")):
         long_axes = [
             at for at, own in enumerate(axes) if shape[at] > 1 and own in "TZQ"
         ]
-        axis = min(long_axes, key=lambda at: "TZQ".index(axes[at]), default=0)
-    chosen = Settings.of(Fading, axis=int(axis), **settings)
+        along = min(long_axes, key=lambda at: "TZQ".index(axes[at]), default=None)
+    chosen = Settings.of(Fading, axis=along, **settings)
     if is_experiment and settings["spatial_ndim"] is _PLANES:
         from napari_aniso_osmosis.files.fitting import is_volume_over_time
 
@@ -89,7 +90,7 @@ def level_stack(
     chosen = recording.settled(chosen)
     taken = [
         named % len(shape)
-        for named in (axis, chosen.axes.channel_axis)
+        for named in (along, chosen.axes.channel_axis)
         if named is not None
     ]
     others = [candidate for candidate in range(len(shape)) if candidate not in taken]

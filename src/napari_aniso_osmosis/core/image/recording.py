@@ -1,6 +1,6 @@
 """One array of an experiment, with what is known of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..camera.offset import Offset
 from ..settings import Settings
 
 _NAMES = {
+    "R": "acquisition well site",  # Along these, the planes show other views.
     "C": "c ch chan channel channels wavelength",
     "S": "colour color rgb rgba",
     "T": "t time",
@@ -75,7 +76,7 @@ class Recording:
             return image
         if not (hasattr(image, "dims") and hasattr(image, "data")):
             return cls(image)
-        axes = "".join(_LETTERS.get(str(name).lower(), "Q") for name in image.dims)
+        axes = axes_named(image.dims)
         names = _labels_along(image, image.dims[axes.index("C")]) if "C" in axes else []
         names *= "S" not in axes and all(isinstance(name, str) for name in names)
         gap = None if hasattr(image, "coords") else getattr(image, "no_data", None)
@@ -100,6 +101,11 @@ class Recording:
         if is_open and set("YX") <= set(axes):
             return settings.updated(spatial_axes=sorted(map(axes.index, "YX")))
         return settings
+
+
+def axes_named(names: Iterable[Any]) -> str:
+    """Return the letter of each axis, which is Q if its name says nothing."""
+    return "".join(_LETTERS.get(str(name).lower(), "Q") for name in names)
 
 
 def axes_of_own_light(image: Any) -> list[int]:

@@ -121,9 +121,15 @@ def _fading_axis(planes: Planes) -> int:
             value=given,
             long_axes=" or ".join(map(str, long_axes)),
         )
+    if axis is not None:
+        return axis
+    if not (same_view := [own for own in long_axes if names[own : own + 1] != "R"]):
+        raise InputError(
+            "The planes are other wells or sites, and have no time or depth. To level "
+            "them would erase their true differences. If that is meant, set {axis}."
+        )
     named = [names.find(letter) for letter in "TZ"]
-    usual = next((own for own in named if own in long_axes), long_axes[0])
-    return usual if axis is None else axis
+    return next((own for own in named if own in same_view), same_view[0])
 
 
 def _read(planes: Planes) -> dict[Plane, list[_Look]]:

@@ -292,6 +292,10 @@ def _number_fields(
         field.is_sure = field.key in COUNTS
         if numbers <= LASERS and not field.is_sure and len(numbers) > 1:
             field.role, field.is_sure = "channel", True
+    by_key = {field.key: field for field in fields.values()}
+    if {"r", "c"} <= set(by_key):  # The row and the column of a grid, as in "r0-c2"
+        by_key["r"].role = by_key["c"].role = "site"
+        by_key["r"].is_sure = True  # The pixels may yet show "c" to be a channel.
     return list(fields.values())
 
 

@@ -18,7 +18,7 @@ from napari_aniso_osmosis.numerics.arrays import Array, as_lazy, is_lazy
 from napari_aniso_osmosis.pipeline import history
 
 from . import masks, transforms
-from .source_files import described_by_file, record_of
+from .source_files import axes_of, described_by_file, record_of
 
 SCOPES = {
     "All planes": "all",
@@ -101,10 +101,7 @@ class Request:
         self.shape = (*self._arrays[0].shape, *[len(images)] * (len(images) > 1))
         self.colours_last = len(self.shape) > image.ndim
         self.position = shown_position(viewer, image)
-        described = described_by_file(image)
-        self._axes = (
-            described.axes.rjust(image.ndim + image.rgb, "Q") if described else ""
-        )
+        self._axes = axes_of(image)
         self._offsets = [
             own
             for layer in images

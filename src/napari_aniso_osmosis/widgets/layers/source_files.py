@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Layer
 
+from napari_aniso_osmosis.core.image.recording import axes_named
 from napari_aniso_osmosis.core.settings import PACKAGE
 from napari_aniso_osmosis.files import formats, lazy
 from napari_aniso_osmosis.files.scans import with_scans_joined
@@ -92,6 +93,15 @@ def record_of(layer: Image) -> str | None:
         return layer.metadata[PACKAGE]
     stored = described_by_file(layer)
     return stored.settings if stored else None
+
+
+def axes_of(layer: Image) -> str:
+    """Return a letter for each axis, from the layer's labels or its file, or ""."""
+    labelled = axes_named(layer.axis_labels)
+    if set(labelled) != {"Q"}:
+        return labelled + "S" * layer.rgb
+    stored = described_by_file(layer)
+    return stored.axes.rjust(layer.ndim + layer.rgb, "Q") if stored else ""
 
 
 def channel_axis_of(layer: Image) -> int | None:

@@ -12,7 +12,8 @@ from qtpy.QtCore import QCoreApplication, QTimer
 
 from napari_aniso_osmosis.core.correction import Correction, MaskUse
 from napari_aniso_osmosis.core.errors import explain
-from napari_aniso_osmosis.core.settings import about_settings
+from napari_aniso_osmosis.core.settings import Settings, about_settings
+from napari_aniso_osmosis.files.fitting import is_volume_over_time
 from napari_aniso_osmosis.numerics.jit import is_compiling
 
 from ..layers import choosing
@@ -20,7 +21,7 @@ from ..layers.masks import has_paint
 from ..layers.outputs import Outputs
 from ..layers.request import SCOPES, Request
 from ..layers.results import FINISHED
-from ..layers.source_files import channel_axis_of, path_of
+from ..layers.source_files import axes_of, channel_axis_of, path_of
 from ..qt import docking
 from ..qt.controls import AMBER, RED, LayerPicker, Menu, TextLine
 from ..qt.task import Task
@@ -284,6 +285,12 @@ class Panel(Container):
         self.channel_axis.visible, self.scope.enabled = bool(axes), ndim > 2
         if ndim == 2:
             self.scope.value = "all"
+        elif self.kind.takes_stacks:
+            names, usual = axes_of(image)[:ndim], Settings.of(self.kind.settings)
+            is_volume = names and is_volume_over_time(
+                names, tuple(lengths)[:ndim], usual
+            )
+            self.scope.value = "volume" if is_volume else "all"
         self.mask.reset_choices()
         self.on_mask_changed()
 
