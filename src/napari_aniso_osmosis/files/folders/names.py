@@ -295,7 +295,9 @@ def _number_fields(
     by_key = {field.key: field for field in fields.values()}
     if {"r", "c"} <= set(by_key):  # The row and the column of a grid, as in "r0-c2"
         by_key["r"].role = by_key["c"].role = "site"
-        by_key["r"].is_sure = True  # The pixels may yet show "c" to be a channel.
+        # They may yet be a replicate and a channel, but nobody counts those from 0.
+        by_key["r"].is_sure = True
+        by_key["c"].is_sure = any(own and not int(own) for own in by_key["r"].counts)
     return list(fields.values())
 
 
