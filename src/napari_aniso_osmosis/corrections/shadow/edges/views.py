@@ -10,7 +10,7 @@ from napari_aniso_osmosis.numerics.cells import enlarged
 from napari_aniso_osmosis.numerics.filters import blur, grow
 
 from .steps import EdgeSteps, log_cells
-from .tracing import outlines_of, traced
+from .tracing import contours_of, outlines_of, traced
 
 _FINER = 2  # times the cells, along each axis, on which an edge is traced
 _SMOOTHING = 0.8  # nodes over which an outline's stairs are rounded off
@@ -57,7 +57,7 @@ class CellView:
         """Return the window's pixels in a region of nodes, with its edge retraced."""
         side = -(-self.side // _FINER)
         rough = self.pixels(region)[side // 2 :: side, side // 2 :: side]
-        if not (outlines := outlines_of(rough, 3)):
+        if not (outlines := outlines_of(contours_of(rough), 3)):
             return self.pixels(region)
         reach = 3 * self.side // side
         fine = traced(log_cells(light, side), outlines, [reach, 2], step).region(

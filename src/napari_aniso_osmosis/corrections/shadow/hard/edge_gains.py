@@ -27,11 +27,21 @@ _COLUMNS = 256  # of an inverse at once: memory against calls
 
 
 class EdgeGains:
-    """One channel's log gain for each label, where those of `reference` have 0."""
+    """One channel's log gain for each label, where those of `reference` have 0.
+
+    `fitted` has the log gains and their variances from a fit of the penumbra. They are
+    averaged with those of the stretches, by inverse variance.
+    """
 
     def __init__(
-        self, regions: Regions, lines: Lines, channel: Channel, reference: np.ndarray
+        self,
+        regions: Regions,
+        lines: Lines,
+        channel: Channel,
+        reference: np.ndarray,
+        fitted: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
+        self._fitted = fitted
         signal, light = _darker_parts(regions, channel)
         self._starved = signal < (_DIM if _SPARSE * light < channel.unit else _STARVED)
         self._scales = SCALES if signal > 1 else (SCALES[1], *PHOTON_SCALES)
@@ -54,6 +64,15 @@ class EdgeGains:
     @cached_property
     def best(self) -> tuple[np.ndarray, np.ndarray]:
         """The log gains and their variances, at the channel's dark level."""
+        if not self._fitted:
+            return self._from_stretches
+        (fitted, variance), (logs, other) = self._fitted, self._from_stretches
+        share = variance / (variance + other + 1e-30)
+        # Both see the same specimen, so the mean gains half as much as it else would.
+        return fitted + share * (logs - fitted), variance * (1 - share / 2)
+
+    @cached_property
+    def _from_stretches(self) -> tuple[np.ndarray, np.ndarray]:
         return self.at(self._dark)
 
     def are_better(self, sizes: np.ndarray) -> bool:
@@ -104,7 +123,8 @@ class EdgeGains:
         others = [
             self.at(level)[0] for level in {offset.low, offset.high} - {self._dark}
         ]
-        return np.array([self.best[0], *others]) - self.best[0]
+        own = self._from_stretches[0] if others else self.best[0]
+        return np.array([own, *others]) - own
 
     def _solve(self, stretches: Stretches, dark: float) -> np.ndarray:
         """Return the (2, label) log gains g, and their variances.

@@ -25,6 +25,7 @@ from napari_aniso_osmosis.numerics.threads import all_cores
 
 from ..settings import Shadow
 from .binned import BinnedRelighting
+from .boundary.snap import Traces
 from .osmosis import Osmosis
 from .pooling import Shared, over_planes
 from .relighting import FOOTPRINT, ShadowRelighting
@@ -66,12 +67,18 @@ def estimate_shadows(
         planes, mask, lit, whole=whole_planes, fully=guide is not None
     )
     companions["mask"] = mask
+    traces: dict[Piece, Traces] = {}
     with all_cores():
-        planes.find_offsets(pieces, companions, partial(_edge_evidence, settings))
+        evidence = partial(_edge_evidence, settings, traces)
+        planes.find_offsets(pieces, companions, evidence)
         pools = settings.kind.pools_planes and guide is None and layout.stack
         shared = _shared_by_planes(planes, pieces, companions) if pools else {}
     apply = partial(
-        ShadowRelighting, settings=settings, tell_energy=tell_energy, shared=shared
+        ShadowRelighting,
+        settings=settings,
+        tell_energy=tell_energy,
+        shared=shared,
+        traces=traces,
     )
     return Light(
         pieces,
@@ -110,8 +117,12 @@ def _shared_by_planes(
     return shared
 
 
-def _edge_evidence(settings: Settings[Shadow], block: Block) -> list[Evidence]:
-    osmosis = Osmosis(block, settings)
+def _edge_evidence(
+    settings: Settings[Shadow], traces: dict[Piece, Traces], block: Block
+) -> list[Evidence]:
+    osmosis = Osmosis(
+        block, settings, traces=traces.setdefault(block.piece, {}), rough=True
+    )
     try:
         return [] if osmosis.guides else [edge.likelihood for edge in osmosis.edges]
     except InputError:  # Whoever takes the mask for a boundary will meet this again.

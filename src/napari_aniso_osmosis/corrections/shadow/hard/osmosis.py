@@ -23,8 +23,10 @@ from ..osmosis.regions import Regions
 from ..osmosis.trust import rim_weights
 from ..settings import Shadow
 from .boundary.band import prepare_band
+from .boundary.snap import Stroke, Traces
 from .edge_gains import EdgeGains
-from .findings import FilledMask
+from .findings import FilledMask, LitFlecks
+from .penumbra.light import BandLight
 from .pooling import Measured, Shared, over_channels, unmeasured
 from .stretches import Lines
 
@@ -40,7 +42,8 @@ class Osmosis:
     """Everything that the channels of a block share.
 
     With `literal`, the mask is the band as it stands, with no repairs. `shared` has
-    the gains of a shadow that is the same in all planes.
+    the gains of a shadow that is the same in all planes. `traces` keeps the edge from
+    one look at a block to the next. A `rough` band does to tell the camera's offset.
     """
 
     def __init__(
@@ -50,8 +53,11 @@ class Osmosis:
         *,
         literal: bool = False,
         shared: Shared | None = None,
+        traces: Traces | None = None,
+        rough: bool = False,
     ) -> None:
-        self._shared = shared
+        self._shared, self._is_rough = shared, rough
+        self._traces = {} if traces is None else traces
         self.block, self.window, self.report = block, block.piece.window, Report()
         self.settings, self.spacing = settings.kind, settings.axes.steps
         self.mask, self._literal = block.companions["mask"][0], literal
@@ -78,22 +84,70 @@ class Osmosis:
         guides = np.broadcast_to(guide.astype(float), self.block.values.shape)
         return [Channel(guide, 0, self._sample, noise_free=True) for guide in guides]
 
-    @cached_property
+    @property
     def regions(self) -> Regions:
         """The band and the regions."""
+        return self._band[0]
+
+    @property
+    def band_light(self) -> BandLight | None:
+        """The light across the edge, if it is to be divided out and could be fitted."""
+        return self._band[1]
+
+    @cached_property
+    def _painted(self) -> tuple[Regions, bool]:
+        """The band before any snapping, and whether it must stay where it is."""
         mask, settings = self.mask, self.settings
         if self.guides and settings.epsilon == 1 and settings.coupling == 1:
             # The band is then like the rest, so one pixel of it keeps the fast grid.
-            return Regions(np.arange(mask.size).reshape(mask.shape) == 0)
+            return Regions(np.arange(mask.size).reshape(mask.shape) == 0), True
         if self.guides or self._literal:
-            return Regions(mask != 0)
-        regions = prepare_band(
+            return Regions(mask != 0), True
+        return prepare_band(
             mask, self.no_data, self.channels, settings, self.window, self.report
         )
-        for finding in self.report.findings:
+
+    @cached_property
+    def _band(self) -> tuple[Regions, BandLight | None]:
+        (regions, stays), settings = self._painted, self.settings
+        if stays or not settings.snap:
+            return regions, None
+        images = [channel.positive for channel in self.channels]
+        stroke = Stroke(regions, images, self.window, self._traces)
+        if self._is_rough:
+            return stroke.around_trace(), None
+        light = None
+        if fitted := self._may_divide and stroke.penumbra(self._lights()):
+            light, findings = fitted
+            regions = light.regions
+        else:
+            regions, findings = stroke.snapped(settings.width)
+        for finding in findings:
             if isinstance(finding, Snapped):
                 finding.plane = self.block.piece.plane
-        return regions
+        self.report.findings += findings
+        return regions, light
+
+    @property
+    def _may_divide(self) -> bool:
+        """Whether to keep what was recorded on the band. The paper fills it in."""
+        settings = self.settings
+        wanted = settings.keep_texture and settings.robust and not settings.width
+        is_flecked = any(isinstance(it, LitFlecks) for it in self.report.findings)
+        return bool(wanted and self._lit and not is_flecked)
+
+    @cached_property
+    def _lit(self) -> list[int]:
+        return [at for at, channel in enumerate(self.channels) if not channel.blank]
+
+    def _lights(self) -> np.ndarray:
+        """Return the channels that have light, with no floor and NaN for no data."""
+        lights = np.empty((len(self._lit), *self.mask.shape), np.float32)
+        for light, at in zip(lights, self._lit, strict=True):
+            channel = self.channels[at]
+            with np.errstate(over="ignore"):
+                np.divide(channel.measured - channel.dark, channel.unit, out=light)
+        return lights
 
     @property
     def was_filled(self) -> bool:
@@ -162,10 +216,22 @@ class Osmosis:
     def edges(self) -> list[EdgeGains]:
         """What the band's sides say about each channel's gains."""
         lines = Lines.across(self.regions, self._course)
-        return each(
-            lambda channel: EdgeGains(self.regions, lines, channel, self.reference),
-            self.channels,
-        )
+        fitted = {}
+        if light := self.band_light:
+            fitted = dict(zip(self._lit, light.gains(self.reference), strict=True))
+        return [
+            EdgeGains(self.regions, lines, channel, self.reference, fitted.get(at))
+            for at, channel in enumerate(self.channels)
+        ]
+
+    def divided(self, at: int) -> np.ndarray | None:
+        """Return a channel's gain at each pixel, if the band's light is divided out."""
+        if not (light := self.band_light) or at not in self._lit:
+            return None
+        logs, pooled = self.edges[at].best[0], self.pooled
+        if pooled:
+            logs = np.where(pooled.is_measured[at], pooled.logs[at], logs)
+        return light.gain(self.channels[at], logs * ~self.reference, self.pairs)
 
     def measured(self) -> Measured:
         """Return what the edges of this block say of each label's gain."""
@@ -201,18 +267,21 @@ class Osmosis:
             self._points[label] = self.window.place(self.regions.inner_point(label))
         return self._points[label]
 
-    def structure(self, pixels: np.ndarray) -> Structure:
+    def structure(
+        self, pixels: np.ndarray, regions: Regions | None = None
+    ) -> Structure:
         """Estimate the structure at flat indices, by the method of the settings."""
         settings, rho = self.settings, self.settings.rho or _RHO
         images = [channel.positive for channel in self.guides or self.channels]
-        band = np.zeros(self.mask.shape, bool) if self.guides else self.regions.band
+        regions = regions or self.regions
+        band = np.zeros(self.mask.shape, bool) if self.guides else regions.band
         if settings.method == "tensor_voting":
             return tensor_voting(
                 images, band, pixels, settings.sigma, settings.scales, self.spacing
             )
         masked = settings.method == "structure_tensor"
         if masked and not (settings.rho or self.guides):
-            rho = np.clip(_RHO_OF_BAND * self.regions.half_width, _RHO, _LARGEST_RHO)
+            rho = np.clip(_RHO_OF_BAND * regions.half_width, _RHO, _LARGEST_RHO)
         return structure_tensor(
             images, band if masked else None, pixels, settings.sigma, rho, self.spacing
         )
@@ -226,7 +295,9 @@ class Osmosis:
         def equation(at: int) -> Equation:
             channel, edge = self.channels[at], edges[at] if edges else None
             held, gains = self._held(channel, edge), None
-            if pooled:
+            if (divided := self.divided(at)) is not None:
+                held = self.reference
+            elif pooled:
                 gains = np.where(
                     pooled.is_measured[at], np.exp(pooled.logs[at]), np.nan
                 )
@@ -247,6 +318,7 @@ class Osmosis:
                 robust=bool(self.settings.robust),
                 guide=guides[at] if guides else None,
                 gains=gains,
+                known=divided,
             )
 
         return each(equation, range(len(self.channels)), spare=1)
@@ -300,9 +372,16 @@ class Osmosis:
         if strokes.shape[-1] > ndim:
             planes = np.rint(strokes[:, 0, :-ndim])
             strokes = strokes[(planes == self.block.piece.plane).all(axis=1), :, -ndim:]
-        points = (np.transpose(index) + self.window.corner) * self.spacing
+        painted = self._painted[0]
+        if painted is not regions:
+            structure = self.structure(painted.pixels, painted)
+        points, painted_points = (
+            (np.argwhere(own.band) + self.window.corner) * self.spacing
+            for own in (regions, painted)
+        )
+        strokes *= self.spacing
         return steering_from(
-            strokes * self.spacing, points, structure.direction, regions.half_width
+            strokes, points, regions.half_width, painted_points, structure.direction
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from napari_aniso_osmosis.core.errors import Message
-from napari_aniso_osmosis.core.image.planes import Block, Window
+from napari_aniso_osmosis.core.image.planes import Block, Piece, Window
 from napari_aniso_osmosis.core.light import Footprint
 from napari_aniso_osmosis.core.relighting import Relighting
 from napari_aniso_osmosis.core.settings import Settings
@@ -20,6 +20,7 @@ from ..osmosis.evolution import KrylovEvolution, LejaEvolution
 from ..osmosis.operator import energy
 from ..osmosis.texture import restore_texture
 from ..settings import Shadow
+from .boundary.snap import Traces
 from .findings import FittedTone, LitFlecks
 from .judge_band import judge_width
 from .judge_gains import judge_gains, prepare_judgement
@@ -42,7 +43,8 @@ FOOTPRINT = Footprint(
 class ShadowRelighting(Relighting):
     """Relights the regions of a block, and inpaints its band.
 
-    `shared` has the gains in some windows, if the planes have the same shadow.
+    `shared` has the gains in some windows, if the planes have the same shadow. `traces`
+    has the edges that were found while the offset was.
     Time steps `for_display` are quicker and less accurate. The result is the same.
     """
 
@@ -52,10 +54,16 @@ class ShadowRelighting(Relighting):
         settings: Settings[Shadow],
         tell_energy: bool,
         shared: Mapping[Window, Shared],
+        traces: Mapping[Piece, Traces],
         for_display: bool = False,
     ) -> None:
         self._for_display = for_display
-        osmosis = Osmosis(block, settings, shared=shared.get(block.piece.window))
+        osmosis = Osmosis(
+            block,
+            settings,
+            shared=shared.get(block.piece.window),
+            traces=dict(traces.get(block.piece, {})),
+        )
         self._osmosis, self._time = osmosis, settings.time
         self._prepared: Callable[[], None] = lambda: None
         if not osmosis.guides:  # The equation's set-up leaves a core free.
@@ -89,9 +97,9 @@ class ShadowRelighting(Relighting):
         if steady := time == np.inf and not osmosis.guides:
             self._prepared()
             judge_gains(osmosis, gains)
-        if steady and osmosis.settings.keep_texture:
-            self._add_texture(gains)
-        if steady:
+        if steady and not osmosis.band_light:
+            if osmosis.settings.keep_texture:
+                self._add_texture(gains)
             self.report.findings += judge_width(osmosis, gains)
         relit = each(
             lambda at: channels[at].relight(gains[at], pixels), range(len(gains))

@@ -25,21 +25,26 @@ def thin_out(
 
 
 def steering_from(
-    strokes: np.ndarray, points: np.ndarray, estimate: np.ndarray, half_width: float
+    strokes: np.ndarray,
+    points: np.ndarray,
+    half_width: float,
+    painted: np.ndarray,
+    estimate: np.ndarray,
 ) -> np.ndarray:
     """Give each of the band's `points` the direction of the nearest stroke.
 
     It is zero, which leaves the estimate in force, far from all strokes and near
-    those that only repeat the estimate. So unedited vectors change nothing.
+    those that only repeat the estimate. So unedited vectors change nothing. That
+    `estimate` is the one that the user saw, at the points that were `painted`.
     """
-    steering = np.zeros(estimate.shape)
+    steering = np.zeros(points.shape)
     length = np.linalg.norm(strokes[:, 1], axis=-1)
     strokes, length = strokes[length > 0], length[length > 0]
     if not len(strokes):
         return steering
     start, projection = strokes.swapaxes(0, 1)
     direction = projection / length[:, None]
-    middle = KDTree(points).query(start + projection / 2)[1]
+    middle = KDTree(painted).query(start + projection / 2)[1]
     direction[abs((direction * estimate[middle]).sum(axis=-1)) > _AGREEMENT] = 0
 
     shares = np.linspace(0, 1, int(min(length.max(), 200)) + 2)

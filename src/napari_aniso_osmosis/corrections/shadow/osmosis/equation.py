@@ -1,6 +1,7 @@
 """The osmosis equation of one channel, and its steady state."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -36,6 +37,7 @@ class Equation:
     `reference` marks the labels that keep their values, unless `keep_mean`. With a
     `guide`, the drift is the guide's, on the band too. Likewise with `gains` for the
     labels, NaN where unknown: the drift is then that of the image which has them.
+    Likewise with a `known` gain at each pixel, whose steady state needs no solve.
     """
 
     def __init__(
@@ -50,25 +52,34 @@ class Equation:
         robust: bool,
         guide: Channel | None = None,
         gains: np.ndarray | None = None,
+        known: np.ndarray | None = None,
     ) -> None:
         self.channel, self.regions, self.spacing = channel, regions, spacing
         self.keep_mean, self.guide = keep_mean, guide
         self.held = reference & (not keep_mean)
         self._reference, self.has_gains = reference, gains is not None
-        self._goal = guide.positive if guide else None  # the steady state, if known
+        self._given = guide.positive if guide else None
         self._guess: Guess | None = None
-        if guide is None and not channel.blank:
+        self.known = known
+        if guide is None and known is None and not channel.blank:
             pairs = without_missing(pairs, channel)
             if robust:
                 # Gains are given where photons are few, and a lone one is then not hot.
                 pairs = without_hot_pixels(pairs, channel.positive, gains is not None)
             if gains is not None:
-                self._goal = with_gains(channel.positive, regions, pairs, gains)
+                self._given = with_gains(channel.positive, regions, pairs, gains)
             elif robust:
                 guess = one_gain_per_region(channel.positive, pairs, reference)
                 self._guess = guess
                 pairs = by_agreement(pairs, guess, channel, regions, spacing)
         self.pairs = pairs
+
+    @cached_property
+    def _goal(self) -> np.ndarray | None:
+        """The steady state, if it is known."""
+        if self.known is None:
+            return self._given
+        return np.maximum(self.channel.positive * self.known, self.channel.floor)
 
     def operator(self) -> sparse.csr_array:
         """Return A in double precision."""
@@ -130,6 +141,8 @@ class Equation:
 
     def steady_gain(self) -> np.ndarray:
         """Solve, and return the gain."""
+        if self.known is not None:
+            return self.levelled(self.known.copy())
         steady = self.solve()
         system, x = steady.system, steady.x
         del steady  # The solver's memory is better spent on the gain.

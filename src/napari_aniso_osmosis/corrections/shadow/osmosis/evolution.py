@@ -48,6 +48,8 @@ class KrylovEvolution:
 
     def gain(self, time: float) -> np.ndarray:
         """Advance to `time`, which may be infinite."""
+        if time == np.inf and self._equation.known is not None:
+            return self._equation.steady_gain()
         x = self._steady.x
         if time < np.inf:
             # The true solution is positive, so this can only bring it closer.

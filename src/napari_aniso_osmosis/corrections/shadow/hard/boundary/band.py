@@ -20,7 +20,6 @@ from ..findings import FilledMask, LitFlecks, OpenStroke
 from .filled import filled_pixels, lit_flecks
 from .gaps import close_gaps, open_strokes
 from .outline import outline_labels
-from .snap import Stroke
 
 _BYTES_PER_PIXEL = {2: 900, 3: 1800}  # what the band's stencils add, by dimension
 _FLECK_ROUNDS = 3  # each raises the gains, and shows more: thoroughness against time
@@ -33,8 +32,8 @@ def prepare_band(
     settings: Shadow,
     window: Window,
     report: Report,
-) -> Regions:
-    """Outline filled regions, close small gaps, and snap to the edge."""
+) -> tuple[Regions, bool]:
+    """Outline filled regions, and close small gaps. Also return if they are tiles."""
     images, painted = [channel.positive for channel in channels], mask != 0
     tiled = painted.all()
     if no_data is not None:
@@ -73,10 +72,7 @@ def prepare_band(
     )
     if filled is None or strokes.any():
         regions = _closed(regions, images, window, report)
-    if settings.snap and not tiled:
-        regions, findings = Stroke(regions, images, window).snapped(settings.width)
-        report.findings += findings
-    return regions
+    return regions, bool(tiled)
 
 
 def _continued(

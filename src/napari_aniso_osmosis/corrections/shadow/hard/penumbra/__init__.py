@@ -1,0 +1,1 @@
+"""The light across a shadow's edge, which is fitted and divided out."""
