@@ -35,6 +35,17 @@ def clicks(name: str, scenes: list[Scene]) -> list[str]:
     return [name, str(len(scenes)), *(f"{it:.2f}" for it in figures)]
 
 
+def mistakes(name: str, scenes: list[Scene]) -> list[object]:
+    """Count the clicks that mark a region where there is no shadow."""
+    marked = silent = 0
+    for it in scenes:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            is_marked = find_shadow(it.image, [it.click]).any()
+        marked, silent = marked + is_marked, silent + (is_marked and not caught)
+    return [name, len(scenes), marked, silent]
+
+
 def strokes(name: str, scenes: list[Scene]) -> list[str]:
     """Return the mean PSNR of careful and of sloppy strokes, without and with snap."""
 
@@ -89,6 +100,19 @@ if __name__ == "__main__":
     print_table(
         ["Shadows on", "Images", "Flood fill", "Ours", "Our median"],
         (clicks(*it) for it in (sets | photographs).items()),
+    )
+    known = shadow_scenes.micrographs(folder)
+    known |= {
+        f"other {name}": it
+        for name, it in shadow_scenes.micrographs(folder, held_out=True).items()
+    }
+    even = [it._replace(image=it.truth) for it in (seen + unseen)[::5]]
+    print_table(
+        ["Clicks on", "Images", "Marked", "With no warning"],
+        [
+            mistakes("A smooth dark object", list(shadow_scenes.dark_objects(known))),
+            mistakes("The plain specimen", even),
+        ],
     )
     sets = {name: scenes[::3] for name, scenes in sets.items()}
     photographs = {

@@ -24,6 +24,7 @@ _METHODS: dict[str, Callable[[Case], np.ndarray]] = {
     "`paper`": partial(Case.corrected, preset="paper"),
     "`default`": Case.corrected,
     "With texture": partial(Case.corrected, keep_texture=True),
+    "Snapped, with texture": partial(Case.corrected, keep_texture=True, snap=True),
 }
 _WIDTHS = (4, 6, 8, 10, 12, 14, 17, 20, 24)
 

@@ -94,6 +94,17 @@ def simulated(specimens: dict[str, np.ndarray], first_seed: int = 0) -> Iterator
         yield Scene(f"{name}, {kind}", image, region, truth + 100, blur)
 
 
+def dark_objects(specimens: dict[str, np.ndarray]) -> Iterator[Scene]:
+    """Yield each specimen in even light, with a smooth dark body in it."""
+    for seed, (name, specimen) in enumerate(specimens.items()):
+        rng, truth = np.random.default_rng(seed), 400 * specimen
+        region = region_of(SHAPES[seed % 2], truth.shape[:2], rng)
+        body = rng.uniform(0.25, 0.6) * np.median(truth, axis=(0, 1))
+        cover = ndimage.gaussian_filter(1.0 * region, 1)
+        truth = (truth.T * (1 - cover.T)).T + np.multiply.outer(cover, body)
+        yield Scene(name, frames.record(truth, rng), region)
+
+
 def real(folder: Path, names: tuple[str, ...] = PHOTOGRAPHS) -> Iterator[Scene]:
     """Yield cases whose region reaches to the middle of their painted boundary."""
     for name in names:

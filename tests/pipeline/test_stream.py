@@ -13,6 +13,7 @@ from napari_aniso_osmosis.corrections.shadow.hard.findings import (
 from napari_aniso_osmosis.corrections.shadow.settings import Shadow
 from napari_aniso_osmosis.corrections.shadow.soft.findings import UncertainShade
 from napari_aniso_osmosis.numerics.cells import enlarged, reduced
+from napari_aniso_osmosis.pipeline import stream
 from napari_aniso_osmosis.samples.simulation import blob, shade
 
 pytestmark = pytest.mark.slow
@@ -74,12 +75,18 @@ def test_each_frame_is_the_solution_at_its_time(preset, depth):
     assert max(found) < 0.03
 
 
-def test_a_large_plane_follows_a_binned_copy_and_ends_on_the_exact_result():
-    job = disc((1200, 1200))
-    binning, found = errors(job)
-    assert binning > 1
-    assert max(found) < 0.2
-    assert found[-1] == 0
+@pytest.mark.parametrize(
+    "settings", [{}, {"preset": "paper"}, {"snap": True, "keep_texture": True}], ids=str
+)
+def test_binned_steps_are_near_the_solution_and_end_on_it(settings, monkeypatch):
+    monkeypatch.setattr(stream, "binning", lambda *_: 3)
+    distance = blob((420, 440), 0.3)
+    image = shade(texture(distance.shape), distance < 0, 0.4, 1)
+    job = Job(image, abs(distance) < 4, Settings.of(Shadow, **settings))
+    binning, found = errors(job, dark_level=0, **settings)
+    assert binning == 3
+    assert max(found) < 0.05
+    assert found[-1] < 1e-4
 
 
 def test_a_kind_with_no_time_steps_shows_none():

@@ -74,8 +74,8 @@ class Light:
     shown_iterations : tuple
         Of a solver, which a viewer shows in the place of time steps.
     for_display, binned : callables, optional
-        Quicker than `apply` to follow in time: one with the same result, and one that
-        works on a copy whose cells are so many pixels across.
+        Quicker than `apply` to follow in time, with the same result. The second takes
+        its steps on cells that are so many pixels across.
     coarser : callable, optional
         Gives the same light for a coarser level of a multiscale image.
     details : object

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_aniso_osmosis.core.errors import InputError, Message
+from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.evidence.judging import listed
 from napari_aniso_osmosis.core.image.canvas import Canvas
 from napari_aniso_osmosis.core.image.layout import Plane
@@ -240,19 +240,13 @@ class Run:
         """Yield the times of the steps on display, and then that of the result."""
         light, times = self.light, stream.shown_times(pieces, self._colours)
         side, binned = stream.binning(pieces, self._colours), light.binned
-        if side == 1 or binned is None:
-            apply = light.for_display or light.apply
-            # A step that fails need not cost the result.
-            with suppress(ConvergenceError):
-                yield from self._frames(pieces, [*times, np.inf], apply)
-                return
-        else:
+        apply = light.for_display or light.apply
+        if side > 1 and binned:
             self.binning = side
-            # The copy may lack a narrow region. If that matters, the solve says so.
-            with suppress(InputError, ConvergenceError):
-                yield from self._frames(
-                    pieces, times, lambda block: binned(block, side)
-                )
+            apply = lambda block: binned(block, side)  # noqa: E731
+        with suppress(ConvergenceError):  # A step that fails need not cost the result.
+            yield from self._frames(pieces, [*times, np.inf], apply)
+            return
         for piece in pieces:
             self._solve([piece], self._canvas)
         yield np.inf

@@ -6,13 +6,13 @@ from napari_aniso_osmosis.core.image.planes import Piece
 
 _MEGAPIXEL = 1_100_000  # of a plane, up to which its own pixels are followed
 _MOST_VALUES = 2 * _MEGAPIXEL  # likewise, of its windows in all channels together
-_BINNED_VALUES = 150_000  # of a binned copy: detail against time
+_BINNED_VALUES = 150_000  # of the cells: detail against time
 _SMALL = 300_000  # values that are always quick enough, and leave time for more steps
 _FEWEST_STEPS, _MOST_STEPS = 6, 8
 
 
 def binning(pieces: list[Piece], channels: int) -> int:
-    """Return the pixels along one cell of the copy to follow. With 1 it is no copy."""
+    """Return the pixels along one cell on which to take the steps."""
     pixels = sum(piece.window.pixels for piece in pieces)
     values, plane = pixels * channels, prod(pieces[0].window.space)
     if values <= (_MOST_VALUES if plane <= _MEGAPIXEL else _SMALL):

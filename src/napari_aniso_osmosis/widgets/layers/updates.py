@@ -95,11 +95,6 @@ class Updates:
                 doing = f"Plane {int(share * count) + 1} of {count}"
                 yield self._update(run, doing, share, time)
                 shown_at = monotonic()
-        if run.binning > 1:
-            self._request.notes.append(
-                f"The time steps were those of a copy binned by {run.binning}. The "
-                "result was solved at full resolution."
-            )
         last = Update("", 1) if run.changed_nothing() else self._last(run, time)
         last = replace(last, offsets=run.planes.offsets_seen)
         yield replace(last, report=run.report(), some_planes=run.planes_corrected())
@@ -175,8 +170,7 @@ def _is_by_plane(earlier: Image | None, request: Request) -> bool:
 def _doing(run: Run, time: float) -> str:
     if run.light.shown_iterations:
         return f"Correcting, iteration {time:g}"
-    binned = f" on a copy binned by {run.binning}" * (run.binning > 1)
-    return f"Relighting{binned}, t = {time:.10g}"
+    return f"Relighting, t = {time:.10g}"
 
 
 def pyramid(image: Array, levels: Sequence[Any], boxes: Sequence[Any]) -> list[Array]:

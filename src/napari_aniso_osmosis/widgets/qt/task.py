@@ -6,16 +6,21 @@ from time import monotonic
 from typing import Any
 
 from napari.qt.threading import GeneratorWorker
+from qtpy.QtCore import QTimer
 
 from napari_aniso_osmosis.numerics.progress import listening
-from napari_aniso_osmosis.numerics.threads import Cancelled, stoppable
+from napari_aniso_osmosis.numerics.threads import Cancelled, checkpoint, stoppable
 
-_SECONDS_PER_ITEM = 0.04  # at least, so that the canvas can draw each
+_SECONDS_PER_ITEM = 0.04  # at least, so that the eye can follow
+_TURNS, _TURN_MS = 2, 5  # of the event loop, in which the canvas draws an item
+_GLANCE = 0.05  # seconds between two looks at whether to stop
 
 
 class Task:
     """Calls `on_item` with each item, and then `on_end`, both on the GUI thread.
 
+    An item is handed on only when the viewer has had time to draw the one before, so
+    a slow screen misses none. The next is worked out in the meantime.
     After `stop`, no more items arrive. `error` is what made it fail.
     """
 
@@ -27,6 +32,8 @@ class Task:
     ) -> None:
         self.error: Exception | None = None
         self.stopped = Event()
+        self._drawn = Event()
+        self._drawn.set()
         self.started = monotonic()
         self.progress: tuple[str, float] | None = None  # as told since the last item
         self._callbacks: tuple[Callable[..., None], ...] = on_item, on_end
@@ -45,6 +52,9 @@ class Task:
         try:
             with stoppable(self.stopped), listening(self._hear):
                 for item in items:
+                    while not self._drawn.wait(_GLANCE):
+                        checkpoint()
+                    self._drawn.clear()
                     if self.stopped.wait(last + _SECONDS_PER_ITEM - monotonic()):
                         return
                     last, self.progress = monotonic(), None
@@ -65,6 +75,14 @@ class Task:
         except Exception as error:
             self.error = error
             self.stop()
+        self._let_draw(_TURNS)
+
+    def _let_draw(self, turns: int) -> None:
+        # Qt paints when it is idle, and a timer that is due may fire just before that.
+        if turns:
+            QTimer.singleShot(_TURN_MS, lambda: self._let_draw(turns - 1))
+        else:
+            self._drawn.set()
 
     def _end(self) -> None:
         # The callbacks hold the run's arrays, and Qt may hold this task for a while.

@@ -71,8 +71,8 @@ def test_each_layout_of_regions(kind):
 
 
 def test_a_shadow_that_deepens_to_one_side():
-    light = 1 - (1 - LIGHT) * np.linspace(0.75, 1.25, SHAPE[1])
-    assert error(remove_shadow(TRUTH * light, BAND, **BEST), where=light < 0.99) < 0.04
+    light = 1 - (1 - LIGHT) * np.linspace(0.65, 1.35, SHAPE[1])
+    assert error(remove_shadow(TRUTH * light, BAND, **BEST), where=light < 0.99) < 0.05
 
 
 def test_channels_with_their_own_depth_holes_and_no_light():
@@ -101,3 +101,33 @@ def test_a_scratch_under_other_paint_is_still_filled_in():
     image[12:14, 30:90], band[10:16, 28:92] = 10, True
     result = remove_shadow(image, band, dark_level=0, **BEST)
     assert error(result, where=image == 10) < 0.15
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"reference": (80, 88)}, {"reference": "mean"}, {"same_in": "both"}],
+    ids=str,
+)
+def test_other_references_and_pooling(settings):
+    stack = np.broadcast_to(TRUTH * LIGHT, (2, 2, *SHAPE))
+    result = remove_shadow(
+        stack, BAND, channel_axis=1, dark_level=0, **BEST, **settings
+    )
+    level = {(80, 88): 0.4, "mean": LIGHT.mean()}.get(settings.get("reference"), 1)
+    assert error(result[1, 1] / level, where=LIGHT > 0) < 0.02
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e12])
+def test_hot_pixels_at_any_scale(scale):
+    hot = np.random.default_rng(0).random(SHAPE) < 0.003
+    image = scale * np.where(hot, 1e7, TRUTH * LIGHT)
+    result = remove_shadow(image, BAND, dark_level=0, **BEST) / scale
+    assert error(result, where=~hot & (LIGHT < 0.99)) < 0.03
+
+
+@pytest.mark.parametrize("blur", [0.01, 12])
+def test_a_drawing_with_the_sharpest_and_a_very_wide_edge(blur):
+    distance = blob((400, 400))
+    image = 100 - 60 * special.ndtr(-distance / blur)
+    result = remove_shadow(image, abs(distance) < 3 + 2 * blur, **BEST)
+    assert np.quantile(abs(result - 100), 0.999) < 3

@@ -11,7 +11,7 @@ from napari_aniso_osmosis.core.image.planes import Window
 from napari_aniso_osmosis.numerics.cells import cell_side
 from napari_aniso_osmosis.numerics.filters import grow
 
-from .findings import DoubtfulShadow, FoundSoftArea, NoShadow
+from .findings import DarkObject, DoubtfulShadow, FoundSoftArea, NoShadow
 from .search import Candidate, best_around, holes_in
 from .soft_areas import broad_levels, has_lookalikes, soft_area
 from .views import CellView
@@ -21,6 +21,8 @@ _FIRST_READ, _MOST_READ = 1024, 4096  # pixels along a side, unless a shadow goe
 _ZOOM = 3  # from one view to the next, where the wider one shows no shadow
 _QUALITY, _SURE = 0.16, 0.3  # the least for any shadow, and for one with no warning
 _CROSSED = 0.8  # the `crossing` of an edge that is no object's, however many are alike
+_OTHER_TEXTURE = 0.7  # the log ratio of roughness from which a region is an object
+_SHARP = 0.7  # the `clarity` of an edge that no soft shadow has
 _NEAR = 6  # nodes round a click, whose light stands for it
 _NEARLY = 0.75  # of the step, by which a lit place is brighter than the shadow
 _MOSTLY_SOFT = 1.7  # a shadow's depth over its step
@@ -69,11 +71,13 @@ class Finder:
     is_lazy: bool
     shadows: list[Patch] = field(default_factory=list)
     findings: list[Message] = field(default_factory=list)
+    _is_object: bool = False  # whether the latest point was seen to lie in one
 
     def add(self, point: np.ndarray) -> None:
         """Find the shadow under a pixel, or say why there is none."""
         if any(shadow.holds(point) for shadow in self.shadows):
             return
+        self._is_object = False
         place, side = (
             tuple(point.tolist()),
             _FIRST_READ if self.is_lazy else max(self.space),
@@ -96,7 +100,9 @@ class Finder:
             return
         shadow = self._closer(shadow, point) if shadow else self._small(view, point)
         if shadow is None:
-            self.findings.append(NoShadow(place=place))
+            self.findings.append(
+                (DarkObject if self._is_object else NoShadow)(place=place)
+            )
             return
         self.shadows.append(self._patch(shadow, point))
         if shadow.found.quality < _SURE:
@@ -112,6 +118,9 @@ class Finder:
 
     def _search(self, view: CellView, point: np.ndarray) -> _Shadow | None:
         found = best_around(view.steps, view.node(point), view.marked(self.lit))
+        if found.length and found.edge.other_texture(found.step) > _OTHER_TEXTURE:
+            self._is_object = True
+            return None
         if found.quality < _QUALITY:
             return None
         if found.quality < _SURE and _looks_lit(found, view.node(point)):
@@ -125,9 +134,15 @@ class Finder:
         self, view: CellView, point: np.ndarray, hard: _Shadow | None
     ) -> np.ndarray | None:
         """Return the nodes of a soft area, unless a hard shadow explains the dip."""
-        if hard and hard.found.quality > _SURE:
+        if self._is_object:
+            return None
+        if hard and (hard.found.quality > _SURE or hard.found.clarity > _SHARP):
             return None
         if not (soft := soft_area(view.steps.levels, view.node(point))):
+            return None
+        rim = view.steps.along(soft.core)
+        if rim.other_texture(np.array([soft.depth])) > _OTHER_TEXTURE:
+            self._is_object = True
             return None
         if hard and (
             soft.depth < _MOSTLY_SOFT * hard.found.step[0]

@@ -15,6 +15,16 @@ class NoShadow(OsmosisWarning):
     )
 
 
+class DarkObject(NoShadow):
+    """The specimen's texture stops at an outline."""
+
+    text = (
+        "The dark patch at {place} seems to be an object and no shadow, because the "
+        "specimen's texture stops at its edge. It was left as it is. If it is a "
+        "shadow, paint over its edge."
+    )
+
+
 class DoubtfulShadow(OsmosisWarning):
     """Only a part of an outline has the step."""
 
@@ -49,5 +59,11 @@ class MissedEdge(OsmosisWarning):
 
     text = (
         "The boundary misses the shadow's edge near {place}, so the gain may be wrong. "
-        "Paint over the edge there. If you are only a little off, {snap} helps."
+        "Paint over the edge there."
     )
+
+
+class MissedWithoutSnap(MissedEdge):
+    """That band was used as it was painted."""
+
+    text = MissedEdge.text + " If you are only a little off, {snap} helps."

@@ -27,7 +27,7 @@ _WHILE_GUESSED, _ONCE_FITTED = (
     np.array([0.12, 0.05, 0.025]),
 )
 _REFITTED = 3  # of the guesses: accuracy against time
-_DETOUR = 0.4  # the share of an outline's mean reward that a detour must earn
+_DETOURS = 0.3, 0.8  # shares of an outline's mean reward that a detour must earn
 _SURROUNDINGS = 9  # nodes on either side of an outline
 _CLEAR = 0.8  # of the usual flux along an outline
 _BODY = 0.45  # of its depth: a thinner part of a region may be something else
@@ -37,9 +37,10 @@ _LARGEST = 0.85  # of the nodes: more is the background of a few bright objects
 # The misfit of a shadow's edge, and the least that counts. An object's exceeds 1.5.
 _USUAL_MISFIT, _LEAST_MISFIT = 1.3, 1.05
 _SHALLOWEST, _DEEPEST = 0.7, 1.7  # steps by which a hard shadow's inside is darker
+_USUAL_TEXTURE = 0.25  # the log ratio of roughness that a tone curve may give
 _ROUNDING = 2.5  # nodes over which a shadow's outline hardly bends
 # How much each mark of a shadow counts in its quality, as the power of a factor.
-_SMOOTHNESS_POWER, _CROSSING_POWER, _CLARITY_POWER = 3, 0.3, 0.8
+_SMOOTHNESS_POWER, _CROSSING_POWER, _TEXTURE_POWER, _CLARITY_POWER = 3, 0.3, 1.2, 0.8
 _WEAK_TO_CLEAR, _STEADINESS_POWERS = (0.3, 0.42), (2.5, 0.5)
 _SHORTEST = 25  # nodes round a region: fewer are hardly longer than one line
 
@@ -102,6 +103,7 @@ class Candidate:
             * self._has_smooth_outline()
             * self._is_one_step_deep()
             * self._lets_structures_through()
+            * self._has_one_texture()
             * self.clarity**_CLARITY_POWER
         )
         return quality * self._has_steady_step(quality)
@@ -124,6 +126,11 @@ class Candidate:
     def _lets_structures_through(self) -> float:
         """Return more than 1 if the specimen's structures run across the outline."""
         return float(np.exp(_CROSSING_POWER * self.edge.crossing))
+
+    def _has_one_texture(self) -> float:
+        """Return less than 1 if the specimen is rougher on one side of the outline."""
+        other = max(self.edge.other_texture(self.step) - _USUAL_TEXTURE, 0)
+        return float(np.exp(-_TEXTURE_POWER * other))
 
     def _has_steady_step(self, quality: float) -> float:
         """Return less than 1 if the step varies along the outline, as an object's does.
@@ -176,18 +183,32 @@ def best_around(
 
     def second_try(rough: Candidate) -> Candidate:
         costs = costs_for(steps, rough.step)
-        detour = _DETOUR * max(rough.costs.reward(rough.region), 0)
-        region = costs.dearer(detour).cheapest(inside, lit, centre)
-        found = Candidate(steps, rough.step, costs, region)
-        return completed(found, inside, lit) if found.length > _SHORTEST else found
+        reward, found = max(rough.costs.reward(rough.region), 0), []
+        for detour in _DETOURS:
+            region = costs.dearer(detour * reward).cheapest(inside, lit, centre)
+            star = Candidate(steps, rough.step, costs, region)
+            is_long = star.length > _SHORTEST
+            found.append(completed(star, inside, lit) if is_long else star)
+        return max(found, key=lambda candidate: candidate.merit)
 
     tries = sorted(each(first_try, sizes), key=lambda attempt: -attempt[0])
-    better = each(
-        second_try,
-        [candidate for merit, candidate in tries[:_REFITTED] if merit],
-        spare=1,
-    )
-    return max(better or [tries[0][1]], key=lambda candidate: candidate.merit)
+    hopeful = [_no_warmer(rough) for merit, rough in tries[:_REFITTED] if merit]
+    if not hopeful:
+        return tries[0][1]
+    best = max(each(second_try, hopeful, spare=1), key=lambda found: found.merit)
+    again = second_try(replace(best, step=best.edge.common_step(best.step)))
+    return max(best, again, key=lambda found: found.merit)
+
+
+def _no_warmer(rough: Candidate) -> Candidate:
+    """Make a step grey if the region is redder than its surroundings.
+
+    A shadow is grey, or blue from the sky. A red hue mostly comes from a stain or an
+    object that the rough outline has followed, and would lead the next one there too.
+    """
+    if len(rough.step) < 3 or rough.step[1] >= 0:
+        return rough
+    return replace(rough, step=rough.step * [1, 0, 0])
 
 
 def holes_in(found: Candidate, centre: tuple[int, ...]) -> np.ndarray:

@@ -23,6 +23,7 @@ class SoftArea(NamedTuple):
 
     area: np.ndarray
     depth: float
+    core: np.ndarray  # its deeper half
 
 
 def broad_levels(levels: np.ndarray) -> np.ndarray:
@@ -78,7 +79,11 @@ def soft_area(levels: np.ndarray, centre: tuple[int, ...]) -> SoftArea | None:
         > _RAGGED * (4 * np.pi * half.sum()) ** 0.5
     ):
         return None
-    return None if has_lookalikes(smooth, half, depth) else SoftArea(area, float(depth))
+    return (
+        None
+        if has_lookalikes(smooth, half, depth)
+        else SoftArea(area, float(depth), half)
+    )
 
 
 def _part_at(mask: np.ndarray, centre: tuple[int, ...]) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 A shadow is no level set: the specimen's contrast may well exceed it. What marks its
 edge is that the log steps by the same amount all along, on bright and dim specimen
-alike, and is calm on both sides.
+alike, and is calm on both sides. The specimen's structures run through it, so both
+sides have the same texture. At an object's edge they stop.
 
 The image is reduced to cells, and every second cell along each axis is a node. Each
 node has a line in each of 12 directions.
@@ -27,11 +28,16 @@ _MARGIN = 12  # cells that those samples reach, and the blur with them
 _BLUR = 0.6  # in cells: as wide as the rounding of the samples' places
 _DARK = 0.01  # of the mean light, added so that noise in the dark stays quiet
 _CALMEST = 0.01  # in the log: no side counts as calmer
+_SMOOTHEST = 0.005  # in the log, from one sample to the next along a line
+_NOISIER = 0.75  # steps: shot noise gives 0.5, and read noise 1
 _INDEPENDENT = 3.3  # samples that a line's eight count as
 # The freedom of Student's t, for a shadow's step and for the specimen's own edges.
 _SHADOW_FREEDOM, _SPECIMEN_FREEDOM = 6, 1
 _AGREES = 0.25  # the share by which a step may differ, and still count as the same
 _ROUNDS = 4  # of reweighting
+# Log odds for each unit of likeness above the usual, and against another texture.
+_CROSSING_ODDS, _USUAL_LIKENESS, _TEXTURE_ODDS = 0.35, 0.5, 2
+_TEXTURE_SCATTER = 0.6  # of one line's log ratio of roughness
 
 
 def log_cells(light: np.ndarray, side: int) -> np.ndarray:
@@ -64,6 +70,8 @@ class EdgeSteps:
     likeness : (direction, node) array
         The log of how much more both sides vary along the line than their difference
         does. It is high where the specimen's structures run across.
+    textures : (direction, node) array
+        The log of how much rougher the specimen is ahead of the line than behind it.
     """
 
     nodes: np.ndarray
@@ -71,6 +79,7 @@ class EdgeSteps:
     sizes: np.ndarray
     variances: np.ndarray
     likeness: np.ndarray
+    textures: np.ndarray
 
     @classmethod
     def of(cls, logs: np.ndarray, nodes: np.ndarray | None = None) -> "EdgeSteps":
@@ -84,15 +93,27 @@ class EdgeSteps:
         places = np.rint(places + normals * _ACROSS[:, None] + 0.5).astype(int)
         strides = [padded.shape[2], 1]
         starts = (2 * np.argwhere(nodes) + _MARGIN) @ strides
-        out = np.empty((3, len(logs), DIRECTIONS, len(starts)), np.float32)
+        out = np.empty((4, len(logs), DIRECTIONS, len(starts)), np.float32)
         arguments = padded.reshape(len(logs), -1), starts, places @ strides, out
         split(_measure, 0, len(starts), *arguments, cost=places.size)
-        return cls(nodes, logs[0, ::2, ::2], out[0], out[1], np.log(out[2, 0]))
+        return cls(
+            nodes,
+            logs[0, ::2, ::2],
+            out[0],
+            out[1],
+            np.log(out[2, 0]),
+            np.log(out[3, 0]),
+        )
 
     def reversed(self) -> "EdgeSteps":
         """Return the steps of the negative, in which a lit hole is a shadow."""
         return EdgeSteps(
-            self.nodes, -self.levels, -self.sizes, self.variances, self.likeness
+            self.nodes,
+            -self.levels,
+            -self.sizes,
+            self.variances,
+            self.likeness,
+            self.textures,
         )
 
     def evidence(self, step: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
@@ -107,6 +128,9 @@ class EdgeSteps:
         odds = self._surprise_of_specimen - _surprise(
             misfits, variances, _SHADOW_FREEDOM
         )
+        odds += _CROSSING_ODDS * (self.likeness.clip(-1, 3) - _USUAL_LIKENESS)
+        textures = _mismatch(np.array([self.textures, -self.textures]), step[0])
+        odds -= _TEXTURE_ODDS * np.log1p((textures / _TEXTURE_SCATTER) ** 2)
         return odds.reshape(len(NORMALS), -1)
 
     @cached_property
@@ -121,8 +145,14 @@ class EdgeSteps:
         turns = np.arctan2(-down[beside], -across[beside]) / np.pi * DIRECTIONS
         is_opposite, direction = np.divmod(np.rint(turns).astype(int), DIRECTIONS)
         index = direction, np.flatnonzero(beside[self.nodes])
-        sizes = self.sizes[:, *index] * np.where(is_opposite % 2, -1, 1)
-        return Edge(beside, sizes, self.variances[:, *index], self.likeness[index])
+        sign = np.where(is_opposite % 2, -1, 1)
+        return Edge(
+            beside,
+            self.sizes[:, *index] * sign,
+            self.variances[:, *index],
+            self.likeness[index],
+            self.textures[index] * sign,
+        )
 
 
 @dataclass(frozen=True)
@@ -133,11 +163,18 @@ class Edge:
     sizes: np.ndarray
     variances: np.ndarray
     likeness: np.ndarray
+    textures: np.ndarray
 
     @property
     def crossing(self) -> float:
         """The mean `likeness`. It is about 0 if both sides vary on their own."""
         return float(self.likeness.clip(-1, 3).mean()) if self.likeness.size else 0
+
+    def other_texture(self, step: np.ndarray) -> float:
+        """Return how much the two sides differ in texture, as a mean log ratio."""
+        if not self.textures.size:
+            return 0
+        return float(abs(_mismatch(np.median(self.textures), step[0])))
 
     def common_step(self, guess: np.ndarray) -> np.ndarray:
         """Return the step near a `guess` that most of the edge has.
@@ -166,6 +203,14 @@ class Edge:
         return float(np.average(abs(self.sizes[0] - step[0]) < spread, weights=weights))
 
 
+def _mismatch(textures: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Return how far the log of the roughness outside over that inside is no shadow's.
+
+    A shadow leaves the specimen's contrast as it is. It only makes the noise larger.
+    """
+    return textures - np.clip(textures, -_NOISIER * step, 0)
+
+
 def _surprise(misfits: np.ndarray, variances: np.ndarray, freedom: int) -> np.ndarray:
     """Return -log of Student's t over the components, but for a constant."""
     squares = (misfits**2 / variances).sum(axis=-3)
@@ -189,6 +234,8 @@ def _measure(
         for direction in range(len(places)):
             for node in range(first, last):
                 total = steps = squares = sides = levels = level_squares = zero
+                rough_behind = rough_ahead = np.float32(_SMOOTHEST * len(_ALONG))
+                last_behind = last_ahead = np.float32(np.inf)
                 for at in places[direction]:
                     start = starts[node]
                     inner, outer = (
@@ -202,6 +249,10 @@ def _measure(
                     )
                     if not side < np.inf:
                         continue
+                    if last_behind < np.inf:
+                        rough_behind += abs(inner - behind - last_behind)
+                        rough_ahead += abs(outer + beyond - last_ahead)
+                    last_behind, last_ahead = inner - behind, outer + beyond
                     weight, step, level = (
                         np.float32(1) / np.sqrt(side),
                         outer - inner,
@@ -213,6 +264,7 @@ def _measure(
                     sides += weight * side
                     levels += weight * level
                     level_squares += weight * level * level
+                out[3, component, direction, node] = rough_ahead / rough_behind
                 if total == 0:  # With no data, any step fits.
                     out[0, component, direction, node] = 0
                     out[1, component, direction, node] = 100

@@ -24,7 +24,6 @@ from napari_aniso_osmosis.numerics.progress import tell_progress
 from napari_aniso_osmosis.numerics.threads import all_cores
 
 from ..settings import Shadow
-from .binned import BinnedRelighting
 from .boundary.snap import Traces
 from .osmosis import Osmosis
 from .pooling import Shared, over_planes
@@ -86,9 +85,7 @@ def estimate_shadows(
         FOOTPRINT,
         companions,
         for_display=partial(apply, for_display=True),
-        binned=lambda block, side: BinnedRelighting(
-            block, settings, side, shared.get(block.piece.window)
-        ),
+        binned=lambda block, side: apply(block, for_display=True, side=side),
     )
 
 

@@ -45,7 +45,8 @@ class ShadowRelighting(Relighting):
 
     `shared` has the gains in some windows, if the planes have the same shadow. `traces`
     has the edges that were found while the offset was.
-    Time steps `for_display` are quicker and less accurate. The result is the same.
+    Time steps `for_display` are quicker and less accurate, and may be found on
+    cells that are `side` pixels across. The result is the same.
     """
 
     def __init__(
@@ -56,8 +57,9 @@ class ShadowRelighting(Relighting):
         shared: Mapping[Window, Shared],
         traces: Mapping[Piece, Traces],
         for_display: bool = False,
+        side: int = 1,
     ) -> None:
-        self._for_display = for_display
+        self._for_display, self._side = for_display, side
         osmosis = Osmosis(
             block,
             settings,
@@ -87,7 +89,7 @@ class ShadowRelighting(Relighting):
     def _evolution(self, equation: Equation) -> KrylovEvolution | LejaEvolution:
         if self._time.integrator == "leja" and not self._for_display:
             return LejaEvolution(equation)
-        return KrylovEvolution(equation, for_display=self._for_display)
+        return KrylovEvolution(equation, for_display=self._for_display, side=self._side)
 
     def frame(self, time: float) -> np.ndarray:
         """Return the block at `time`. Only the steady state has texture."""

@@ -10,6 +10,7 @@ from napari_aniso_osmosis.core.camera.channel import Channel
 from napari_aniso_osmosis.core.errors import if_not_converged
 from napari_aniso_osmosis.numerics.solvers.multigrid import Multigrid
 
+from .binned import BinnedSystem, build_binned
 from .operator import assemble
 from .pairs import Pairs
 from .regions import Regions
@@ -25,7 +26,7 @@ _DARKEST = 1e-3  # darker pixels need no relative accuracy, which would cost cyc
 class SteadyState:
     """A solved system, with the solver that time steps use again."""
 
-    system: System
+    system: System | BinnedSystem
     solver: Multigrid
     x: np.ndarray
     cycles: int
@@ -100,8 +101,11 @@ class Equation:
         "Use the default preset, raise {epsilon} or {coupling}, or check that the "
         "image is not black along the boundary."
     )
-    def solve(self) -> SteadyState:
-        """Solve ``A u = 0``. With no pixel held, that leaves a factor open."""
+    def solve(self, side: int = 1) -> SteadyState:
+        """Solve ``A u = 0``. With no pixel held, that leaves a factor open.
+
+        With a `side`, the regions are binned into cells of so many pixels across.
+        """
         if (image := self._goal) is None:
             image = self.channel.positive
             guess = self._guess or one_gain_per_region(
@@ -110,14 +114,12 @@ class Equation:
         else:
             values = image.take(self.pairs.pixels).astype(float)
             guess = Guess(np.ones(len(self.held)), values)
-        system = build_system(
-            image,
-            self.regions,
-            self.pairs,
-            self.held,
-            guess,
-            self.spacing,
-            drift_on_band=self._goal is not None,
+        problem = image, self.regions, self.pairs, self.held, guess, self.spacing
+        drifts = self._goal is not None
+        system = (
+            build_system(*problem, drift_on_band=drifts)
+            if side == 1
+            else build_binned(*problem, side, drift_on_band=drifts)
         )
         mass = system.network.mass
         solver = Multigrid(system.network)
@@ -127,17 +129,9 @@ class Equation:
         )
         return SteadyState(system, solver, x, cycles)
 
-    def gain(self, system: System, x: np.ndarray) -> np.ndarray:
+    def gain(self, system: System | BinnedSystem, x: np.ndarray) -> np.ndarray:
         """Return ``u / f`` everywhere, exactly 1 where pixels are held."""
-        gain = np.ones(self.regions.shape, np.float32)
-        mass = system.view(system.network.mass)
-        np.divide(
-            mass * system.view(x),
-            self.channel.positive[system.box],
-            out=gain[system.box],
-            where=mass > 0,
-        )
-        return self.levelled(gain)
+        return self.levelled(system.gain(x, self.channel.positive))
 
     def steady_gain(self) -> np.ndarray:
         """Solve, and return the gain."""

@@ -20,16 +20,18 @@ _LAST_LEJA_TIME = 5e4
 
 
 class KrylovEvolution:
-    """Solves for the steady state, and follows the deviation from it."""
+    """Solves for the steady state, and follows the deviation from it.
 
-    def __init__(self, equation: Equation, *, for_display: bool = False) -> None:
-        self._equation = equation
-        self._steady = steady = equation.solve()
+    With a `side`, the time steps are those of cells. The end is exact all the same.
+    """
+
+    def __init__(
+        self, equation: Equation, *, for_display: bool = False, side: int = 1
+    ) -> None:
+        self._equation, self._side = equation, side
+        self._steady = steady = equation.solve(side)
         system, network = steady.system, steady.system.network
-        deviation = network.grid.vector()
-        mass = system.view(network.mass)
-        start = equation.channel.positive[system.box]
-        np.divide(start, mass, out=system.view(deviation), where=mass > 0)
+        deviation = system.unknown(equation.channel.positive)
         self._contrast = equation.contrast()
         if equation.keep_mean:  # Only a deviation with no mass of its own decays.
             masses = vectors.dots(np.stack([steady.x, deviation]), network.mass)
@@ -48,7 +50,7 @@ class KrylovEvolution:
 
     def gain(self, time: float) -> np.ndarray:
         """Advance to `time`, which may be infinite."""
-        if time == np.inf and self._equation.known is not None:
+        if time == np.inf and (self._side > 1 or self._equation.known is not None):
             return self._equation.steady_gain()
         x = self._steady.x
         if time < np.inf:

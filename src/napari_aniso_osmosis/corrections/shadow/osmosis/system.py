@@ -44,6 +44,19 @@ class System:
         shape = [along.stop - along.start for along in self.box]
         return self.network.grid.box(vector).reshape(shape)
 
+    def unknown(self, image: np.ndarray) -> np.ndarray:
+        """Return the x of an image."""
+        x, mass = self.network.grid.vector(), self.view(self.network.mass)
+        np.divide(image[self.box], mass, out=self.view(x), where=mass > 0)
+        return x
+
+    def gain(self, x: np.ndarray, image: np.ndarray) -> np.ndarray:
+        """Return ``u / image`` everywhere, exactly 1 where pixels are held."""
+        gain, mass = np.ones(image.shape, np.float32), self.view(self.network.mass)
+        u = mass * self.view(x)
+        np.divide(u, image[self.box], out=gain[self.box], where=mass > 0)
+        return gain
+
 
 def one_gain_per_region(image: np.ndarray, pairs: Pairs, held: np.ndarray) -> Guess:
     """Solve for the band's pixels and the regions' gains. `held` marks labels."""

@@ -14,6 +14,7 @@ from napari_aniso_osmosis.core.evidence.reducing import cell_means
 from napari_aniso_osmosis.core.image.planes import Window
 from napari_aniso_osmosis.corrections.shadow.edges.findings import (
     MissedEdge,
+    MissedWithoutSnap,
     Snapped,
 )
 from napari_aniso_osmosis.corrections.shadow.edges.steps import log_cells
@@ -43,6 +44,7 @@ _FITTING_WIDTH = 0.7, 2.5  # a careful stroke's area, over that of the measured 
 _STRETCH, _NO_STEP = 25, -1.5  # cells of outline, and mean log odds that are reported
 _BLURS_COVERED = 2  # by a rough band, on each side of its edge
 _THIN = 0.5  # of the fitted band, which has room for the penumbra's faint tails
+_HOT = 30.0  # times the bright level: no pixel counts as brighter
 _DAB = 30  # pixels of paint that are no stroke
 
 Traces = dict[tuple[str, int], Trace | None]
@@ -132,7 +134,8 @@ class Stroke:
         if odds.min() > _NO_STEP * (1 + is_held):
             return []
         point = np.rint((trace.points[odds.argmin()] + 0.5) * self._side).astype(int)
-        return [MissedEdge(place=self.window.place(point))]
+        kind = MissedWithoutSnap if is_held else MissedEdge
+        return [kind(place=self.window.place(point))]
 
     def _under_paint(self, edge: Trace, margin: int = 2) -> Trace:
         """Return the best edge that lies some cells within the paint."""
@@ -204,7 +207,7 @@ class Stroke:
 
     @cached_property
     def _logs(self) -> np.ndarray:
-        return log_cells(np.array(self.images), self._side)
+        return log_cells(np.minimum(self.images, _HOT), self._side)
 
     def _cells(self, pixels: np.ndarray) -> np.ndarray:
         if self._side == 1:

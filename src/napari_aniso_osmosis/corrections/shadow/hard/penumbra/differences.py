@@ -79,7 +79,7 @@ def normal_equations(
     """Return the best mix of all families, in units of the log likelihood.
 
     Within a pixel, a sharp edge has no known shape, so only cells then tell its step.
-    `places` has each point's row and column.
+    `places` has each point's row and column, or zeros if the step has no tilt.
     """
     points = len(places)
     families = np.vstack([cells.sums(values, points) for cells in scales])[:_FAMILIES]

@@ -34,7 +34,7 @@ _SHAPELESS, _SHARP = 0.7, 1.1  # blurs from which pixels begin to show the shape
 # The true errors over the stated ones, which leave out the specimen's broad shading.
 _UNDERSTATED = 2.2
 _MOST_TILTED = 0.6  # of a step, however far from the edge
-_CLEAR_TILT = 2.5  # errors by which a tilt must stand out
+_CLEAR_TILT = 3  # errors by which a tilt must stand out
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def fit_penumbra(light: np.ndarray, edge: Edge, step: float) -> Penumbra:
     fitted = Penumbra(edge, 0, steps, 0 * steps, np.zeros(2), edge.points.mean(axis=0))
     tilts = False
     for bends in _BENDS:
-        fit = _Round(light, fitted, tilts)
+        fit = _Round(light, fitted, tilts, may_tilt=tilts or bends is _BENDS[0])
         for bend in bends:
             checkpoint()
             fit.improve(bend)
@@ -89,7 +89,10 @@ def fit_penumbra(light: np.ndarray, edge: Edge, step: float) -> Penumbra:
 class _Round:
     """Gauss-Newton steps, in which each pixel keeps its nearest point of the edge."""
 
-    def __init__(self, light: np.ndarray, start: Penumbra, tilts: bool) -> None:
+    def __init__(
+        self, light: np.ndarray, start: Penumbra, tilts: bool, may_tilt: bool
+    ) -> None:
+        self._may_tilt = may_tilt
         self._now, self._tilts, edge = start, tilts, start.edge
         seen = _BLURS_SEEN * edge.blurs
         zone = edge.zone(light.shape[1:], seen + _CELLS_SEEN * SIDES[-1])
@@ -182,6 +185,7 @@ class _Round:
         blurs_out = (self._zone.distance - self._shifts.astype("f4")[point]) / blur
         hidden, slope, by_flatness = cover(blurs_out, now.flatness)
         depth = now.depth(*now.edge.points.T)
+        places = now.edge.points * self._may_tilt
         is_sharp = np.exp(self._knots.mean()) < _SHARP
 
         def of_channel(at: int) -> Normal:
@@ -197,7 +201,7 @@ class _Round:
                 -hidden * left / light,
             )
             return normal_equations(
-                self._scales, np.stack(values, 1), now.edge.points, is_sharp=is_sharp
+                self._scales, np.stack(values, 1), places, is_sharp=is_sharp
             )
 
         terms = TERMS - 1 + channels

@@ -153,7 +153,7 @@ class BandLight:
         total = links.sum(axis=1)
         near = links @ values / total
         misfit = values[:count] - near
-        level = abs(near + values[:count]) / 2 + _DARK
+        level = np.minimum(abs(near), abs(values[:count])) + _DARK
 
         def along(summands: np.ndarray) -> np.ndarray:
             sums = np.bincount(point, summands)
@@ -167,4 +167,6 @@ class BandLight:
         matrix = sparse.diags_array(total + trust) - links[:, :count]
         jacobi = sparse.diags_array(1 / (total + trust))
         # It starts from no change, so a solve that ends early errs towards the fit.
-        return cg(matrix, total * misfit, rtol=1e-2, maxiter=100, M=jacobi)[0]
+        change = cg(matrix, total * misfit, rtol=1e-2, maxiter=100, M=jacobi)[0]
+        most = _WORST * steepness * (abs(values[:count]) + _DARK)
+        return change.clip(-most, most)
