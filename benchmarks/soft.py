@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from scipy import ndimage
 from skimage import restoration, transform
 
@@ -17,6 +18,15 @@ from .scores import print_table
 from .shadow_scenes import micrographs
 
 Scene = tuple[np.ndarray, np.ndarray, np.ndarray]  # the image, the area and the truth
+_PLATE = "plate-imagexpress/TimePoint_1/9987_"
+FIELDS = {  # with about their offsets
+    "in view": {
+        "fluorescence/nuclei.tif": 290,
+        "fluorescence/eres.tif": 470,
+        "fluorescence/cords.tif": 14,
+    },
+    "held out": {f"{_PLATE}B02_s1_w1.TIF": 300, f"{_PLATE}B03_s2_w2.TIF": 300},
+}
 
 
 def ovals(
@@ -55,6 +65,19 @@ def sparse(seed: int) -> Scene:
     light, area = soft_light(objects.shape, rng)
     image = rng.poisson(((30, 200)[seed % 2] + 1000 * objects) * light).astype(float)
     return image, area, image / light
+
+
+def on_fluorescence(folder: Path, names: dict[str, int], first: int) -> Iterator[Scene]:
+    """Yield six crops of each real field, less its offset, under a soft shadow."""
+    for seed, name in enumerate(np.repeat(list(names), 6), first):
+        rng = np.random.default_rng(seed)
+        field = tifffile.imread(folder / name) - float(names[name])
+        field = np.rot90(field[len(field) // 2] if field.ndim == 3 else field, seed)
+        field = ndimage.zoom(field, max(700 / min(field.shape), 1), order=1)
+        top, left = rng.integers(np.array(field.shape) - 599)
+        truth = field[top:, left:][:600, :600]
+        light, area = soft_light(truth.shape, rng, sloppy=seed % 3 == 2)
+        yield truth * light, area, truth
 
 
 def error(result: np.ndarray, area: np.ndarray, truth: np.ndarray) -> float:
@@ -127,7 +150,7 @@ if __name__ == "__main__":
     folder = parser.parse_args().folder
     images = list(specimens(folder).values())
     unseen = [400 * it for it in micrographs(folder, held_out=True).values()]
-    rows = (
+    rows = [
         row("Ovals", list(ovals(images * 2, 100))),
         row(
             "Lopsided, under a sloppy outline",
@@ -136,7 +159,10 @@ if __name__ == "__main__":
         row("A bleached spot", [bleached(seed) for seed in range(100, 106)]),
         row("Sparse fluorescence", [sparse(seed) for seed in range(400, 412)]),
         row("Ovals, on specimens kept out of view", list(ovals(unseen * 2, 500))),
-    )
+    ]
+    for kind, names in FIELDS.items() if folder else ():
+        scenes = list(on_fluorescence(folder, names, 600))
+        rows.append(row(f"Real fluorescence, {kind}", scenes))
     rivals = ["Input", "Gaussian blur", "Rolling ball"]
     print_table(["Shadows", *rivals, "Ours", "Over 15% with no warning"], rows)
     errors = [moving(image, seed) for seed, image in enumerate(images, 300)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from napari_aniso_osmosis.corrections.shadow.soft.area import GridOperators
 from napari_aniso_osmosis.corrections.shadow.soft.contours import find_shade
@@ -31,3 +32,20 @@ def test_a_round_dip_is_told_from_noise_and_from_an_object():
     specimen[20:26, 33:39] -= 0.7
     (shade,) = find_shade((light + specimen)[None, None], radius < 27)
     assert abs(shade.logs - light).max() < 0.04
+
+
+def error_under_a_glow(seed):
+    rng, radius = np.random.default_rng(seed), np.hypot(*(np.indices((72, 72)) - 35.5))
+    centres = np.zeros(radius.shape, bool)
+    centres[36, 40] = centres[*rng.integers(72, size=(2, 5))] = True
+    objects = 30.0 * (ndimage.distance_transform_edt(~centres) < 5)
+    objects *= rng.lognormal(0, 0.2, radius.shape)
+    glow = 0.25 * ndimage.gaussian_filter(objects, 8)
+    light = -0.8 * np.exp(-((radius / 17) ** 2))
+    logs = light + np.log(1 + objects + glow) + rng.normal(0, 0.01, radius.shape)
+    (shade,) = find_shade(logs[None, None], radius < 33)
+    return abs(shade.logs - light)[radius < 10].mean()
+
+
+def test_the_glow_round_bright_objects_hides_little_of_a_shadow():
+    assert np.mean([error_under_a_glow(seed) for seed in range(4)]) < 0.17

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.interpolate import make_interp_spline
 
 from napari_aniso_osmosis.numerics.filters import Box, grow
 from napari_aniso_osmosis.numerics.graphs import label
@@ -52,6 +51,8 @@ class Area:
 
     def spread(self, cells: np.ndarray) -> np.ndarray:
         """Interpolate cells to the box's pixels, with 0 off the area."""
+        from scipy.interpolate import make_interp_spline  # Slow to import.
+
         values = cells.astype(np.float32)
         for axis, (starts, length) in enumerate(
             zip(self._starts, self.pixels.shape, strict=True)

@@ -3,6 +3,9 @@
 Slopes tell the light only along paths that avoid the objects, and add up their noise on
 the way. But between bright objects, the specimen has one level everywhere. So each calm
 cell says how much light it lacks, wherever it lies.
+
+Real objects also glow: light from out of focus raises the background round them, and
+would hide a part of the shadow. That glow is modelled as a blurred copy of the objects.
 """
 
 from dataclasses import dataclass
@@ -20,6 +23,8 @@ _QUANTILES = 0.2, 0.5, 0.8  # that give the background's level and spread
 _BETWEEN_THEM = np.ptp(ndtri(_QUANTILES))  # in standard deviations
 _EXTREME = 0.02  # the share of the cells that may be darkest or brightest by chance
 _NEARLY_CALM = 1.5  # times the background's roughness, at which a cell counts half
+GLOW_WIDTHS = 3, 6, 12, 24  # cells: the Gaussians whose sum is an object's glow
+_GLOWING = 1.3  # times the background, above which a cell is an object
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,19 @@ class Background:
         variance = self.spread**2 + np.where(excess > 0, 1, _DARKER) * excess**2
         weights = _calmness(logs - light) / (_ALIKE * variance)
         return weights.sum(axis=0), (weights * (excess + light)).sum(axis=0)
+
+
+def glow_of(specimen: np.ndarray, amounts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return what glow adds to the log, and its derivative by each of the `amounts`.
+
+    `specimen` is the log of the cells' light over the background's, with no shadow.
+    """
+    objects = np.maximum(np.exp(np.nan_to_num(specimen)) - _GLOWING, 0)
+    spread = np.array(
+        [ndimage.gaussian_filter(objects, width) for width in GLOW_WIDTHS]
+    )
+    level = 1 + np.tensordot(amounts, spread, 1)
+    return np.log(level), spread / level
 
 
 def _calmness(logs: np.ndarray) -> np.ndarray:

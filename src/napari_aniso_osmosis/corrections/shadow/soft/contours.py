@@ -13,19 +13,23 @@ so the fit is repeated. That is reweighted least squares, for a cost with heavy 
 doi:10.1080/01621459.1989.10478852).
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse.linalg import splu
+from scipy.optimize import lsq_linear
+from scipy.sparse.linalg import SuperLU, splu
 
 from napari_aniso_osmosis.numerics.threads import checkpoint
 
 from .area import GridOperators
-from .background import Background
+from .background import GLOW_WIDTHS, Background, glow_of
 from .prior import bending_cost
 
 _ROUNDS = 5  # of reweighting: accuracy against time
+_GLOW_ROUNDS = 6  # likewise
+_SLACK = 0.4  # of the prior is enough where an even background holds the light
 _NEARBY = 1.0  # cells over which roughness is judged: fewer single out edges, and noise
 _CALMEST = 0.3  # of the usual roughness: no cell counts as calmer, or one would rule
 _LEAST_REDUNDANCY = 0.1  # white noise's slopes cancel, but count no more than tenfold
@@ -55,6 +59,8 @@ def find_shade(logs: np.ndarray, inside: np.ndarray) -> list[Shade]:
     lit = np.isfinite(logs).reshape(len(logs), -1).any(axis=1)
     if not (lit.any() and inside.any()):
         return [Shade(light, 0)] * len(logs)
+    if logs.shape[1] == 1:  # Over several planes, the glow averages out.
+        logs = np.array([_without_glow(grid, channel, inside) for channel in logs])
     shared = logs[lit].mean(axis=0)
     shade, prior = _fitted(grid, shared, light, inside, flanks=False)
     left = _left(shared - shade.logs, inside)
@@ -85,6 +91,65 @@ def find_shade(logs: np.ndarray, inside: np.ndarray) -> list[Shade]:
     return shades
 
 
+def _without_glow(
+    grid: GridOperators, logs: np.ndarray, inside: np.ndarray
+) -> np.ndarray:
+    """Return one plane's (1, *cells) logs, less the glow round any bright objects."""
+    if not (background := Background.of(logs, inside)):
+        return logs
+    light, amounts = np.zeros(inside.shape), np.zeros(len(GLOW_WIDTHS))
+    for _ in range(_GLOW_ROUNDS):
+        checkpoint()
+        glow, terms = glow_of(logs[0] - light - background.level, amounts)
+        background = Background.of(logs - glow, inside) or background
+        # A last term changes the background's level, either way.
+        terms = np.array([*terms, np.ones(inside.shape)])
+        least = np.append(-amounts, -np.inf)
+        light, change = _refit_with_terms(
+            grid, logs - glow, light, inside, background, terms, least
+        )
+        amounts = amounts + change[:-1]
+        background = replace(background, level=background.level + change[-1])
+    return logs - glow_of(logs[0] - light - background.level, amounts)[0]
+
+
+def _refit_with_terms(
+    grid: GridOperators,
+    logs: np.ndarray,
+    light: np.ndarray,
+    inside: np.ndarray,
+    background: Background,
+    terms: np.ndarray,
+    least: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a better light, and how much of some `terms` the logs hold besides.
+
+    The light is eliminated from the normal equations. That leaves a small problem for
+    the amounts, in which each can be kept above its `least`.
+    """
+    weight, pull = _evidence(logs - light, light)
+    level_weight, level_pull = background.evidence(logs, light)
+    prior = _SLACK * bending_cost(grid, light, inside, flanks=False)
+    factors = _factorised(grid, weight, prior, level_weight[inside])
+
+    # The evidence has a row for each slope, and then for each level.
+    of_light = sparse.vstack([*grid.first, grid.free], format="csr")
+    slopes = [np.diff(terms, axis=axis, append=0) for axis in range(1, terms.ndim)]
+    of_terms = np.stack([*slopes, terms], axis=1).reshape(len(terms), -1).T
+    weighted = np.append(weight, level_weight)[:, None] * of_terms
+    pulls = np.append(pull, level_pull)
+
+    coupling = of_light.T @ weighted
+    alone, response = factors.solve(of_light.T @ pulls), factors.solve(coupling)
+    matrix = of_terms.T @ weighted - coupling.T @ response
+    root = np.linalg.cholesky(matrix + np.diag(1 + 1e-6 * matrix.diagonal()))
+    target = np.linalg.solve(root, of_terms.T @ pulls - coupling.T @ alone)
+    amounts = lsq_linear(root.T, target, (least, np.inf), "bvls").x
+    better = np.zeros(inside.shape)
+    better[inside] = alone - response @ amounts
+    return better, amounts
+
+
 def _fitted(
     grid: GridOperators,
     logs: np.ndarray,
@@ -111,7 +176,11 @@ def _refit(
     """Return a better light, from evidence that is weighted by an earlier one."""
     background = Background.of(logs, inside)
     levels = background.evidence(logs, light) if background else None
-    return _solve(grid, *_evidence(logs - light, light), prior, inside, levels)
+    prior = _SLACK * prior if background else prior
+    brightness = np.nansum(np.exp(logs - light), axis=0)
+    return _solve(
+        grid, *_evidence(logs - light, light), prior, inside, levels, brightness
+    )
 
 
 def _flanked(grid: GridOperators, logs: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -194,15 +263,34 @@ def _solve(
     prior: sparse.csr_array,
     inside: np.ndarray,
     levels: tuple[np.ndarray, np.ndarray] | None = None,
+    brightness: np.ndarray | None = None,
 ) -> Shade:
-    """Solve the normal equations of the slopes, the prior, and any `levels`."""
+    """Solve the normal equations of the slopes, the prior, and any `levels`.
+
+    The error is that of the mean over the specimen's `brightness`, which is what a
+    measurement of the area sums up.
+    """
     level_weights, level_pulls = (
         values[inside] for values in levels or (0.0 * inside,) * 2
     )
     slopes = sparse.vstack(grid.first, format="csr")
-    matrix = prior + slopes.T @ (sparse.diags_array(weight.ravel()) @ slopes)
-    matrix = matrix + sparse.diags_array(level_weights + 1e-9)
-    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    logs, mean = np.zeros(inside.shape), np.full(matrix.shape[0], 1 / matrix.shape[0])
+    factors = _factorised(grid, weight, prior, level_weights)
+    logs, mean = (
+        np.zeros(inside.shape),
+        (inside if brightness is None else brightness)[inside] + 1e-30,
+    )
+    mean /= mean.sum()
     logs[inside] = factors.solve(slopes.T @ pull.ravel() + level_pulls)
     return Shade(logs, float(np.sqrt(abs(mean @ factors.solve(mean)))))
+
+
+def _factorised(
+    grid: GridOperators,
+    weight: np.ndarray,
+    prior: sparse.csr_array,
+    level_weights: np.ndarray,
+) -> SuperLU:
+    slopes = sparse.vstack(grid.first, format="csr")
+    matrix = prior + slopes.T @ (sparse.diags_array(weight.ravel()) @ slopes)
+    matrix = matrix + sparse.diags_array(level_weights + 1e-9)
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})

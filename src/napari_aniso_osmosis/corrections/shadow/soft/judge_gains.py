@@ -26,7 +26,8 @@ from .findings import NoSignal, NothingSoft, UncertainShade
 # Errors of the fit in half of a 95% interval, as the specimen's slopes are not
 # independent, and the least half width.
 _ERRORS, _LEAST = 7.0, 0.02
-_TOLERATED = 0.1  # half the width of an interval, in the log
+_TOLERATED = 0.085  # half the width of an interval, in the log
+_BOTH_WAYS = 0.1  # in the log: a light that goes so far up and down
 
 
 def judge_gains(
@@ -67,7 +68,7 @@ def judge_gains(
                 rows.append((row, sums))
                 # A shadow only darkens, and a glare only brightens. A light that does
                 # both has followed the specimen.
-                if min(shade.logs.max(), -shade.logs.min()) > _TOLERATED:
+                if min(shade.logs.max(), -shade.logs.min()) > _BOTH_WAYS:
                     two_sided.append(row)
                 changed = max(
                     changed, np.sqrt(np.sum(shade.logs**2) / max(area.inside.sum(), 1))
