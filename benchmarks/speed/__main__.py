@@ -6,12 +6,13 @@ from pathlib import Path
 
 from napari_aniso_osmosis import OsmosisWarning
 
-from . import calls, footprint, frames, hard_cases, kernels, peers, specialists
+from . import calls, footprint, frames, hard_cases, kernels, peers, shadows, specialists
 
 if __name__ == "__main__":
     parts = {
         "calls": calls.main,
         "frames": lambda: frames.main(options.basicpy),
+        "shadows": shadows.main,
         "memory": footprint.main,
         "hard": hard_cases.main,
         "kernels": kernels.main,

@@ -22,7 +22,7 @@ from ..scores import print_table
 from .kinds import KINDS, Job
 from .timing import round_trip, seconds, whole_call
 
-_FIRST_RESULT = """
+FIRST_RESULT = """
 import numpy as np
 from napari_aniso_osmosis import remove_shadow
 from napari_aniso_osmosis.samples.simulation import blob, shade
@@ -82,7 +82,7 @@ def _others() -> Iterator[tuple[str, str]]:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
 
         def begin() -> None:
-            command = [sys.executable, "-c", _FIRST_RESULT]
+            command = [sys.executable, "-c", FIRST_RESULT]
             subprocess.run(command, env=environment, check=True)
 
         yield "A new process's first result, compiling", f"{seconds(begin, 1):.1f} s"

@@ -97,7 +97,8 @@ class Correction:
         For older formats of stored settings, what they mean by leaving one out.
     rehearsals : tuple of functions
         Each yields tiny images, whose correction compiles the kernels. The first
-        covers the kind, and the others are parts that can compile side by side.
+        covers the usual run, and the second is a part that can compile beside it. Any
+        others cover further uses.
     """
 
     name: str

@@ -12,7 +12,6 @@ from zipfile import ZipFile
 
 import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
-from scipy.interpolate import CubicSpline
 
 from napari_aniso_osmosis.numerics.arrays import Array
 
@@ -120,6 +119,8 @@ def _boxed(roi: ImagejRoi) -> np.ndarray:
 
 def _spline(knots: np.ndarray, *, closed: bool) -> np.ndarray:
     """Return the curve through a few points, of which ImageJ stores only those."""
+    from scipy.interpolate import CubicSpline  # Slow to import.
+
     knots = np.vstack([knots, knots[:1]]) if closed else knots
     knots = knots[np.r_[True, np.diff(knots, axis=0).any(axis=1)]]
     at = np.r_[0, np.cumsum(np.linalg.norm(np.diff(knots, axis=0), axis=1) ** 0.5)]

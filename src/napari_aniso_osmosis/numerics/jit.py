@@ -1,6 +1,7 @@
 """Compile kernels with Numba."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -19,15 +20,23 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+_NOTICE = "Compiling for this computer. That takes some seconds, and happens only once."
 
 
 class _Compilations(event.Listener):
     """Counts our compilations under way. Numba's lock keeps them on one thread."""
 
-    running = 0
+    running, has_told = 0, False
 
     def on_start(self, started: event.Event) -> None:
         self.running += _is_ours(started)
+        if self.running and not self.has_told:
+            self.has_told = True
+            with suppress(
+                AttributeError, OSError, ValueError
+            ):  # There may be no stderr.
+                if sys.stderr.isatty():
+                    print(_NOTICE, file=sys.stderr)
 
     def on_end(self, ended: event.Event) -> None:
         self.running -= _is_ours(ended)

@@ -25,7 +25,8 @@ class WarmUp:
     """Loads the kernels of some rehearsals on a thread.
 
     Compiling there would hold the interpreter's lock, and make the brush stutter. So
-    other processes compile what is missing into Numba's cache.
+    other processes compile what is missing into Numba's cache. A run waits only for the
+    first rehearsal, with which the second helps. The rest follow in the background.
     """
 
     def __init__(self, parts: Sequence[Rehearsal]) -> None:
@@ -52,17 +53,20 @@ class WarmUp:
             logger.debug("The warm-up failed.", exc_info=True)
 
     def _load(self) -> None:
-        try:
-            with cached_only():
-                rehearse(self._parts[0])
-        except NotCached:
+        first, later = self._parts[:2], self._parts[2:]
+        if not _loads(first[0]):
             self.compiling = True
             try:
                 with suppress(OSError):
-                    _compile_elsewhere(self._parts[: core_count()])
+                    _compile_elsewhere(first[: core_count()])
             finally:
                 self.compiling = False
-            rehearse(self._parts[0])
+            rehearse(first[0])
+        for part in later:
+            if not _loads(part):
+                with suppress(OSError):
+                    _compile_elsewhere([part])
+                rehearse(part)
 
     def _end(self) -> None:
         # Python must not shut down under a thread that is inside LLVM.
@@ -78,6 +82,16 @@ def warm_up(kind: Correction) -> WarmUp:
     if kind not in _STARTED:
         _STARTED[kind] = WarmUp(kind.rehearsals)
     return _STARTED[kind]
+
+
+def _loads(part: Rehearsal) -> bool:
+    """Load a rehearsal's kernels, and return whether the cache had them all."""
+    try:
+        with cached_only():
+            rehearse(part)
+    except NotCached:
+        return False
+    return True
 
 
 def _compile_elsewhere(parts: Sequence[Rehearsal]) -> None:

@@ -26,14 +26,23 @@ from .settings import Shadow
 
 
 def rehearse() -> Iterator[Planes]:
-    """Yield a shadow with an edge, a soft one, and one that was clicked on."""
-    specimen = noisy_plane()
-    distance = blob(specimen.shape)
-    image = shade(specimen, distance < 0, 0.4, 1)
+    """Yield a shadow with an edge, under the widget's settings."""
+    image, distance = _tiny_shadow()
     best = Settings.of(Shadow, keep_texture=True, snap=True, dark_level="auto")
     yield Planes(image, best, abs(distance) < 3)
-    yield Planes(image, best.updated(mask_kind="soft"), distance < 9)
+
+
+def rehearse_others() -> Iterator[Planes]:
+    """Yield a shadow that was clicked on, one that is not snapped, and a soft one."""
+    image, distance = _tiny_shadow()
     yield Planes(image, Settings.of(Shadow, clicks=[(48, 48)]))
+    yield Planes(image, Settings.of(Shadow, keep_texture=True), abs(distance) < 3)
+    yield Planes(image, Settings.of(Shadow, mask_kind="soft"), distance < 9)
+
+
+def _tiny_shadow() -> tuple[np.ndarray, np.ndarray]:
+    distance = blob((specimen := noisy_plane()).shape)
+    return shade(specimen, distance < 0, 0.4, 1), distance
 
 
 def rehearse_solver() -> list[Planes]:
@@ -72,7 +81,7 @@ CORRECTION = Correction(
         or_settings=("clicks",),
     ),
     scopes=("all", "plane", "shared", "volume"),
-    rehearsals=(rehearse, rehearse_solver),
+    rehearsals=(rehearse, rehearse_solver, rehearse_others),
     demos=[
         Demo("histology", "A shadow with an edge", {"keep_texture": True}),
         Demo("dust", "A soft shadow", {"mask_kind": "soft"}),

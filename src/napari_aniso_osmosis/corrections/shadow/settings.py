@@ -39,10 +39,10 @@ _MASK_KINDS = {
     "soft_edge": "Soft shadow's edge",
 }
 _SAME_IN = {
-    "none": "Different in each",
-    "channels": "Same in all channels",
-    "planes": "Same in all planes",
-    "both": "Same in channels and planes",
+    "none": "Each plane and channel alone",
+    "channels": "All channels together",
+    "planes": "All planes together",
+    "both": "Channels and planes together",
 }
 _METHODS = {
     "structure_tensor": "Masked tensor",
@@ -100,9 +100,9 @@ class Shadow(OwnSettings):
     same_in: str = setting(
         "none",
         one_of(_SAME_IN),
-        "Shadow is",
-        "If the shadow is equally dark in all channels or planes, say so here.\n"
-        "It is then measured from all of them together, which is more accurate.",
+        "Measure it in",
+        "By default, the shadow is found again in each plane and channel.\n"
+        "If it is equally dark in all of them, measuring them together is better.",
         flag=True,
     )
     fixed_shadow: bool = setting(

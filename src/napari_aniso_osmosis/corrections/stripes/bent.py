@@ -6,9 +6,9 @@ copy only serves to find the light, which is then carried back.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
 
 from napari_aniso_osmosis.numerics.jit import kernel
 
@@ -99,7 +99,9 @@ class BentBands:
         return np.maximum.accumulate(traces, axis=1)
 
     @cached_property
-    def _spline(self) -> RectBivariateSpline:
+    def _spline(self) -> Any:
+        from scipy.interpolate import RectBivariateSpline  # Slow to import.
+
         return RectBivariateSpline(*self.places, self.field)
 
     @cached_property

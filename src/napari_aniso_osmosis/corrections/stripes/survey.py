@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from napari_aniso_osmosis.core.evidence.checking import Check
 
@@ -71,6 +70,8 @@ def survey(lights: Sequence[np.ndarray], wishes: Wishes) -> list[CheckedStripes]
 
 def _candidates(lights: Sequence[np.ndarray], wishes: Wishes) -> Iterator[Candidate]:
     """Yield the user's angles, or else the rays in the spectrum and then the axes."""
+    from scipy import signal  # Slow to import.
+
     if wishes.angles:
         yield from (Candidate(angle, is_given=True) for angle in wishes.angles)
         return

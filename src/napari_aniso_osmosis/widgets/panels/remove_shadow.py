@@ -84,13 +84,15 @@ class RemoveShadow(CorrectionPanel):
         self._repaints = RepaintWatcher(self.native, self.restart)
         self.clicking = Clicking(self, _outline_at, self._run_outlined)
         self._of_clicks: list[Message] = []  # what to tell with the next run
+        self._pooling_row = docking.form(controls["same_in"], visible=False)
         basic = [
-            docking.form(controls["mask_kind"], controls["same_in"], controls["tone"]),
+            docking.form(controls["mask_kind"], controls["tone"]),
+            self._pooling_row,
             controls["snap"],
             controls["keep_texture"],
         ]
         others = controls.others(Camera, Shadow, TimeSteps)
-        others.remove(controls["fixed_shadow"])  # "Shadow is" does the same.
+        others.remove(controls["fixed_shadow"])  # same_in does the same.
         self.reference = ReferenceChoice(
             self.viewer, controls["reference"], self.restart
         )
@@ -284,6 +286,7 @@ class RemoveShadow(CorrectionPanel):
         self.clicking.points_row.visible = bool(self.layers_of(Points))
         self.clicking.button.enabled = image is not None
         self.controls["same_in"].enabled = several or has_more
+        self._pooling_row.visible = several or has_more
 
     def on_mask_changed(self) -> None:
         """Watch the new mask."""
