@@ -62,3 +62,7 @@ def _off(settings: dict[str, object]) -> float:
     exact = evolve(case.image, case.boundary, list(shown), **settings)
     worst = max(np.linalg.norm(shown[time] - frame) for time, frame in exact)
     return float(worst / np.linalg.norm(shown[np.inf] - case.image))
+
+
+if __name__ == "__main__":
+    main()
