@@ -1,6 +1,6 @@
 """Score `subtract_haze` on specimens under a known glow, beside scikit-image's tools.
 
-python -m benchmarks.haze [--images FOLDER] [--peers]
+python -m benchmarks.haze [--images FOLDER] [--peers | --flatten]
 python -m benchmarks.haze --speed
 """
 
@@ -16,6 +16,7 @@ from scipy import ndimage
 from skimage import color, data, morphology, restoration, transform
 
 import napari_aniso_osmosis as plugin
+from napari_aniso_osmosis.corrections.shading.frames.glow import AddedGlow
 from napari_aniso_osmosis.samples.simulation import drawn_cells, glow
 
 from .scores import print_table
@@ -107,6 +108,34 @@ def quality(folder: Path | None, with_peers: bool) -> None:
     print_table(["%", "Input", *heads, "Warned"], rows)
 
 
+def added_or_multiplied(folder: Path | None) -> None:
+    """Print how often Flatten field calls one bright middle a glow, in four views."""
+    rows = []
+    for name, specimen in specimens(folder):
+        y, x = np.meshgrid(
+            *(np.linspace(-1, 1, n) for n in specimen.shape), indexing="ij"
+        )
+        middle, counts = np.exp(-((x - 0.1) ** 2 + y**2)), [0, 0, 0, 0]
+        for seed, flips in enumerate([(), 0, 1, (0, 1)]):
+            rng, view = np.random.default_rng(seed), np.flip(specimen, flips)
+            for at, photons in enumerate([view + 800 * middle, (view + 300) * middle]):
+                with warnings.catch_warnings(record=True) as warned:
+                    warnings.simplefilter("always")
+                    result = plugin.flatten_field(
+                        image := OFFSET + rng.poisson(photons)
+                    )
+                counts[2 * at] += any(own.category is AddedGlow for own in warned)
+                counts[2 * at + 1] += not np.allclose(result, image)
+        rows.append([name, *counts])
+    heads = (
+        "Glow: called so",
+        "Glow: divided",
+        "Vignette: called a glow",
+        "Vignette: divided",
+    )
+    print_table(["Of 4", *heads], rows)
+
+
 def speed(radius: int = 25) -> None:
     """Print the times at 2048², for a radius that just clears the cells."""
     specimen = BRIGHT * drawn_cells((2048, 2048), np.random.default_rng(0), 15, 0.25)
@@ -130,5 +159,11 @@ if __name__ == "__main__":
     parser.add_argument("--images", type=Path, help="TIFFs of fluorescence, to add")
     parser.add_argument("--peers", action="store_true", help="score the other tools")
     parser.add_argument("--speed", action="store_true", help="take times instead")
+    parser.add_argument("--flatten", action="store_true", help="try Flatten field")
     given = parser.parse_args()
-    speed() if given.speed else quality(given.images, given.peers)
+    if given.speed:
+        speed()
+    elif given.flatten:
+        added_or_multiplied(given.images)
+    else:
+        quality(given.images, given.peers)

@@ -1,17 +1,22 @@
 """Find what software drew around a picture: a canvas of one colour, or a data bar.
 
 A camera's pixels differ from their neighbours, and drawn ones do not. So in a noisy
-picture, a patch of one value that touches the border was not recorded.
+picture, a patch of one value that touches the border was not recorded. But compression
+and denoising flatten the calm parts of a picture, such as paper or empty glass. Such a
+patch has neither noise nor a step around it.
 """
 
 import numpy as np
 from scipy import ndimage
+
+from napari_aniso_osmosis.numerics.filters import grow
 
 _NOISY = 0.3  # the largest share of equal neighbours in a recorded picture
 _SOLID = 7  # pixels along a patch: fewer take chance for a canvas
 _OF_BORDER = 0.05  # the least share of the border that a canvas covers
 _PAPER, _LETTER = 0.4, 13  # a data bar's least share of paper, and its thickest strokes
 _FRAYED = 0.2  # the largest share of the pixels around it that have its value too
+_STEP = 0.03  # of the picture's range: smaller ones are the steps of its compression
 _SAMPLED_ROWS = 64
 _NONE = np.array(False)
 
@@ -28,7 +33,20 @@ def drawn_margins(values: np.ndarray) -> np.ndarray:
     drawn = np.zeros(values.shape[1:], bool)
     for colour in colours.T[counts >= _OF_BORDER * border.shape[1]]:
         drawn |= _patches((values == colour[:, None, None]).all(axis=0))
-    return drawn if drawn.any() and _is_noisy(values, ~drawn) else _NONE
+    if not (drawn.any() and _is_noisy(values, ~drawn)):
+        return _NONE
+    around = grow(drawn, _SOLID) & ~drawn
+    return drawn if _is_noisy(values, around) or _ends_in_step(values, drawn) else _NONE
+
+
+def _ends_in_step(values: np.ndarray, patches: np.ndarray) -> bool:
+    """Whether the values mostly jump at the rim of some patches."""
+    steps = []
+    for plane, inside in (values, patches), (values.transpose(0, 2, 1), patches.T):
+        rim = inside[1:] != inside[:-1]
+        steps.append(abs(plane[:, 1:][:, rim] - plane[:, :-1][:, rim]).max(axis=0))
+    span = np.fmax.reduce(values, None) - np.fmin.reduce(values, None)
+    return bool(np.mean(np.hstack(steps) > _STEP * span) > 0.5)
 
 
 def _patches(plain: np.ndarray) -> np.ndarray:

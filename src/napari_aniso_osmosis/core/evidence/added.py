@@ -1,18 +1,23 @@
 """Tell a glow that is added from a light that multiplies.
 
 Under uneven light, the objects' height above their background follows the background.
-On a glow it does not. So the log of the height is regressed on the log of the supposed
-light. The slope is 1 for a light and 0 for a glow, and below a half, dividing by it
-would make the objects less alike than they were.
+On a glow it does not. The steepest edges in a part of a frame measure that height, for
+objects of any size. Their log is regressed on the log of the supposed light, by the
+median of all slopes (Sen 1968, doi:10.1080/01621459.1968.10480934). The slope is 1 for
+a light and 0 for a glow. Below a half, dividing would make the objects less alike.
 """
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import stats
 
-_PARTS = 6  # along a side. Each part is one piece of evidence, as neighbours are alike.
-_FEWEST_PARTS = 8
-_DIMMEST = 0.1, 5  # an object's least height, in bright objects and in usual places
-_SURE = 0.999
+from napari_aniso_osmosis.numerics.cells import reduced
+
+_PARTS = 10  # along a side. Each is one piece of evidence, as neighbours are alike.
+_FEWEST_PARTS = 10
+_ABOVE_NOISE = 20  # times the calmest tenth of the slopes. Noise alone reaches about 9.
+_MOST_CLIPPED = 0.2  # of the parts: clipping flattens the objects in bright light most
+_DIMMEST = 0.35  # of the steeper edges: a part with fainter ones holds other things
+_SURE = 0.9999
 
 
 def is_added(frames: np.ndarray, light: np.ndarray) -> bool:
@@ -20,45 +25,35 @@ def is_added(frames: np.ndarray, light: np.ndarray) -> bool:
 
     The frames are (frame, row, column), above the camera's offset.
     """
-    if not light.min() > 0:
+    if not light.min() > 0 or min(light.shape) < 3 * _PARTS:
         return False
-    found = np.hstack([_objects(frame / light) for frame in frames])
-    rows, columns = found[:2].astype(int)
-    parts = (
-        rows * _PARTS // light.shape[0] * _PARTS + columns * _PARTS // light.shape[1]
-    )
-    if len(seen := np.unique(parts)) < _FEWEST_PARTS:
+    sides = tuple(-(-length // _PARTS) for length in light.shape)
+    edges = [_steepest(frame, light, sides) for frame in frames]
+    heights = np.ma.median(np.ma.masked_invalid(edges), axis=0)
+    lights = reduced(light, sides, np.add) / reduced(np.ones_like(light), sides, np.add)
+    x, y = np.log(lights[~np.ma.getmaskarray(heights)]), np.log(heights.compressed())
+    if len(x):  # Judged halfway between the two answers, so as to favour neither.
+        is_bright = y - x / 2 > np.quantile(y - x / 2, 0.9) + np.log(_DIMMEST)
+        x, y = x[is_bright], y[is_bright]
+    if len(x) < _FEWEST_PARTS or np.ptp(x) < 0.1:  # So even a light does no harm.
         return False
-    lights = np.log(light[rows, columns], dtype=float)
-    x, y = (
-        ndimage.mean(own, parts, seen) for own in (lights, lights + np.log(found[2]))
-    )
-    if np.ptp(x) < 0.1:  # So even a light does no harm, and is none to point to.
-        return False
-    line = stats.linregress(x, y)
-    margin = stats.t.ppf(_SURE, len(seen) - 2) * line.stderr
-    return bool(line.slope + margin < 1 and line.slope + line.stderr < 0.5)
+    slope, _, _, highest = stats.theilslopes(y, x, _SURE)
+    return bool(slope < 0.5 and highest < 1)
 
 
-def _objects(divided: np.ndarray) -> np.ndarray:
-    """Return the rows, the columns and the heights of the objects in a frame.
-
-    They are chosen with the light divided out. If it is one, the same objects are then
-    chosen everywhere.
-    """
-    known = np.isfinite(divided)
-    if not known.any():
-        return np.empty((3, 0))
-    smooth = ndimage.uniform_filter(np.where(known, divided, divided[known].max()), 2)
-    heights = smooth - ndimage.grey_opening(smooth, max(divided.shape) // _PARTS | 1)
-    usual, bright = np.quantile(heights[known], [0.5, 0.998])
-    labels, count = ndimage.label(
-        heights > max(_DIMMEST[0] * bright, _DIMMEST[1] * usual)
-    )
-    rows, columns = np.nonzero(labels)
-    own, tops = labels[rows, columns] - 1, np.zeros(count)
-    np.maximum.at(tops, own, heights[rows, columns])
-    areas = np.bincount(own, minlength=count)
-    places = [np.bincount(own, along, count) / areas for along in (rows, columns)]
-    is_whole = np.bincount(own, ~known[rows, columns], count) == 0
-    return np.array([*places, tops])[:, is_whole]
+def _steepest(
+    frame: np.ndarray, light: np.ndarray, sides: tuple[int, ...]
+) -> np.ndarray:
+    """Return the steepest slope in each part, or NaN if no whole object shows there."""
+    known = np.isfinite(frame)
+    slopes = np.where(known, np.hypot(*np.gradient(frame / light)) * light, 0)
+    steepest = reduced(np.nan_to_num(slopes), sides)
+    if not (slopes > 0).any():
+        return np.nan * steepest
+    low, usual, high = np.quantile((frame / light)[known], [0.005, 0.5, 0.995])
+    noise = np.quantile(slopes[slopes > 0], 0.1)
+    has_objects = (steepest > _ABOVE_NOISE * noise) & (high - usual > usual - low)
+    clipped = has_objects & reduced(~(frame < 0.99 * frame[known].max()), sides)
+    if clipped.sum() > _MOST_CLIPPED * has_objects.sum():
+        return np.nan * steepest
+    return np.where(has_objects & ~clipped, steepest, np.nan)

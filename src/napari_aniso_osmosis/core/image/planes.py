@@ -150,6 +150,21 @@ class Planes:
         """The offsets for later steps. One of 0 stays open, for better evidence."""
         return [offset if offset.level else None for offset in self.offsets]
 
+    @property
+    def is_rgb(self) -> bool:
+        """Whether its channels are the red, green and blue of one picture.
+
+        Where the axes have no names, three colours along the last are taken for that.
+        """
+        axis, names = self.layout.channel_axis, self.recording.axes
+        if axis is None or self.layout.colours != 3:
+            return False
+        if len(names) == len(self.layout.shape) and names[axis] in "CS":
+            return names[axis] == "S"
+        return (
+            axis == len(self.layout.shape) - 1 and self.settings.axes.alpha is not False
+        )
+
     def __iter__(self) -> Iterator[Plane]:
         chosen = self.settings.axes.plane
         return np.ndindex(self.layout.stack) if chosen is None else iter([(*chosen,)])

@@ -241,6 +241,9 @@ class Mosaic:
         def level(at: int) -> Levelling | None:
             result = judged[at]
             holds = result and (self._field or result.verdict.is_useful)
+            if result and planes.is_rgb and not are_blank(channels[at].planes):
+                # Tiles that are left in one colour would tint the picture.
+                holds = holds or not result.verdict.does_harm
             return channels[at].levelling(result) if result and holds else None
 
         self.levellings = each(level, range(len(channels)))

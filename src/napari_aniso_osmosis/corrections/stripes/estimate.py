@@ -56,7 +56,10 @@ def estimate_stripes(planes: Planes) -> Light:
             _light(block.values, block, at) for block in blocks for at in channels
         ):
             return Light.even(AllDark())
-        flaws = [_flaws(planes, blocks, at) for at in channels]
+        wishes = _wishes(planes)
+        flaws = [_flaws(blocks, at, wishes) for at in channels]
+        if planes.is_rgb:
+            flaws = _alike_in_all_colours(flaws, blocks, wishes)
     kept = Kept(_KEPT_BYTES if planes.recording.in_chain else 0)
     return Light(
         pieces * any(flaw.found or flaw.bad_lines for flaw in flaws),
@@ -83,12 +86,42 @@ def _sample(planes: Planes, pieces: list[Piece]) -> list[Block]:
     return [replace(block, offsets=planes.offsets) for block in sample.values()]
 
 
-def _flaws(planes: Planes, blocks: list[Block], channel: int) -> Flaws:
+def _alike_in_all_colours(
+    flaws: list[Flaws], blocks: list[Block], wishes: Wishes
+) -> list[Flaws]:
+    """Give each colour the stripes of the clearest, unless they do it no good.
+
+    Stripes that are left in one colour, or lifted in another way, would be coloured.
+    """
+
+    def manner(flaw: Flaws) -> list[tuple[bool, bool]]:
+        return [(found.stripes.dark, found.stripes.added) for found in flaw.found]
+
+    clearest = max(flaws, key=lambda flaw: sum(own.check.saved for own in flaw.found))
+    if not clearest.found:
+        return flaws
+    angles = [found.stripes.course.angles()[0] for found in clearest.found]
+    dark, added = manner(clearest)[0]
+    wishes = replace(wishes, angles=angles, dark=dark, added=added, insist=True)
+    alike = list(flaws)
+    for at, flaw in enumerate(flaws):
+        if len(flaw.found) <= len(angles) and manner(flaw) != manner(clearest):
+            tried = _flaws(blocks, at, wishes).found
+            useful = [
+                own._replace(should_be_added=False)
+                for own in tried
+                if own.check.saved > 0
+            ]
+            alike[at] = flaw._replace(found=useful or flaw.found)
+    return alike
+
+
+def _flaws(blocks: list[Block], channel: int, wishes: Wishes) -> Flaws:
     """Find one channel's bad lines, and then its stripes."""
     # A dead line counts as no data, so it is looked for in what was measured.
     bad = find_bad_lines([_light(block.measured, block, channel) for block in blocks])
     lights = [mended(_light(block.values, block, channel), bad) for block in blocks]
-    wishes, lacks_zero = _wishes(planes), False
+    lacks_zero = False
     if wishes.added is None and blocks[0].offsets[channel].level <= 0:
         lacks_zero = any(map(lacks_its_zero, lights))
     if lacks_zero:  # A gain has no level to start from, but an addition needs none.

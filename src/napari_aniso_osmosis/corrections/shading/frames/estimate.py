@@ -1,6 +1,7 @@
 """Estimate each channel's fields from a sample of frames, and say how sure they are."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +13,14 @@ from napari_aniso_osmosis.core.camera.offset import Offset, find_offset
 from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.evidence.judging import listed
 from napari_aniso_osmosis.core.image.layout import Layout
-from napari_aniso_osmosis.core.report import FoundOffset
+from napari_aniso_osmosis.core.report import FoundOffset, Report
 from napari_aniso_osmosis.numerics.progress import tell_progress
 from napari_aniso_osmosis.numerics.threads import all_cores
 
 from ..estimate import FittedFields, fit_fields
 from ..field import FlatField
 from ..views import Views
+from .colours import Fitted, shared_by_colours
 from .findings import (
     EvenLight,
     FoundField,
@@ -28,6 +30,7 @@ from .findings import (
     SpotsMayBeCells,
     UncertainField,
 )
+from .glow import AddedGlow, is_glow
 from .sample import ChannelSample, Sample
 
 _LIKELIER = 20  # that frames have an offset than that any picture has one
@@ -54,18 +57,26 @@ def find_field(
 ) -> EstimatedField:
     """Estimate the field. With a `layout`, it has the axes of one of its frames."""
     fits, offsets, findings = [], [], list[Message]()
-    for at, (key, channel) in enumerate(sample.channels.items()):
-        tell_progress("Estimating the flat field", at / len(sample.channels))
+    fitted = partial(_fitted, shape=sample.shape, dust=dust)
+    own: list[Fitted] = []
+    with all_cores():
+        for channel in sample.channels.values():
+            tell_progress("Estimating the flat field", len(own) / len(sample.channels))
+            own.append(fitted(channel))
+        shared = shared_by_colours(sample, own, fitted)
+    for (key, channel), (fit, offset, lit) in zip(
+        sample.channels.items(), shared or own, strict=True
+    ):
         name = f'"{key}"' if isinstance(key, str) else key
-        where = f" in channel {name}" * (len(sample.channels) > 1)
-        with all_cores():
-            fit, offset, lit = _fitted(channel, sample.shape, dust)
+        where = f" in channel {name}" * (len(own) > 1 and not shared)
+        told = [*_findings(fit, len(channel.frames), where, dust)]
+        if is_glow(channel, fit):
+            told = [AddedGlow(where=where)]
+            fit = FittedFields.even(sample.shape, offset.level)
         fits.append(fit)
         level = float(fit.dark.mean(dtype=float))
         offsets.append(Offset(level, min(offset.low, level), max(offset.high, level)))
-        findings += (
-            _findings(fit, len(channel.frames), where, dust) if lit else [AllDark()]
-        )
+        findings += told if lit else [AllDark()]
     if any(channel.offset is None for channel in sample.channels.values()):
         findings.append(FoundOffset(levels=listed(offset.level for offset in offsets)))
     flat = np.array([fit.flat for fit in fits])
@@ -81,7 +92,7 @@ def find_field(
         field = FlatField(*pair, channel_axis=axis, channels=names)
     field.uncertainty = tuple(fit.uncertainty for fit in fits)
     field.offsets = tuple(offsets)
-    return EstimatedField(field, findings)
+    return EstimatedField(field, Report.joined([Report(findings)]).findings)
 
 
 def _fitted(

@@ -69,6 +69,7 @@ class Sample:
     def __init__(self) -> None:
         self.channels: dict[str | int, ChannelSample] = {}
         self.shape: tuple[int, ...] = ()
+        self.is_rgb = False
         self.planes = 0
         """How many there are, in all images that were added."""
 
@@ -76,7 +77,7 @@ class Sample:
         self, planes: Planes, channels: Sequence[str] = (), images: int = 1
     ) -> None:
         """Read the share of one among so many `images`."""
-        keys = self._keys(planes, channels)
+        keys, self.is_rgb = self._keys(planes, channels), planes.is_rgb
         cells = prod(self.shape) // cell_side(self.shape) ** 2
         most = int(np.clip(_MOST_CELLS // cells, 16, _MOST_FRAMES))
         every = list(np.ndindex(planes.layout.stack))
