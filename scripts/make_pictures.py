@@ -93,6 +93,19 @@ def stripes() -> Reader:
     return reader
 
 
+def one_image() -> Reader:
+    """Flatten a single picture."""
+    return _run("one-image", "uneven", "Flatten field")
+
+
+def haze() -> Reader:
+    """Subtract a haze, and look at it."""
+    reader = _run("haze", "hazy", "Subtract haze")
+    reader.layer(" haze").visible = True
+    reader.screenshot()
+    return reader
+
+
 def experiment() -> Reader:
     """Flatten both channels of a plate."""
     reader = Reader("experiment", "plate", "Flatten field")
@@ -167,5 +180,6 @@ if __name__ == "__main__":
     kinds()
     osmosis()
     histograms()
-    for follow in shadow, soft_shadow, flat_field, stack, mosaic, stripes, experiment:
+    pages = shadow, soft_shadow, one_image, haze, flat_field, stack, mosaic, stripes
+    for follow in *pages, experiment:
         follow().viewer.close()

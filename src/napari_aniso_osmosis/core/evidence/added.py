@@ -17,6 +17,7 @@ _FEWEST_PARTS = 10
 _ABOVE_NOISE = 20  # times the calmest tenth of the slopes. Noise alone reaches about 9.
 _MOST_CLIPPED = 0.2  # of the parts: clipping flattens the objects in bright light most
 _DIMMEST = 0.35  # of the steeper edges: a part with fainter ones holds other things
+_EVEN_FLOOR = 0.6  # the darkest background over the usual, with the light divided out
 _SURE = 0.9999
 
 
@@ -50,9 +51,12 @@ def _steepest(
     steepest = reduced(np.nan_to_num(slopes), sides)
     if not (slopes > 0).any():
         return np.nan * steepest
-    low, usual, high = np.quantile((frame / light)[known], [0.005, 0.5, 0.995])
+    divided = (frame / light)[known]
+    lowest, low, usual, high = np.quantile(divided, [0.02, 0.25, 0.5, 0.995])
+    # The supposed light must be the background, and the objects must lie above it.
+    has_floor = lowest > _EVEN_FLOOR * low and high - usual > usual - lowest
     noise = np.quantile(slopes[slopes > 0], 0.1)
-    has_objects = (steepest > _ABOVE_NOISE * noise) & (high - usual > usual - low)
+    has_objects = (steepest > _ABOVE_NOISE * noise) & has_floor
     clipped = has_objects & reduced(~(frame < 0.99 * frame[known].max()), sides)
     if clipped.sum() > _MOST_CLIPPED * has_objects.sum():
         return np.nan * steepest

@@ -22,6 +22,7 @@ from .surface import Surface, cell_side, fit_surface
 
 _NARROWEST = 16  # pixels, along either axis
 _READ_WHOLE = 2**24  # pixels: a larger plane, or volume, is surveyed window by window
+_UNEVEN = 1.6  # a bright haze over a dim one, from which it is worth proposing
 _FOOTPRINT = Footprint(16, 20, 0, "Pass the image as a Dask or Zarr array.")
 
 Surfaces = list[list[Surface | None]]
@@ -125,10 +126,13 @@ def _has_uneven_glow(planes: Planes) -> bool:
     """Whether the first plane's objects are equally bright on an uneven background."""
     surveyed = _surveyed(planes, next(iter(planes)))
     for cells, offset in zip(surveyed, planes.offsets, strict=True):
-        if (surface := fit_surface(cells, planes.layout.space)) and surface.is_sure:
-            step = cell_side(planes.layout.space)
-            rows, columns = (slice(0, n, step) for n in planes.layout.space)
-            haze = surface.within(rows, columns)
-            if is_added(cells[None] - offset.level, haze - offset.level):
-                return True
+        surface = fit_surface(cells, planes.layout.space)
+        if not (surface and surface.is_sure):
+            continue
+        step = cell_side(planes.layout.space)
+        rows, columns = (slice(0, length, step) for length in planes.layout.space)
+        haze = surface.within(rows, columns) - offset.level
+        low, high = np.quantile(haze, [0.05, 0.95])
+        if high > _UNEVEN * low and is_added(cells[None] - offset.level, haze):
+            return True
     return False

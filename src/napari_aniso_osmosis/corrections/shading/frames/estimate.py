@@ -59,6 +59,7 @@ def find_field(
     fits, offsets, findings = [], [], list[Message]()
     fitted = partial(_fitted, shape=sample.shape, dust=dust)
     own: list[Fitted] = []
+    keys = list(sample.channels)
     with all_cores():
         for channel in sample.channels.values():
             tell_progress("Estimating the flat field", len(own) / len(sample.channels))
@@ -70,7 +71,9 @@ def find_field(
         name = f'"{key}"' if isinstance(key, str) else key
         where = f" in channel {name}" * (len(own) > 1 and not shared)
         told = [*_findings(fit, len(channel.frames), where, dust)]
-        if is_glow(channel, fit):
+        # Colours that share a field share the verdict on it, which is that of green.
+        judged = (sample.channels[keys[1]], shared[1][0]) if shared else (channel, fit)
+        if is_glow(*judged):
             told = [AddedGlow(where=where)]
             fit = FittedFields.even(sample.shape, offset.level)
         fits.append(fit)
