@@ -52,7 +52,7 @@ def _steepest(
     if not (slopes > 0).any():
         return np.nan * steepest
     divided = (frame / light)[known]
-    lowest, low, usual, high = np.quantile(divided, [0.02, 0.25, 0.5, 0.995])
+    lowest, low, usual, high = np.quantile(divided, [0.02, 0.15, 0.5, 0.995])
     # The supposed light must be the background, and the objects must lie above it.
     has_floor = lowest > _EVEN_FLOOR * low and high - usual > usual - lowest
     noise = np.quantile(slopes[slopes > 0], 0.1)
