@@ -151,6 +151,7 @@ def test_error_in_the_worker(qtbot, panel, monkeypatch, error):
     ],
 )
 def test_bad_input(qtbot, viewer, panel, monkeypatch, mask, epsilon, cycles, message):
+    panel.controls["snap"].value = False  # A fitted edge would need no solve.
     result, labels = run(qtbot, panel), viewer.layers["edge"]
     labels.data, panel.controls["epsilon"].value = np.uint8(mask), epsilon
     with monkeypatch.context() as patch:
@@ -158,7 +159,7 @@ def test_bad_input(qtbot, viewer, panel, monkeypatch, mask, epsilon, cycles, mes
         click(panel.run_button)
         wait(qtbot, panel)
     assert message in panel.status.value
-    np.testing.assert_array_equal(result.data, expected())
+    np.testing.assert_array_equal(result.data, expected(snap=False))
     labels.data, panel.controls["epsilon"].value = np.uint8(BAND), ""
     run(qtbot, panel)
     assert len(viewer.layers) == 3
