@@ -46,6 +46,8 @@ class MosaicChannel:
             verdict = judge(trial)
             if best is None or verdict.is_far_better_than(best.verdict):
                 best = Judged(trial, verdict)
+            if trial.tiles.has_clear_seams and verdict.is_mosaic:
+                break
         return best
 
     def with_own_grid(

@@ -9,6 +9,7 @@ from scipy import ndimage
 from napari_aniso_osmosis.numerics.threads import each
 
 from .comb import TOOTH, Comb, best_comb
+from .ragged import find_ragged
 from .reduced import Reduced
 from .regular import regular_seams, step_energy
 from .slopes import FAINT, Slopes, filtered, pooled_logs, scored
@@ -45,7 +46,9 @@ def find_grids(planes: Sequence[Reduced], pitch: Sequence[float] | None) -> list
         ]
     options = [combs, *([] if pitch else _squares(slopes, combs))]
     grids = (_grid(slopes, option, given=bool(pitch)) for option in options)
-    return [grid for grid in grids if grid and len(grid) > 1]
+    straight = [grid for grid in grids if grid and len(grid) > 1]
+    ragged = find_ragged(slopes, pitch, straight)
+    return [ragged, *straight] if ragged else straight
 
 
 def _grid(slopes: list[Slopes], combs: list[Comb], *, given: bool) -> Tiles | None:

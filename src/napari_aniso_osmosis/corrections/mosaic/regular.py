@@ -63,6 +63,12 @@ def step_energy(rows: np.ndarray) -> np.ndarray:
     return energy - np.median(energy)
 
 
+def step_scores(rows: np.ndarray) -> np.ndarray:
+    """Return the mean square of the scores of a sharp and a deep step, in each row."""
+    sharp, deep = (scored(steps, FAINT) for steps in _steps(rows))
+    return (sharp**2 + deep**2) / 2
+
+
 def _steps(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the steps between single pixels, and between the means of four."""
     known = np.where(np.isfinite(rows), 0, np.nan)

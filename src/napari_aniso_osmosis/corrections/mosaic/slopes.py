@@ -50,6 +50,18 @@ class Slopes:
         ].sum(axis=1)
         return total / np.where(weight > 0, weight, np.nan)
 
+    def along(
+        self, places: np.ndarray, middle: int, half: int, tilts: np.ndarray
+    ) -> np.ndarray:
+        """Return the (tilt, place) mean slopes on lines that turn about a `middle`."""
+        first = max(round((middle - half) / self.band), 0)
+        last = min(round((middle + half) / self.band), self._sums.shape[1] - 1)
+        bands = np.arange(first, last)
+        aside = np.outer(tilts, (bands + 0.5) * self.band - middle)
+        pixels = np.rint(places[:, None] + aside[:, None]).clip(0, self.length - 1)
+        total, weight = self._sums[:, 1 + bands, pixels.astype(int)].sum(axis=-1)
+        return total / (weight + 1e-30)
+
     @property
     def width(self) -> int:
         """The pixels across."""

@@ -23,6 +23,7 @@ class Tiles:
     table: np.ndarray  # labels from 1 with none left out, and 0 off the tiles
     # Which end of a tile is its frame's, if the stitcher pasted over the other.
     anchor: int | None = None
+    has_clear_seams: bool = False  # that the other grids on offer lack
 
     @classmethod
     def of_labels(cls, labels: Array) -> "Tiles":
