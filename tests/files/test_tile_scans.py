@@ -12,6 +12,7 @@ from vendor_files import write_czi, write_lif
 
 from napari_aniso_osmosis.cli import main
 from napari_aniso_osmosis.files import formats
+from napari_aniso_osmosis.widgets.file_layers import read_layers
 
 RNG = np.random.default_rng(0)
 NOISE = ndimage.gaussian_filter(RNG.normal(size=(320, 320)), 3)
@@ -80,3 +81,12 @@ def test_fields_that_share_a_position_are_no_scan(capsys):
     write_ome("a.ome.tif", PLACES[[0, 0, 0, 0, 1, 1, 1, 1, 1]])
     np.testing.assert_array_equal(run("mosaic a.ome.tif -o b.ome.tif"), TILES)
     assert "Found no tiles" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("signs", [(1, 1), (1, -1)])
+def test_opened_tiles_lie_where_their_overlaps_match(signs):
+    write_lif("a.lif", TILES, "MYX", PLACES * signs)
+    layers, notes = read_layers(Path("a.lif"))
+    places = np.array([options["translate"][-2:] for _, options, _ in layers])
+    np.testing.assert_allclose(places - places[0], PLACES - PLACES[0], atol=1e-6)
+    assert any("mirrored" in note for note in notes) == (signs != (1, 1))

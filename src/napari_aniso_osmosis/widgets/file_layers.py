@@ -24,6 +24,7 @@ from napari_aniso_osmosis.files.masks import is_saved_mask
 from napari_aniso_osmosis.files.plates import Plate, plates_in
 from napari_aniso_osmosis.files.scans import with_scans_joined
 from napari_aniso_osmosis.files.stored import ChannelInfo, Fact, Refused, Stored
+from napari_aniso_osmosis.files.tiles import as_mounted
 from napari_aniso_osmosis.numerics.arrays import Array
 
 from .layers.source_files import CHANNEL, FILE, PLATE, SERIES, Channel
@@ -63,7 +64,7 @@ def read_layers(
             return _plate_layers(path, None)
         except ValueError as error:
             notes.append(f"Each field has layers of its own. {error}")
-    images = formats.read_all(path, keep_tiles=True)
+    images = as_mounted(path, formats.read_all(path, keep_tiles=True))
     notes += [note for image in images for note in image.notes]
     if len(images) > _MOST_SERIES and any(image.is_tile for image in images):
         images = with_scans_joined(images, keep_tiles=False)

@@ -109,7 +109,7 @@ def test_dark_field_and_offset():
 
 
 @pytest.mark.filterwarnings("ignore:Correcting these tiles made")
-@passes(1, of=20)  # A known weakness: most seeds are refused with UselessTiles.
+@passes(4, of=5)
 def test_step_that_varies_along_a_seam_is_closed(seed):
     rows, columns = np.indices(EVEN.shape)
     rng = np.random.default_rng(seed)

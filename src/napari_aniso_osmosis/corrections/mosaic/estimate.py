@@ -230,7 +230,7 @@ class Mosaic:
             self.findings = [WrongPitch(height=other[0], width=other[1])]
             return
         holds_up = (
-            verdict.is_mosaic or (given and verdict.is_useful)
+            verdict.is_mosaic or (given and verdict.is_worth_closing)
             for verdict in verdicts
             if verdict
         )
@@ -241,6 +241,7 @@ class Mosaic:
         def level(at: int) -> Levelling | None:
             result = judged[at]
             holds = result and (self._field or result.verdict.is_useful)
+            holds = holds or (result and given and result.verdict.is_worth_closing)
             if result and planes.is_rgb and not are_blank(channels[at].planes):
                 # Tiles that are left in one colour would tint the picture.
                 holds = holds or not result.verdict.does_harm

@@ -47,6 +47,15 @@ class DoubtfulTiles(OsmosisWarning):
     )
 
 
+class StepsRemain(OsmosisWarning):
+    """The seams do not lie quite where the tiles say."""
+
+    text = (
+        "Steps of about {size:.0%} remain beside the seams, so the tiles are not quite "
+        "right. Correct them, or stitch the raw tiles if you have them."
+    )
+
+
 class FewTiles(OsmosisWarning):
     """The specimen would not average out of a flat field."""
 
@@ -111,6 +120,8 @@ def findings_of(
         return [no_tiles(verdicts, given=given)]
     best, verdict = max(done.values(), key=lambda pair: pair[1].rank)
     found = [_found(best, verdict)]
+    if best.flatten or verdict.near[1] > 2 * verdict.by_levels.after:
+        found += [StepsRemain(size=verdict.near[1])] * verdict.leaves_steps
     first = next(iter(done.values()))[0].tiles
     if own := [
         at for at, (levelling, _) in done.items() if not agree(levelling.tiles, first)
@@ -138,13 +149,15 @@ def _found(levelling: Levelling, verdict: Verdict) -> Message:
         strength = levelling.overlaps.strength
         shade = "brighter" if strength > 0 else "darker"
         more += f", and bands along their seams that were {abs(strength):.0%} {shade}"
-    what, checked = "steps at the seams", verdict.seams
+    what = "steps at the seams"
+    checked = verdict.seams if levelling.flatten else verdict.by_levels
     if verdict.inside.saved > checked.saved and levelling.flatten:
         what, checked = "slopes inside the tiles", verdict.inside
     check = (
         f" In a check on other parts of the image, the {what} went from "
         f"{checked.before:.1%} to {checked.after:.1%}."
     )
+    check *= checked.after < checked.before and not verdict.leaves_steps
     (height, width), count = levelling.tiles.pitch, len(levelling.tiles)
     return FoundTiles(count=count, height=height, width=width, more=more, check=check)
 

@@ -35,9 +35,6 @@ _CLEAR, _LIKELY = 12, 5  # the energy of a step that is no chance, and that seld
 _TRIM = 0.08  # of a seam, at each end, where its neighbours' places are in doubt
 _BORDER = 0.35  # of the pitch: a line so near the data's end may be a tile's overlap
 _FEWEST_CLEAR = 0.2  # of the seams
-_MISSED = (
-    0.15  # of the clear seams' energy: a straight grid that lacks so much is worse
-)
 _ROUNDS = 3
 
 
@@ -93,7 +90,7 @@ def find_ragged(
         for own, along in zip(found, slopes, strict=True)
     ]
     is_ordered = all((np.diff(own, axis=0) > 0).all() for own in edges)
-    if not is_ordered or any(_has_most(other, clear) for other in straight):
+    if not is_ordered or any(_has_all(other, clear) for other in straight):
         return None
     stairs = Tiles.of_seams(*edges)
     tiles = with_tilts(stairs, likely, slopes)
@@ -101,13 +98,13 @@ def find_ragged(
     return replace(tiles, has_clear_seams=True) if is_askew else None
 
 
-def _has_most(tiles: Tiles, seams: Sequence[Seam]) -> bool:
-    """Whether some tiles meet at nearly all of these seams."""
-    missed = 0.0
-    for axis, place, middle, _, energy in seams:
+def _has_all(tiles: Tiles, seams: Sequence[Seam]) -> bool:
+    """Whether some tiles meet at these seams. One pixel off, a fit sees no step."""
+    for axis, place, middle, *_ in seams:
         pixels = [np.array([place - 1, place]), np.array([middle])][:: 1 - 2 * axis]
-        missed += energy * (np.ptp(tiles.at(*pixels)) == 0)
-    return missed < _MISSED * sum(seam.energy for seam in seams)
+        if not np.ptp(tiles.at(*pixels)):
+            return False
+    return True
 
 
 def _find_lines(

@@ -14,6 +14,7 @@ from .slopes import FAINT, scored
 _SURE = 6.0  # standard deviations of the other grids' scores
 _MOST_LINES = 0.55  # the share of the lines' best evidence that must lie on the grid
 _ALONE = 0.45  # the share of a pasted seam's slope that is gone two pixels off
+_OFF = 4  # pixels within which the slope of a tilted seam has ended too
 _MOST_STRETCH = 24  # pixels by which the comb may be off at its ends
 _DEEP = np.array([1, 2, 3, 4, 3, 2, 1]) / 4  # sums slopes to a step between four pixels
 _BESIDE = np.r_[[-0.5] * 4, _DEEP, [-0.5] * 4]  # the same, less the steady slope
@@ -64,9 +65,14 @@ def step_energy(rows: np.ndarray) -> np.ndarray:
 
 
 def step_scores(rows: np.ndarray) -> np.ndarray:
-    """Return the mean square of the scores of a sharp and a deep step, in each row."""
-    sharp, deep = (scored(steps, FAINT) for steps in _steps(rows))
-    return (sharp**2 + deep**2) / 2
+    """Return the mean square of the scores of a sharp and a deep step, in each row.
+
+    A slope that goes on to one side is a blend's, and scores nothing.
+    """
+    steps, sides = _steps(rows), [np.roll(rows, by, axis=1) for by in (_OFF, -_OFF)]
+    alone = abs(rows - np.clip(rows, np.fmin(*sides), np.fmax(*sides)))
+    share = np.clip(np.nan_to_num(2 * alone / (abs(rows) + FAINT)) / _ALONE - 1, 0, 1)
+    return sum((share * scored(own, FAINT)) ** 2 for own in steps) / 2
 
 
 def _steps(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

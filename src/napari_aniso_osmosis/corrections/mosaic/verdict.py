@@ -14,6 +14,7 @@ from .levelling import TileTrial, view
 from .light import MosaicLight
 from .likeness import Likeness, likeness
 from .reduced import Reduced
+from .remains import step_near_seams
 
 _BACK = 10  # pixels across a seam: a thin line's flank is a step too, but none so far
 _COARSE = 8  # cells along a tile, whose slopes stand out from the noise
@@ -21,6 +22,7 @@ _LAGS = 3, 6, 11, 20  # in those cells: from within a tile to well beyond the ne
 # Straight edges of a specimen last along a line too, so levels always explain a part of
 # their steps. Of a mosaic's, they leave less than this share.
 _LEFT = 0.55
+_VISIBLE = 0.05  # a step that is left, in the log
 _SOME_COST = 0.02  # that matters, in the differences from tile to tile
 _FAR_BETTER = 1.3  # times the cost that other tiles save
 _LIKELY = 2  # standard errors: harm needs less proof than help does
@@ -39,6 +41,15 @@ class Verdict:
     across: list[Check]  # the differences from tile to tile, along each axis
     looks: Likeness
     saved_along_seams: float  # `back.saved` times their length, in sides of the image
+    by_levels: Check  # the steps at the seams, if no flat field is applied
+    sharp: Check  # those steps, against the differences just beside them
+    near: tuple[float, float]  # the steps anywhere near the seams, before and after
+
+    @property
+    def leaves_steps(self) -> bool:
+        """Whether the picture keeps steps that the check on the seams does not see."""
+        before, after = self.near
+        return after > max(_LEFT * before, _VISIBLE, 2 * self.seams.after)
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -77,6 +88,11 @@ class Verdict:
         return (self.seams.helps or self.inside.helps) and not self.does_harm
 
     @property
+    def is_worth_closing(self) -> bool:
+        """Whether tiles that the user gave are useful, or at least meet in steps."""
+        return self.is_useful or (_is_explained(self.sharp) and not self.seams.harms)
+
+    @property
     def has_seams_on_all_axes(self) -> bool:
         """Whether the seams lie where the tiles say."""
         return all(map(_is_explained, self.axes))
@@ -112,6 +128,9 @@ def judge(trial: TileTrial) -> Verdict:
         _across_tiles(plane, trial),
         likeness(trial.fit, undarkened, near.seams, trial.tiles),
         length * check(*far_steps.repeat(lines, axis=1)).saved,
+        check(*_held_steps(near, trial, flatten=False)[0]),
+        _sharpness(near),
+        _steps_near(plane, trial),
     )
 
 
@@ -119,10 +138,39 @@ def _is_explained(steps: Check) -> bool:
     return steps.helps and steps.after < _LEFT * steps.before
 
 
-def _held_steps(seen: TileView, trial: TileTrial) -> tuple[np.ndarray, ...]:
+def _sharpness(seen: TileView) -> Check:
+    """Compare the mean step on each part of a seam with the one beside it."""
+    beside, across, _ = np.nan_to_num(np.diff(_log(seen.ends), axis=0))
+    parts = seen.seams.part
+    counts = np.bincount(parts)
+    means = (
+        np.bincount(parts, own)[counts > 0] / counts[counts > 0]
+        for own in (across, beside)
+    )
+    return check(*means)
+
+
+def _steps_near(plane: Reduced, trial: TileTrial) -> tuple[float, float]:
+    image = plane.image - trial.offset.level
+    places = [plane.middles(axis, plane.step) for axis in (0, 1)]
+    before, after = (
+        step_near_seams(_log(own), plane, trial.tiles)
+        for own in (image, _light_of(trial).removed(image, 0, *places))
+    )
+    return before, after
+
+
+def _light_of(trial: TileTrial) -> MosaicLight:
+    flat, dark = (field * trial.flatten for field in trial.fit.fields)
+    return MosaicLight(trial.tiles, trial.blend, flat, dark, trial.fit.levels)
+
+
+def _held_steps(
+    seen: TileView, trial: TileTrial, *, flatten: bool = True
+) -> tuple[np.ndarray, ...]:
     """Return the held-back (before or after, part) steps, their axes and lines."""
     seams, fit = seen.seams, trial.fit
-    flat, dark = fit.fields.at(seams.points)
+    flat, dark = (field * flatten for field in fit.fields.at(seams.points))
     levels = fit.levels[seams.tiles].repeat(2, axis=0)
     after, weights, shares = steps_in(
         _log(seen.ends - dark) - flat - levels, lasting=True
@@ -144,10 +192,8 @@ def _across_tiles(plane: Reduced, trial: TileTrial) -> list[Check]:
     """Compare places that are about a tile apart, which the fit never does."""
     size = max(round(trial.tiles.pitch.min() / _COARSE / plane.step), 1)
     means = cell_means(plane.image, size, size) - trial.offset.level
-    flat, dark = (field * trial.flatten for field in trial.fit.fields)
-    light = MosaicLight(trial.tiles, trial.blend, flat, dark, trial.fit.levels)
     places = [plane.middles(axis, size * plane.step) for axis in (0, 1)]
-    logs = _log(np.array([means, light.removed(means, 0, *places)]))
+    logs = _log(np.array([means, _light_of(trial).removed(means, 0, *places)]))
     checks = []
     for lines in (logs.swapaxes(1, 2), logs):
         lags = [lag for lag in _LAGS if lag < lines.shape[2]]

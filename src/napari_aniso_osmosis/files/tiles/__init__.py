@@ -7,6 +7,7 @@ writes the picture.
 
 from .grid import Grid
 from .listing import REGISTERED, listing_in, write_listing
+from .mounting import as_mounted
 from .opening import Placement, RawScan, open_scan, scan_of_images
 from .stitched import paths_beside, stitched, write_stitched
 
@@ -15,6 +16,7 @@ __all__ = [
     "Grid",
     "Placement",
     "RawScan",
+    "as_mounted",
     "listing_in",
     "open_scan",
     "paths_beside",

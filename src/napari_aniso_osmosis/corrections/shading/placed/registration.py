@@ -64,7 +64,7 @@ def register(corners: np.ndarray, shape: tuple[int, ...], read: Read) -> Registe
     with all_cores():
         links, mounted = _links(corners, shape, measuring), corners
         if len(links.tiles) < _ENOUGH * links.tried:
-            mounted = _best_mounted(corners, shape, cache(read), contrasts)
+            mounted = best_mounted(corners, shape, read, contrasts)
         if mounted is not corners:
             links = _links(mounted, shape, read)
     return Registered(*_solved(mounted, links), mounted is not corners)
@@ -114,20 +114,30 @@ def _widened(side: Side, reach: int, shape: tuple[int, ...]) -> Side:
     return Side(side.tile, tuple(box))
 
 
-def _best_mounted(
-    corners: np.ndarray, shape: tuple[int, ...], read: Read, contrasts: np.ndarray
+def best_mounted(
+    corners: np.ndarray,
+    shape: tuple[int, ...],
+    read: Read,
+    contrasts: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Try each mounting where the tiles show most. Return the best one's corners."""
+    """Return the corners under the best mounting, which may be those that are given.
+
+    It is tried where the tiles have most contrast, or else in the scan's middle.
+    """
+    if contrasts is None:
+        contrasts = -np.hypot(*(corners - corners.mean(axis=0)).T)
+    read = cache(read)
     _, near = KDTree(corners).query(corners, min(_PATCH, len(corners)))
     patch = near[np.median(contrasts[near], axis=1).argmax()]
     mountings = [
         corners[:, ::order] * signs
         for order, signs in product((1, -1), product((1, -1), repeat=2))
     ]
-    trials = [
-        _links(mounted[patch], shape, lambda at: read(patch[at]))
-        for mounted in mountings
-    ]
+    trials = []
+    for mounted in mountings:
+        trials.append(_links(mounted[patch], shape, lambda at: read(patch[at])))
+        if len(trials[0].tiles) >= _ENOUGH * trials[0].tried > 0:
+            return corners
     counts = [len(links.tiles) for links in trials]
     best = int(np.argmax(counts))
     # One more link may be chance, unless there is no other to be had.
