@@ -15,7 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from .regular import step_scores
-from .slopes import Slopes, scored
+from .slopes import FAINT, Slopes, scored
 from .tiles import Tiles
 from .tilted import Seam, with_tilts
 
@@ -35,6 +35,7 @@ _CLEAR, _LIKELY = 12, 5  # the energy of a step that is no chance, and that seld
 _TRIM = 0.08  # of a seam, at each end, where its neighbours' places are in doubt
 _BORDER = 0.35  # of the pitch: a line so near the data's end may be a tile's overlap
 _FEWEST_CLEAR = 0.2  # of the seams
+_PASTED, _ASIDE = 2.5, np.array([4, 6])  # a step over the slope so far aside
 _ROUNDS = 3
 
 
@@ -92,10 +93,19 @@ def find_ragged(
     is_ordered = all((np.diff(own, axis=0) > 0).all() for own in edges)
     if not is_ordered or any(_has_all(other, clear) for other in straight):
         return None
+    if np.median([_sharpness(slopes[seam.axis], seam) for seam in clear]) < _PASTED:
+        return None
     stairs = Tiles.of_seams(*edges)
     tiles = with_tilts(stairs, likely, slopes)
     is_askew = tiles is not stairs or any(map(_Seams.is_askew, found))
     return replace(tiles, has_clear_seams=True) if is_askew else None
+
+
+def _sharpness(slopes: Slopes, seam: Seam) -> float:
+    """Return the slope on a seam, over the largest one a few pixels aside."""
+    places = seam.place + np.r_[0, _ASIDE, -_ASIDE]
+    on, *aside = abs(slopes.along(places, seam.middle, seam.half, np.zeros(1))[0])
+    return float(on / (max(aside) + FAINT))
 
 
 def _has_all(tiles: Tiles, seams: Sequence[Seam]) -> bool:

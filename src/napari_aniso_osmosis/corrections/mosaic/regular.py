@@ -72,7 +72,7 @@ def step_scores(rows: np.ndarray) -> np.ndarray:
     steps, sides = _steps(rows), [np.roll(rows, by, axis=1) for by in (_OFF, -_OFF)]
     alone = abs(rows - np.clip(rows, np.fmin(*sides), np.fmax(*sides)))
     share = np.clip(np.nan_to_num(2 * alone / (abs(rows) + FAINT)) / _ALONE - 1, 0, 1)
-    return sum((share * scored(own, FAINT)) ** 2 for own in steps) / 2
+    return np.mean([(share * scored(own, FAINT)) ** 2 for own in steps], axis=0)
 
 
 def _steps(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,7 @@ _LAGS = 3, 6, 11, 20  # in those cells: from within a tile to well beyond the ne
 # Straight edges of a specimen last along a line too, so levels always explain a part of
 # their steps. Of a mosaic's, they leave less than this share.
 _LEFT = 0.55
-_VISIBLE = 0.05  # a step that is left, in the log
+_REMAINING, _VISIBLE = 0.3, 0.05  # a step that is left: of the old one, and in the log
 _SOME_COST = 0.02  # that matters, in the differences from tile to tile
 _FAR_BETTER = 1.3  # times the cost that other tiles save
 _LIKELY = 2  # standard errors: harm needs less proof than help does
@@ -49,7 +49,7 @@ class Verdict:
     def leaves_steps(self) -> bool:
         """Whether the picture keeps steps that the check on the seams does not see."""
         before, after = self.near
-        return after > max(_LEFT * before, _VISIBLE, 2 * self.seams.after)
+        return after > max(_REMAINING * before, _VISIBLE, 2 * self.seams.after)
 
     @property
     def rank(self) -> tuple[bool, float]:
