@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from napari_aniso_osmosis.core.image.recording import Recording
 from napari_aniso_osmosis.core.settings import Settings
-from napari_aniso_osmosis.corrections.mosaic.settings import Tiling
+from napari_aniso_osmosis.corrections import OF_RAW_TILES
 from napari_aniso_osmosis.corrections.shading.field import FlatField
 from napari_aniso_osmosis.numerics.arrays import Array, as_array, in_memory, is_lazy
 from napari_aniso_osmosis.pipeline.chain import Step
@@ -19,7 +19,7 @@ from .keywords import keywords
 from .options import ImageOptions
 
 
-@keywords(Tiling, dark_level="auto")
+@keywords(OF_RAW_TILES.settings, dark_level="auto")
 def level_tiles(
     tiles: ArrayLike | Sequence[ArrayLike],
     positions: ArrayLike,
@@ -66,7 +66,7 @@ def level_tiles(
     return np.stack([scan.levelled(tile) for tile in range(len(scan.runs))])
 
 
-@keywords(Tiling, dark_level="auto")
+@keywords(OF_RAW_TILES.settings, dark_level="auto")
 def stitch_tiles(
     tiles: ArrayLike | Sequence[ArrayLike],
     positions: ArrayLike,
@@ -134,7 +134,7 @@ def _scan(
         replace(whole, data=as_array(tile, "tile"), axes=whole.axes[1:])
         for tile in tiles
     ]
-    chosen = Settings.of(Tiling, **settings)
+    chosen = Settings.of(OF_RAW_TILES.settings, **settings)
     axes, ndim = chosen.axes, each[0].data.ndim if each else 0
     if axes.channel_axis is not None:
         chosen = chosen.updated(channel_axis=_in_a_tile(axes.channel_axis, ndim))

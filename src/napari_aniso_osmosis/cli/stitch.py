@@ -7,7 +7,7 @@ from pathlib import Path
 
 from napari_aniso_osmosis.core.experiment import Experiment
 from napari_aniso_osmosis.core.image.recording import Recording
-from napari_aniso_osmosis.corrections.mosaic import CORRECTION
+from napari_aniso_osmosis.corrections import OF_RAW_TILES
 from napari_aniso_osmosis.files import formats, tiles
 from napari_aniso_osmosis.files.fields import write_fields
 from napari_aniso_osmosis.files.folders import is_folder
@@ -28,15 +28,15 @@ from .step import BatchStep, Origin
 from .targets import Output
 
 PURPOSE = "Registers raw tiles, evens them out, and joins them into one picture."
-_NO_MASK = replace(CORRECTION, mask=None)
+_NO_MASK = replace(OF_RAW_TILES, mask=None)
 
 
 def add_flags(parser: ArgumentParser) -> None:
     """Add those of ``mosaic``, with the tiles' positions in place of their labels."""
-    parser.set_defaults(correction=CORRECTION, tiles=None)
+    parser.set_defaults(correction=OF_RAW_TILES, tiles=None)
     add_placement(parser)
     add_own_files(parser, _NO_MASK)
-    add_settings(parser, CORRECTION, without=("pitch", "spatial_ndim"))
+    add_settings(parser, OF_RAW_TILES, without=("pitch", "spatial_ndim"))
 
 
 def meets_raw_tiles(steps: Sequence[BatchStep], options: Namespace) -> bool:
@@ -46,7 +46,7 @@ def meets_raw_tiles(steps: Sequence[BatchStep], options: Namespace) -> bool:
     if given := [it for it in ("positions", *Grid.about()) if vars(options).get(it)]:
         raise ValueError(f"No recorded step stitched tiles. Leave out --{given[0]}.")
     folder, last = options.images[0], steps[-1]
-    levels = last.correction is CORRECTION and "mask" not in last.files
+    levels = last.correction is OF_RAW_TILES and "mask" not in last.files
     is_one_folder = len(options.images) == 1 and is_folder(folder)
     return levels and is_one_folder and bool(tiles.listing_in(folder))
 

@@ -89,6 +89,8 @@ class Correction:
     takes_stacks : bool
         Whether it works along time or depth. Files that are the planes of one stack
         are then joined, and a volume at one time is taken as a whole.
+    before_stitching : bool
+        Whether it is the one that evens out raw tiles when they are stitched.
     scopes : tuple of str
         Which planes the widget offers: "all", "plane", "shared" or "volume".
     basic : tuple of str
@@ -118,6 +120,7 @@ class Correction:
     mask: MaskUse | None = None
     own_field: str | None = None
     takes_tiles: bool = False
+    before_stitching: bool = False
     takes_stacks: bool = False
     scopes: tuple[str, ...] = ("all", "plane")
     basic: tuple[str, ...] = ()

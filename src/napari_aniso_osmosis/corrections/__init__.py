@@ -25,6 +25,8 @@ CORRECTIONS: dict[str, Correction] = {
     name: import_module(f".{name}", __name__).CORRECTION for name in _KINDS
 }
 """Each kind's declaration, by its name."""
+OF_RAW_TILES = next(kind for kind in CORRECTIONS.values() if kind.before_stitching)
+"""The kind that stitching runs first."""
 
 
 def correction_of(settings: Settings[Any]) -> Correction:

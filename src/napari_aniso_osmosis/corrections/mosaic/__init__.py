@@ -49,6 +49,7 @@ CORRECTION = Correction(
     ),
     own_field="The mosaic's own",
     takes_tiles=True,
+    before_stitching=True,
     rehearsals=[rehearse],
     demos=[Demo("vignetted", "A mosaic")],
 )

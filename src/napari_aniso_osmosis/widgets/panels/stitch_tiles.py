@@ -16,7 +16,7 @@ from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.core.image.recording import Recording
 from napari_aniso_osmosis.core.report import Report
 from napari_aniso_osmosis.core.settings import Camera, Settings
-from napari_aniso_osmosis.corrections.mosaic import CORRECTION
+from napari_aniso_osmosis.corrections import OF_RAW_TILES
 from napari_aniso_osmosis.files import formats, tiles
 from napari_aniso_osmosis.files.fitting import fitted, named_channels
 from napari_aniso_osmosis.files.overwriting import overwritten_input
@@ -65,7 +65,7 @@ class _Stitched(NamedTuple):
 class StitchTiles(Panel):
     """Makes one even picture of raw tiles, which are layers or lie in a folder."""
 
-    kind = CORRECTION
+    kind = OF_RAW_TILES
     purpose = "Joins raw tiles into one even picture."
 
     def __init__(self, napari_viewer: Viewer | None = None) -> None:
@@ -199,13 +199,13 @@ def _stitch(
     placement: Placement,
     flags: dict[str, Any],
 ) -> Iterator[_Stitched]:
-    usual = Settings.of(CORRECTION.settings, **{"dark_level": None} | flags)
+    usual = Settings.of(OF_RAW_TILES.settings, **{"dark_level": None} | flags)
 
     def as_planes(tile: Recording) -> Planes:
         return Planes(tile, fitted(tile.origin, None, usual, flags))
 
     raw = open_scan()
-    scan = Scan(raw.recordings(), raw.corners, [Step(CORRECTION, as_planes)])
+    scan = Scan(raw.recordings(), raw.corners, [Step(OF_RAW_TILES, as_planes)])
     first, planes = raw.tiles[0], scan.placed.tiles[0]
     like = replace(
         first,
