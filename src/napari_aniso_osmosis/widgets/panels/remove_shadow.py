@@ -84,10 +84,8 @@ class RemoveShadow(CorrectionPanel):
         self._repaints = RepaintWatcher(self.native, self.restart)
         self.clicking = Clicking(self, _outline_at, self._run_outlined)
         self._of_clicks: list[Message] = []  # what to tell with the next run
-        self._pooling_row = docking.form(controls["same_in"], visible=False)
         basic = [
-            docking.form(controls["mask_kind"], controls["tone"]),
-            self._pooling_row,
+            docking.form(controls["mask_kind"], controls["tone"], controls["same_in"]),
             controls["snap"],
             controls["keep_texture"],
         ]
@@ -286,7 +284,6 @@ class RemoveShadow(CorrectionPanel):
         self.clicking.points_row.visible = bool(self.layers_of(Points))
         self.clicking.button.enabled = image is not None
         self.controls["same_in"].enabled = several or has_more
-        self._pooling_row.visible = several or has_more
 
     def on_mask_changed(self) -> None:
         """Watch the new mask."""
