@@ -203,7 +203,9 @@ def measure_shadows(
     ([1.0, 2.5], [True, False])
     """
     (run,) = runs_on(
-        image, Step.of(_shadow(settings), boundary, orientation=orientation)
+        image,
+        Step.of(_shadow(settings), boundary, orientation=orientation),
+        measuring=True,
     )
     return run.measure()
 

@@ -66,7 +66,8 @@ class Scaling(Relighting):
                 result[at] = measured[at]  # No bit changes.
                 continue
             np.subtract(measured[at], dark, out=result[at], dtype=result.dtype)
-            np.divide(result[at], gain, out=result[at], dtype=result.dtype)
+            with np.errstate(over="ignore"):  # A fill value is put back afterwards.
+                np.divide(result[at], gain, out=result[at], dtype=result.dtype)
             result[at] += offset.level
         return result
 

@@ -75,8 +75,11 @@ def read_all(path: Path, *, keep_tiles: bool = False) -> list[Stored]:
             "known by its ending. Convert it."
         )
     try:
-        images = _READERS.get(path.suffix.lower(), zarrs.read)(path)
-        images = with_scans_joined(images, keep_tiles=keep_tiles)
+        with lazy.reading(path):
+            images = _READERS.get(path.suffix.lower(), zarrs.read)(path)
+            images = with_scans_joined(images, keep_tiles=keep_tiles)
+    except lazy.DamagedPixels:
+        raise
     except Refused as error:
         raise ValueError(f"{path} cannot be read. {error}") from None
     except MemoryError as error:

@@ -16,6 +16,7 @@ from napari_aniso_osmosis.numerics.arrays import Array, is_lazy
 _SIDE = 2048  # of a chunk: many small ones make a slow graph
 _COPIES = 4  # of the stored bytes, for the result and the work
 _LEAVING = ContextVar("leaving_pixels", default=False)
+_FILE: ContextVar[Path | None] = ContextVar("file", default=None)
 
 
 def fits(stored_bytes: int) -> bool:
@@ -38,6 +39,42 @@ def leaving_pixels() -> Iterator[None]:
         _LEAVING.reset(token)
 
 
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Make the arrays that are opened within name their file if they fail later."""
+    token = _FILE.set(path)
+    try:
+        yield
+    finally:
+        _FILE.reset(token)
+
+
+class DamagedPixels(ValueError):
+    """A file opened, and a part of its pixels cannot be read."""
+
+
+class _Named:
+    """A file's array, whose failures say where and why."""
+
+    def __init__(self, array: Any, path: Path) -> None:
+        self._array, self._path = array, path
+        self.shape, self.dtype, self.ndim = array.shape, array.dtype, len(array.shape)
+
+    def __getitem__(self, box: Any) -> Any:
+        try:
+            return self._array[box]
+        except (DamagedPixels, MemoryError):
+            raise
+        except Exception as error:  # Each decoder has its own errors.
+            cuts = box if isinstance(box, tuple) else (box,)
+            corner = ", ".join(str(getattr(cut, "start", cut) or 0) for cut in cuts)
+            cause = " ".join(str(error).split()) or type(error).__name__
+            raise DamagedPixels(
+                f"{self._path} is damaged or gone: the part that starts at ({corner}) "
+                f"cannot be read ({cause}). Copy it again from its original."
+            ) from error
+
+
 def in_chunks(source: Any, axes: str) -> Array:
     """Return a Dask array over whole chunks of a file's array, if one of them fits."""
     import dask.array as da
@@ -54,6 +91,8 @@ def in_chunks(source: Any, axes: str) -> Array:
             side = min(_SIDE, source.shape[axis] + chunks[axis] - 1)
             chunks[axis] *= max(min(side // chunks[axis], room), 1)
     meta = np.empty((0,) * len(chunks), source.dtype)
+    if path := _FILE.get():
+        source = _Named(source, path)
     return da.from_array(source, chunks, name=False, meta=meta)
 
 

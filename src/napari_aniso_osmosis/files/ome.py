@@ -14,7 +14,7 @@ from xsdata.formats.dataclass.parsers.config import ParserConfig
 
 from napari_aniso_osmosis.numerics.quiet import ignoring_warnings
 
-from . import ome_ids, units
+from . import offsets, ome_ids, units
 from .axes import lettered, other_names
 from .stored import ChannelInfo, Fact, Stored
 
@@ -90,6 +90,9 @@ def adopt(stored: Stored, source: Source, *, whole: bool = True) -> None:
     """Fill in what a document says, where the image's own format has not."""
     image, pixels = source.image, source.image.pixels
     stored.flavour, stored.extras[Fact.OME] = "ome", source
+    stored.camera_offset = stored.camera_offset or offsets.in_ome(
+        source.document, image
+    )
     if not whole:
         stored.extras[_BROKEN] = None
     if not re.fullmatch(r"Image:?\d+", image.name or ""):

@@ -111,6 +111,8 @@ class Stored:
         Whether it is one of a scan's tiles. Its series is then "scene/tile".
     no_data : float, optional
         The value that the file declares to be no measurement.
+    camera_offset : float, optional
+        The value that the file declares for a pixel with no light, in all channels.
     not_light : str
         Why the values cannot be corrected, with the remedy. They may serve as a mask.
     eight_bits : bool
@@ -137,6 +139,7 @@ class Stored:
     not_light: str = ""
     eight_bits: bool = False
     place: dict[str, str] = field(default_factory=dict)
+    camera_offset: float | None = None
 
     def __post_init__(self) -> None:
         self.eight_bits |= self.data.dtype == np.uint8

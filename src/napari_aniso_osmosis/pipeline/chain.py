@@ -17,7 +17,7 @@ import numpy as np
 from napari_aniso_osmosis.core.correction import Correction, Rehearsal
 from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.experiment import Experiment, Lights, Source
-from napari_aniso_osmosis.core.image.canvas import Canvas
+from napari_aniso_osmosis.core.image.canvas import Canvas, require_room
 from napari_aniso_osmosis.core.image.planes import Planes, unmasked
 from napari_aniso_osmosis.core.image.recording import Recording, axes_of_own_light
 from napari_aniso_osmosis.core.report import Report
@@ -79,7 +79,8 @@ class Chain:
     """Steps on an experiment. Making it surveys the experiment for those that pool it.
 
     With `warn`, a lazy result warns of its findings as it is read. Otherwise they go
-    into the reports of its runs.
+    into the reports of its runs. An image whose result cannot fit in memory is refused
+    before any work, unless the chain is only `measuring`.
 
     Attributes
     ----------
@@ -89,9 +90,14 @@ class Chain:
     """
 
     def __init__(
-        self, experiment: Experiment, steps: Sequence[Step], *, warn: bool = False
+        self,
+        experiment: Experiment,
+        steps: Sequence[Step],
+        *,
+        warn: bool = False,
+        measuring: bool = False,
     ) -> None:
-        self._steps, self._warn = steps, warn
+        self._steps, self._warn, self._measuring = steps, warn, measuring
         self._advised = [0] * len(steps)
         self.lights: list[Lights] = []
         experiment = experiment.without(partial(map, self._begun))
@@ -118,7 +124,10 @@ class Chain:
     def _begun(self, recording: Recording) -> _Underway:
         facts = {own.name: getattr(recording, own.name) for own in fields(Recording)}
         facts["in_chain"] = len(self._steps) > 1
-        return _afresh(_Underway(**facts), as_array(recording.data, "image"))
+        data = as_array(recording.data, "image")
+        if not self._measuring:
+            require_room(data)
+        return _afresh(_Underway(**facts), data)
 
     def _started(
         self, at: int, recordings: Iterable[Recording]
@@ -177,9 +186,10 @@ def _corrected_apart(image: Recording, axes: list[int], steps: Sequence[Step]) -
     return np.concatenate([_corrected_apart(it, others, steps) for it in parts], axis)
 
 
-def runs_on(image: Any, *steps: Step) -> list[Run]:
+def runs_on(image: Any, *steps: Step, measuring: bool = False) -> list[Run]:
     """Return the runs of some steps on one image. The last is not begun."""
-    return next(Chain(Experiment.of(Recording.of(image)), steps, warn=True).runs())
+    experiment = Experiment.of(Recording.of(image))
+    return next(Chain(experiment, steps, warn=True, measuring=measuring).runs())
 
 
 def rehearse(rehearsal: Rehearsal) -> None:

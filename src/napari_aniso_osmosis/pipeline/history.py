@@ -97,6 +97,14 @@ def as_stitched(record: str, placement: Mapping[str, Any]) -> str:
     return json.dumps(json.loads(record) | {STITCHED: placement})
 
 
+def known_offsets(record: str | None, stated: float | None) -> list[Offset | None]:
+    """Return an image's offsets: its last step's, or else the one that its file states.
+
+    A single one serves all channels.
+    """
+    return offsets_of(record) or [None if stated is None else Offset(*[stated] * 3)]
+
+
 def offsets_of(record: str | None) -> list[Offset | None]:
     """Return the camera's offsets that a record's last step used, if it lists them."""
     try:

@@ -5,7 +5,7 @@ import pytest
 from helpers import assert_relit, inside, largest_region, median_ratio, outside, scene
 from scipy import ndimage
 
-from napari_aniso_osmosis import OsmosisWarning, remove_shadow
+from napari_aniso_osmosis import OsmosisWarning, level_stack, remove_shadow
 from napari_aniso_osmosis.samples.simulation import blob, shade
 
 IMAGE, BAND, TRUTH = scene((96, 96))
@@ -208,3 +208,18 @@ def test_dark_patch_of_a_guide_is_followed():
     guide[:5, :5] = 1e-3
     result = remove_shadow(IMAGE, None, guide=guide, preset="isotropic")
     np.testing.assert_allclose(result, guide * IMAGE.mean() / guide.mean(), 1e-4)
+
+
+@pytest.mark.parametrize("fill", [np.inf, np.finfo("f4").min, np.finfo("f4").max])
+def test_fill_values_stay_and_raise_no_warning_of_numpy(fill):
+    view = np.kron(np.random.default_rng(0).uniform(500, 900, (8, 8)), np.ones((8, 8)))
+    planes = np.float32(view * np.linspace(1, 0.5, 4)[:, None, None])
+    planes[:, 5:9, 5:19] = fill
+    with np.errstate(over="raise", invalid="raise"):
+        result = level_stack(planes, dark_level=0)
+    np.testing.assert_allclose(result[-1], planes[0], rtol=1e-3)
+
+
+def test_values_too_large_to_sum_are_refused():
+    with pytest.raises(ValueError, match=r"too large.*Divide it"):
+        level_stack(np.random.default_rng(0).uniform(1, 2, (3, 16, 16)) * 1e300)

@@ -58,7 +58,7 @@ def test_sums_match_the_formula(seed):
     differences = pair_differences((9, 11), STEPS)
     means, values = abs(differences) / 2, cells.reshape(4, -1)
     slopes = (differences @ values.T) / (means @ values.T)
-    weights = 1 / (means @ roughness.T + slopes**2)
+    weights = (1 - slopes**2 / 4) / (means @ roughness.T + slopes**2)
 
     frames, even = Frames(cells, np.zeros(4, "f4"), 0), np.ones((9, 11))
     sums = pair_sums(frames, even, 0 * even, STEPS, np.ones(4))

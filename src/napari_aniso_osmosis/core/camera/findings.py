@@ -1,6 +1,7 @@
 """What can be amiss with the camera's settings."""
 
 from ..errors import OsmosisWarning
+from .offset import Offset
 
 
 class NoLight(OsmosisWarning):
@@ -31,6 +32,23 @@ class BelowDark(OsmosisWarning):
         "was subtracted. So it is unchanged. Use the raw image, or set {dark_level} to "
         "the value of a pixel that got no light."
     )
+
+
+class UnknownOffset(OsmosisWarning):
+    """The data cannot fix the offset, and the result depends on it."""
+
+    text = (
+        "The camera's offset is {known}, which leaves {what} uncertain by about "
+        "{reach:.0%}. Record a dark frame, and give its mean as {dark_level}."
+    )
+
+    @classmethod
+    def of(cls, offset: Offset, what: str, reach: float) -> "UnknownOffset":
+        """Return the warning that `what` has a 95% interval of this half width."""
+        known = f"anywhere from {offset.low:.4g} to {offset.high:.4g}"
+        if offset.low == offset.high:
+            known = "so near the background that its last digit matters"
+        return cls(known=known, what=what, reach=reach)
 
 
 class OffsetIgnored(OsmosisWarning):

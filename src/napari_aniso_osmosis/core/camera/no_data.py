@@ -19,12 +19,13 @@ _MINORITY = 0.25  # a larger flat top is a lit region, unless it has a limit's v
 _FLAT = {False: 0.4, True: 0.8}  # by whether the top is a minority
 _NEAR_TOP = 0.9  # of the top: a clipped slope has pixels above this
 _SAMPLE = 100_000  # pixels: accuracy against time
+_LARGEST = 1e35  # sums of larger values overflow in single precision
 _NONE = np.array(False)
 
 
 def off_canvas(values: np.ndarray, no_data: float | None) -> np.ndarray:
     """Return which pixels of ``(channel, *space)`` were recorded, even if clipped."""
-    recorded = np.isfinite(values) & (no_data is None or values != no_data)
+    recorded = (abs(values) < _LARGEST) & (no_data is None or values != no_data)
     return recorded.any(axis=0) & ~_unrecorded(values)
 
 
@@ -37,6 +38,39 @@ def without_no_data(values: np.ndarray, no_data: float | None) -> np.ndarray:
     if any(pixels.any() for pixels in clipped):
         return _blanked(values, np.array(np.broadcast_arrays(*clipped)))
     return values
+
+
+def without_fill(values: np.ndarray) -> np.ndarray:
+    """Return floats with NaN for infinities, and for the largest numbers of their type.
+
+    Programs fill gaps with those. Any other values that large are refused.
+    """
+    lowest, highest = (it.reduce(values, None, initial=0) for it in (np.fmin, np.fmax))
+    if max(-float(lowest), float(highest)) < _LARGEST:
+        return values
+    beyond = abs(values) >= _LARGEST
+    sizes = np.unique(abs(values[beyond & np.isfinite(values)]))
+    if len(sizes) > 1:
+        raise ValueError(
+            f"The image has values of up to {sizes[-1]:.0e}, which are too large to "
+            "compute with. Divide it by a constant, or check how its file was read."
+        )
+    return _blanked(values, beyond)
+
+
+def with_clipped(measured: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return one channel's `values` with its clipped pixels back in, and their value.
+
+    That is infinite if none is clipped.
+    """
+    missing = np.isnan(values)
+    if missing.any() and not missing.all():
+        top, rest = np.fmax.reduce(measured, None), np.fmax.reduce(values, None)
+        clipped = missing & (measured == top)
+        # A canvas or a mark for no data may be the highest value too, but stands apart.
+        if _NEAR_TOP * top < rest < top:
+            return np.where(clipped, top, values), float(top)
+    return values, np.inf
 
 
 def _blanked(values: np.ndarray, where: np.ndarray) -> np.ndarray:

@@ -9,16 +9,21 @@ That is a line in m (Foi and others 2008, "Practical Poissonian-Gaussian noise m
 and fitting for single-image raw-data", doi:10.1109/TIP.2008.2001399). Its slope is g,
 and it reaches 0 at m = d - g r². So the line tells d once r is known. We do not know r,
 and average over the read noises that cameras have.
+
+Over a dark background that leaves d open by a count or two, which is much of the light.
+There the noise's skewness tells photons from read noise: the third moment of Poisson's
+distribution is g² (m - d), and that of read noise is 0.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtri
 
-from .noise import Noise
+from .noise import Background, Noise
 
 Evidence = Callable[[np.ndarray], np.ndarray]
 """The log likelihood of each of some offsets, but for a constant."""
@@ -33,9 +38,31 @@ _ROUNDS = 6  # of reweighting: accuracy against time
 # Student's degrees of freedom: for one level's misfit, which texture may inflate, and
 # for the fitted line's, which averages many levels.
 _LEVEL_FREEDOM, _LINE_FREEDOM = 4, 8
-_CLEAR_SLOPE = 3  # standard errors by which the variance must grow with the signal
-_MIMIC = 0.011  # the share of images whose fine texture mimics a camera's noise
-_STRAY = 1e-7  # the chance that noise which looks like a camera's misleads altogether
+_CLEAR_SLOPE = 3  # standard errors by which the variance must grow, or be skewed
+# The errors of a skewness: read noise has a little, and a multiplier adds a share.
+_SKEW_OF_READOUT, _SKEW_OF_GAIN = 0.02, 0.1
+_ODD_SKEW = 0.002  # the chance that it has another cause altogether
+
+
+class Doubts(NamedTuple):
+    """How far the noise may mislead.
+
+    Attributes
+    ----------
+    mimic : float
+        The share of images with no offset whose fine texture mimics a camera's noise.
+    stray : float
+        The chance that noise which looks like a camera's says nothing at all.
+    bend : float
+        The error that texture gives the line's root, as a share of its distance.
+    skewness : bool
+        Whether the pixels are likely to be raw, so that their skewness counts.
+    """
+
+    mimic: float
+    stray: float
+    bend: float
+    skewness: bool
 
 
 class VarianceLine(NamedTuple):
@@ -86,8 +113,36 @@ def fit_variance_line(
     )
 
 
-def shot_noise_evidence(noise: Noise) -> Evidence | None:
+def shot_noise_evidence(noise: Noise, doubts: Doubts) -> Evidence | None:
     """Return the likelihood of offsets, or None if the noise is no camera's."""
+    background = noise.background if doubts.skewness else None
+    if background:
+        # Noise alone has sorted its patches into levels, whose line says the same as
+        # its skewness and would mislead about the gain. So one of them stands for all.
+        nearest = abs(noise.level - background.level).argmin()
+        apart = (noise.level > background.reach) | (noise.level == noise.level[nearest])
+        noise = replace(noise, white=noise.white & apart)
+    line = _rising_line(noise)
+    if not (line or background):
+        return None
+    read_noises, chances = _read_noises()
+    as_texture = doubts.mimic * _likelihood_as_texture(noise, line) if line else 0
+
+    def likelihood(offsets: np.ndarray) -> np.ndarray:
+        density = np.ones((len(offsets), len(read_noises)))
+        if line:
+            below = offsets[:, None] - noise.level[0]
+            density *= _fit_of_line(line, below, read_noises, doubts.bend)
+            density += doubts.stray + as_texture * (offsets[:, None] == 0)
+        if background:
+            density *= _fit_of_skewness(background, offsets[:, None], read_noises)
+        return np.log(density @ chances)
+
+    return likelihood
+
+
+def _rising_line(noise: Noise) -> VarianceLine | None:
+    """Return the line through the white levels, if it clearly rises."""
     if noise.white.sum() < _FEWEST_LEVELS:
         return None
     # From the dimmest level, so that a large offset costs no digits.
@@ -95,24 +150,41 @@ def shot_noise_evidence(noise: Noise) -> Evidence | None:
     line = fit_variance_line(
         signal, noise.variance[noise.white], noise.error[noise.white]
     )
+    rises = line.slope >= _CLEAR_SLOPE * np.sqrt(abs(line.covariance[1, 1]))
+    return line if rises else None
+
+
+def _fit_of_line(
+    line: VarianceLine, offsets: np.ndarray, read_noises: np.ndarray, bend: float
+) -> np.ndarray:
+    """Return the (offset, read noise) likelihood. Offsets count from the base."""
     (base_variance, covariance), (_, slope_variance) = line.covariance
-    if line.slope < _CLEAR_SLOPE * np.sqrt(abs(slope_variance)):
-        return None
-    read_noises, chances = _read_noises()
-    as_texture = _likelihood_as_texture(noise, line)
+    root = offsets - line.slope * read_noises**2  # where the line should be 0
+    variance = base_variance + 2 * root * covariance + root**2 * slope_variance
+    variance += (_BETWEEN_QUANTILES * (line.slope * read_noises) ** 2) ** 2
+    variance += (bend * line.base) ** 2
+    return _student((line.base + line.slope * root) ** 2 / variance)
 
-    def likelihood(offsets: np.ndarray) -> np.ndarray:
-        # For each (offset, read noise): the signal at which the line should be 0.
-        root = offsets[:, None] - noise.level[0] - line.slope * read_noises**2
-        misfit = line.base + line.slope * root
-        variance = base_variance + 2 * root * covariance + root**2 * slope_variance
-        variance += (_BETWEEN_QUANTILES * (line.slope * read_noises) ** 2) ** 2
-        # Student's t density, which is 1 at its peak.
-        exponent = -(_LINE_FREEDOM + 1) / 2
-        density = (1 + misfit**2 / (_LINE_FREEDOM * variance)) ** exponent
-        return np.log(density @ chances + _STRAY + as_texture * (offsets == 0))
 
-    return likelihood
+def _fit_of_skewness(
+    background: Background, offsets: np.ndarray, read_noises: np.ndarray
+) -> np.ndarray:
+    """Return the (offset, read noise) likelihood of the background's skewness."""
+    # In units of the noise, the gain solves 1 = gain * light + (gain * read noise)².
+    light = np.maximum(background.level - offsets, 0) / np.sqrt(background.variance)
+    gain = 2 / (light + np.hypot(light, 2 * read_noises))
+    variance = background.error**2 + _SKEW_OF_READOUT**2
+    is_skewed = background.skewness > _CLEAR_SLOPE * np.sqrt(variance)
+    variance += (_SKEW_OF_GAIN * background.skewness) ** 2
+    fit = _student((gain**2 * light - background.skewness) ** 2 / variance)
+    # Few photons and many can be equally skewed. Each factor of light is then as likely
+    # as any other, or the many would win by their wider range.
+    return (fit / np.maximum(light, 1) if is_skewed else fit) + _ODD_SKEW
+
+
+def _student(squared_misfit: np.ndarray) -> np.ndarray:
+    """Return Student's t density, scaled to 1 at its peak."""
+    return (1 + squared_misfit / _LINE_FREEDOM) ** (-(_LINE_FREEDOM + 1) / 2)
 
 
 def _read_noises() -> tuple[np.ndarray, np.ndarray]:
@@ -134,4 +206,4 @@ def _likelihood_as_texture(noise: Noise, line: VarianceLine) -> float:
     parabola = levels[:, None] ** np.arange(3) * scale[:, None]
     chi_square = nnls(parabola, scale * noise.variance[noise.white])[1] ** 2
     worse_by = max(chi_square - line.chi_square, 0)
-    return float(_MIMIC * np.exp(-worse_by / (2 * line.overdispersion)))
+    return float(np.exp(-worse_by / (2 * line.overdispersion)))

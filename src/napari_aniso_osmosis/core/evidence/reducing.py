@@ -25,6 +25,18 @@ def cell_means(values: np.ndarray, height: int, width: int) -> np.ndarray:
     return means.reshape(*values.shape[:-2], *shape)
 
 
+def cell_medians(values: np.ndarray, side: int) -> np.ndarray:
+    """Return the medians of the data in square cells of (plane, row, column) values."""
+    count, (rows, columns) = len(values), (-(-n // side) for n in values.shape[1:])
+    padded = np.full((count, rows * side, columns * side), np.nan, np.float32)
+    padded[:, : values.shape[1], : values.shape[2]] = values
+    squares = padded.reshape(count, rows, side, columns, side).swapaxes(2, 3)
+    ordered = np.sort(squares.reshape(count, rows, columns, -1))  # NaN comes last.
+    known = np.isfinite(ordered).sum(axis=-1, keepdims=True)
+    middles = np.concatenate([(known - 1) // 2, known // 2], axis=-1)
+    return np.take_along_axis(ordered, middles, axis=-1).mean(axis=-1)
+
+
 def pixel_noise(plane: np.ndarray) -> float:
     """Return the standard deviation of a plane's noise, or 0 if it has no data.
 

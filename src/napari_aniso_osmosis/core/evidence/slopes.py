@@ -8,6 +8,11 @@ would favour slopes of one sign. Repeating the weighted mean minimises the sum o
 ``log(roughness + slope² + noise)``, a Cauchy M-estimate (Holland and Welsch 1977,
 "Robust regression using iteratively reweighted least-squares",
 doi:10.1080/03610927708827533).
+
+Clipping hides bright specimen only where the light is strong, which would flatten the
+slopes. So a pair counts only if neither value would be clipped at the other's place
+(Honoré 1992, "Trimmed LAD and least squares estimation of truncated and censored
+regression models with fixed effects").
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +24,7 @@ from scipy import sparse
 from napari_aniso_osmosis.numerics.jit import kernel, reduction
 from napari_aniso_osmosis.numerics.threads import each
 
-from .reducing import cell_means
+from .reducing import cell_means, cell_medians
 
 Single = Any
 """A number in single precision, which keeps the kernels from widening their sums."""
@@ -44,15 +49,25 @@ class Frames:
     calmest : float
         No specimen's slopes count as smaller. This must cover what the model cannot
         follow, or a fit would give up on the parts that it misses.
+    clipped_at : (frame,) array, optional
+        The value at which each frame is clipped, which is infinite if it is not.
     """
 
     cells: np.ndarray
     noise: np.ndarray
     faintest: float
     calmest: float = 3e-4
+    clipped_at: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    @property
+    def ceilings(self) -> np.ndarray:
+        """The value from which each frame's cells count as clipped."""
+        if self.clipped_at is None:
+            return np.full(len(self), np.inf, np.float32)
+        return self.clipped_at
 
     def dimmest(self) -> float:
         """Return the light of the dimmest cells, but for a few odd ones."""
@@ -61,8 +76,14 @@ class Frames:
         return float(np.quantile(some, 0.002)) if some.size else 0
 
     def binned(self, side: int) -> "Frames":
-        """Return the frames in larger cells."""
+        """Return the frames in larger cells.
+
+        In a clipped frame they are medians, which stay true until half is clipped.
+        """
         means = np.ascontiguousarray(cell_means(self.cells, side, side))
+        if (clipped := np.isfinite(self.ceilings)).any():
+            medians = cell_medians(self.cells[clipped], side)
+            means[clipped] = np.where(np.isnan(means[clipped]), np.nan, medians)
         return replace(self, cells=means, noise=self.noise / np.float32(side))
 
     def averaged(self, groups: list[list[int]]) -> "Frames":
@@ -71,7 +92,10 @@ class Frames:
             return self
         cells = np.array([self.cells[group].mean(axis=0) for group in groups])
         noise = [np.linalg.norm(self.noise[group]) / len(group) for group in groups]
-        return replace(self, cells=cells, noise=np.array(noise, np.float32))
+        ceilings = np.array([self.ceilings[group].min() for group in groups])
+        return replace(
+            self, cells=cells, noise=np.array(noise, np.float32), clipped_at=ceilings
+        )
 
 
 class PairSums(NamedTuple):
@@ -145,6 +169,7 @@ def pair_sums(
         _add_frames(
             frames.cells[some],
             frames.noise[some],
+            frames.ceilings[some],
             weights[some],
             flat,
             dark,
@@ -180,15 +205,17 @@ def pooled_slopes(
     shape, faintest = frames.cells.shape[1:], np.float32(frames.faintest)
     flat, dark = (np.ascontiguousarray(field, np.float32) for field in (flat, dark))
 
-    calmest = np.float32(frames.calmest)
+    calmest, ceilings = np.float32(frames.calmest), frames.ceilings
+    endless = np.full(shape, np.inf, np.float32)
 
     def pooled(group: np.ndarray) -> np.ndarray:
         sums = np.zeros((2, len(steps), *shape), np.float32)
         specimen, roughness = np.empty((2, *shape), np.float32)
         for at in group:
             noise = frames.noise[at]
+            room = (ceilings[at] - dark) / flat if ceilings[at] < np.inf else endless
             _look(frames.cells[at], flat, dark, faintest, calmest, specimen, roughness)
-            _add_slopes(specimen, roughness, noise, faintest, steps, sums)
+            _add_slopes(specimen, roughness, room, noise, faintest, steps, sums)
         return sums
 
     return np.array(each(pooled, groups))
@@ -213,6 +240,8 @@ def _weighed(
     dimmer = min(first, second) if dimness > 0 and min(first, second) > 0 else _ZERO
     lit = dimmer * dimmer
     weight = lit / ((lit + faintest * faintest + _TINY * _TINY) * variance)
+    # A slope cannot exceed 2, and near there it no longer changes with the light.
+    weight *= max(_ONE - (_HALF * slope) ** 2, _ZERO)
     return slope, weight, _ONE - faintest * dimness, dimness
 
 
@@ -255,6 +284,7 @@ def _look(
 def _add_frames(
     cells: np.ndarray,
     noise: np.ndarray,
+    ceilings: np.ndarray,
     weights: np.ndarray,
     flat: np.ndarray,
     dark: np.ndarray,
@@ -272,6 +302,7 @@ def _add_frames(
         totals[at] = _add_pairs(
             specimen,
             roughness,
+            (ceilings[at] - dark) / flat,
             noise[at],
             faintest,
             steps,
@@ -286,6 +317,7 @@ def _add_frames(
 def _add_pairs(
     specimen: np.ndarray,
     roughness: np.ndarray,
+    room: np.ndarray,
     noise: Single,
     faintest: Single,
     steps: np.ndarray,
@@ -302,13 +334,15 @@ def _add_pairs(
         for y in range(rows - down):
             first, second = specimen[y], specimen[y + down, right:]
             rough, other = roughness[y], roughness[y + down, right:]
+            here, there = room[y], room[y + down, right:]
             flats, mixed = information[0, start:], information[1, start:]
             darks, usual = information[2, start:], usual_dimness[start:]
             for x in range(width):
                 slope, weight, flat, dark = _weighed(
                     first[x], second[x], rough[x] + other[x], noise, faintest
                 )
-                weight *= frame_weight
+                fits = max(first[x], second[x]) < min(here[x], there[x])
+                weight *= frame_weight if fits else _ZERO
                 dark -= usual[x] * flat
                 by_flat[x], by_dark[x] = weight * slope * flat, weight * slope * dark
                 flats[x] += weight * flat * flat
@@ -329,6 +363,7 @@ def _add_pairs(
 def _add_slopes(
     specimen: np.ndarray,
     roughness: np.ndarray,
+    room: np.ndarray,
     noise: Single,
     faintest: Single,
     steps: np.ndarray,
@@ -339,10 +374,13 @@ def _add_slopes(
         for y in range(rows - down):
             first, second = specimen[y], specimen[y + down, right:]
             rough, other = roughness[y], roughness[y + down, right:]
+            here, there = room[y], room[y + down, right:]
             slopes, weights = sums[0, at, y], sums[1, at, y]
             for x in range(columns - right):
                 slope, weight, flat, _ = _weighed(
                     first[x], second[x], rough[x] + other[x], noise, faintest
                 )
+                if not max(first[x], second[x]) < min(here[x], there[x]):
+                    weight = _ZERO
                 slopes[x] += weight * flat * slope
                 weights[x] += weight * flat * flat

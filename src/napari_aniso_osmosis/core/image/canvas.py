@@ -10,6 +10,16 @@ from .layout import Layout
 from .planes import Piece
 
 
+def require_room(image: Array) -> None:
+    """Refuse an image in memory whose result cannot fit beside it."""
+    if not is_lazy(image):
+        memory.require(
+            image.size * result_dtype(image.dtype).itemsize,
+            "The result",
+            "Pass the image as a Dask or Zarr array, and the result will be lazy.",
+        )
+
+
 class Canvas:
     """The arranged array `base`, which is written to if it is in memory."""
 
@@ -24,11 +34,7 @@ class Canvas:
         if is_lazy(image):  # Reading one plane then solves no other.
             apart = dict.fromkeys(range(len(layout.stack)), 1)
             return cls(layout, image.rechunk(apart).astype(dtype))
-        memory.require(
-            image.size * dtype.itemsize,
-            "The result",
-            "Pass the image as a Dask or Zarr array, and the result will be lazy.",
-        )
+        require_room(image)
         if blank:
             return cls(layout, layout.arrange(np.empty(layout.shape, dtype)))
         return cls(

@@ -19,7 +19,7 @@ from napari_aniso_osmosis.numerics.arrays import (
 from napari_aniso_osmosis.numerics.chunks import Deferred
 from napari_aniso_osmosis.numerics.filters import Box
 
-from ..camera.no_data import without_no_data
+from ..camera.no_data import without_fill, without_no_data
 from ..camera.noise import Noise, patches
 from ..camera.offset import Evidence, Offset, find_offset
 from ..errors import InputError
@@ -143,6 +143,8 @@ class Planes:
             self.known_offsets[:] = _given_offsets(settings.camera.dark_level, layout)
         elif len(self.recording.offsets) == layout.colours:
             self.known_offsets[:] = self.recording.offsets
+        elif len(self.recording.offsets) == 1:
+            self.known_offsets[:] = [*self.recording.offsets] * layout.colours
         self.offsets = [known or Offset(0, 0, 0) for known in self.known_offsets]
 
     @property
@@ -328,8 +330,10 @@ def use_block(
 ) -> Any:
     """Make a block of the cuts of an image and its named companions, and `use` it."""
     values, *others = (cut[(0,) * len(piece.plane)] for cut in cuts)
-    values = np.ascontiguousarray(values, result_dtype(values.dtype))
+    are_floats = values.dtype.kind == "f"
+    measured = np.ascontiguousarray(values, result_dtype(values.dtype))
+    values = without_fill(measured) if are_floats else measured
     companions = dict(zip(names, others, strict=True))
     return use(
-        Block(piece, values, without_no_data(values, no_data), offsets, companions)
+        Block(piece, measured, without_no_data(values, no_data), offsets, companions)
     )

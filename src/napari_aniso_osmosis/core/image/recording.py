@@ -36,7 +36,8 @@ class Recording:
     corner : pair of float, optional
         Its row and column among the tiles of a scan, in its own pixels.
     offsets : list
-        Each channel's camera offset, where an earlier step has seen one.
+        The camera's offset for each channel or for all, if its file or an earlier step
+        gives one.
     among : int
         How many recordings its file, or its set of layers, holds.
     in_chain : bool

@@ -114,6 +114,9 @@ def _pooled(
     # The halves' disagreement, scaled to the spread that chance gives their sum.
     difference = one * other_weight - other * weight
     difference /= np.sqrt(weight * other_weight) + np.float32(1e-30)
+    # Where one half rules, as by one bright object, all that it says may be chance.
+    imbalance = (weight - other_weight) / total
+    difference += (one + other) * imbalance * imbalance * imbalance
     shared, chance = (
         integrated(pull / total, steps, usual) for pull in (one + other, difference)
     )

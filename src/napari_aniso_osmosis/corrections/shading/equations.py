@@ -71,6 +71,7 @@ class SmoothProblem:
         self._steps = pair_steps(shape, _PAIR_SPANS)
         self._differences = pair_differences(shape, self._steps).astype(np.float32)
         self._flat_terms = terms.polynomials(places, FLAT_DEGREE)[:, AMENDS_LENS]
+        self._term_slopes = self._differences @ self._flat_terms.astype(np.float32)
         darks = terms.polynomials(places, DARK_DEGREE)
         self._dark_terms = np.column_stack([np.ones(len(darks)), darks])
         # No frame may outweigh the rest, however calm or blurred it is.
@@ -95,10 +96,13 @@ class SmoothProblem:
         frames = replace(self.frames, calmest=_MISFIT)
         weigh = partial(pair_sums, frames, flat, dark, self._steps, self._weights)
         sums = weigh()
-        flats, darks = (
+        lens, darks = (
             self._differences @ derivatives.astype(np.float32)
-            for derivatives in (by_flat, by_dark)
+            for derivatives in (by_flat[:, : terms.LENS_TERMS], by_dark)
         )
+        # The groups are always chosen in their order, and the lens's comes first.
+        others = self._term_slopes[:, : by_flat.shape[1] - terms.LENS_TERMS]
+        flats = np.hstack([lens, others])
         coupling = flats.T @ (sums.information[1, :, None] * darks)
         if darks.size:
             sums = weigh(sums.usual_dimness)
@@ -111,11 +115,14 @@ class SmoothProblem:
         return Equations(matrix.astype(float), coupling, pulls, shares)
 
     def solved(
-        self, fields: SmoothFields, offsets: tuple[float, float] = (0, 0)
+        self,
+        fields: SmoothFields,
+        offsets: tuple[float, float] = (0, 0),
+        most_steps: int = _MOST_STEPS,
     ) -> SmoothFields:
         """Improve the fitted terms until they settle. `offsets` bound the offset."""
         stride, previous = 1.5, np.zeros(fields.fitted.sum())
-        for _ in range(_MOST_STEPS):
+        for _ in range(most_steps):
             equations = self.equations(fields, fields.fitted)
             factor, flats = (equations.factor(), True), len(equations.coupling)
             step = linalg.cho_solve(factor, equations.pulls.sum(axis=0))

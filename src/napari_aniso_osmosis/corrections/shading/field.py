@@ -95,6 +95,8 @@ class FlatField:
     ) -> "FlatField":
         """Make the fields from measured images, or from stacks, which are averaged.
 
+        Saturated frames and outlying values are left out. What got no light stays.
+
         Parameters
         ----------
         bright : array
@@ -154,7 +156,8 @@ def measured(
             OtherBinning(what="dark reference", theirs=dark_size, ours=size)
         )
         dark = rebinned(np.asarray(dark), size)
-    light, dark_field, axis = averaged(bright, dark, channel_axis)
+    light, dark_field, axis, about_frames = averaged(bright, dark, channel_axis)
+    findings += about_frames
     if profile is None:
         profile = is_profile(light, float(dark_field.mean()))
         findings += [TakenForProfile()] * bool(profile and dark_field.any())

@@ -18,6 +18,7 @@ from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.numerics.arrays import Array, as_array, as_lazy
 
 from .binning import OtherBinning, binning_between, rebinned
+from .combining import combined_dark
 from .field import FlatField, TileField, measured, resized
 from .matching import are_names, counted, matched, named_as, places_by_name
 from .profiles import is_profile
@@ -89,7 +90,7 @@ class References:
         """
         if not self.flats:
             dark, names = _joined(self.darks, channels)
-            dark = averaged(dark, None, 1)[0]
+            dark = np.array([*map(combined_dark, dark.swapaxes(0, 1))])
             if len(dark) == 1:  # The camera is the same for all channels.
                 names = []
             return FlatField(

@@ -5,18 +5,44 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_aniso_osmosis.core.camera.no_data import without_no_data
 from napari_aniso_osmosis.core.errors import Message, OsmosisWarning
+from napari_aniso_osmosis.core.evidence.reducing import pixel_noise
 from napari_aniso_osmosis.numerics.arrays import Array, as_array
 
-_DEAD = 0.02  # of the usual light: a pixel with less would only amplify noise
-_SATURATED = 0.01  # the share of clipped pixels that spoils a reference
+from .combining import SATURATED, combined_bright, combined_dark
+from .surround import UNLIT
+
+_NOISY, _ONLY_NOISE = 0.03, 0.25  # a pixel's noise, as a share of the usual light
+_WIDEST_DEFECT = 4  # pixels: a wider patch without light is no fault of the sensor
 
 
 class DeadPixels(Message):
     """Some pixels of a reference measured nothing."""
 
     text = "{count} dead pixels of the flat reference took their neighbours' light."
+
+
+class UnlitPart(Message):
+    """A field stop or something opaque covers a part of the sensor."""
+
+    text = (
+        "No light reaches {share:.0%} of the flat reference. That part is not scaled."
+    )
+
+
+class FramesLeftOut(Message):
+    """The reference has other frames."""
+
+    text = "Left out {count} frames of the flat reference, which are saturated."
+
+
+class NoisyReference(OsmosisWarning):
+    """The reference's noise goes into every image."""
+
+    text = (
+        "The flat reference adds {noise:.0%} of noise to each pixel. Record it with "
+        "more light, or give more frames of it."
+    )
 
 
 class SaturatedReference(OsmosisWarning):
@@ -39,10 +65,10 @@ class NoDarkReference(OsmosisWarning):
 
 def averaged(
     bright: Any, dark: Any, channel_axis: int | None
-) -> tuple[np.ndarray, np.ndarray, int | None]:
+) -> tuple[np.ndarray, np.ndarray, int | None, list[Message]]:
     """Average both references to (channel, row, column).
 
-    Also return where the channels lie in one frame, if there are any.
+    Also return where the channels lie in one frame, if there are any, and what to tell.
     """
     bright = as_array(bright, "flat reference")
     if channel_axis is None and bright.ndim > 2 and bright.shape[-1] in (3, 4):
@@ -55,46 +81,67 @@ def averaged(
                 f"channel_axis is out of range for a reference of shape {bright.shape}."
             )
         channel_axis = channel_axis % bright.ndim - bright.ndim
-    light = _mean_frame(bright, channel_axis)
+    stacks = _by_channel(bright, channel_axis)
+    shape = len(stacks), *stacks.shape[2:]
     dark = as_array(0 if dark is None else dark, "dark reference")
-    if dark.ndim < 2 and dark.size in (1, len(light)):
+    if dark.ndim < 2 and dark.size in (1, len(stacks)):
         dark_field = np.asarray(dark, float).reshape(-1, 1, 1)
     else:
         own_axis = None if channel_axis is None or dark.ndim < 3 else channel_axis
         if own_axis is not None:
             own_axis = max(own_axis, -dark.ndim)
-        dark_field = _mean_frame(dark, own_axis) if dark.ndim > 1 else dark
-        if dark_field.shape not in (light.shape, (1, *light.shape[1:])):
+        dark_field = dark
+        if dark.ndim > 1:
+            dark_field = np.array([*map(combined_dark, _by_channel(dark, own_axis))])
+        if dark_field.shape not in (shape, (1, *shape[1:])):
             raise ValueError(
                 f"The dark reference has shape {dark.shape}, and the flat reference "
                 f"{bright.shape}. Record both with the same size and channels."
             )
     dark_field = _mended(dark_field, ~np.isfinite(dark_field), "dark")
     axis = None if channel_axis is None else max(channel_axis, -3)
-    return light, np.broadcast_to(dark_field, light.shape), axis
+    dark_field = np.broadcast_to(dark_field, shape)
+    means, clipped, left_out = zip(
+        *map(combined_bright, stacks, dark_field), strict=True
+    )
+    findings: list[Message] = [FramesLeftOut(count=max(left_out))] * any(left_out)
+    if max(clipped) > SATURATED:
+        findings.append(SaturatedReference(share=max(clipped)))
+    return np.array(means), dark_field, axis, findings
 
 
 def flat_of(bright: np.ndarray, dark: np.ndarray) -> tuple[np.ndarray, list[Message]]:
     """Return the light above the dark without dead pixels, and what to tell of it."""
     light = np.nan_to_num(bright - dark, nan=0, posinf=0, neginf=0)
     usual = np.quantile(light[:, ::2, ::2], 0.9, axis=(1, 2), keepdims=True)
-    if not (usual > 0).all():
+    noise = np.reshape([*map(pixel_noise, light)], usual.shape)
+    if not (_ONLY_NOISE * usual > noise).all():
         raise ValueError(
-            "The flat reference is no brighter than the dark one. Check that they are "
-            "not swapped, and that the flat reference still has the dark in it."
+            "The flat reference is no brighter than the dark one, beyond its noise. "
+            "Check that the shutter was open, that the two are not swapped, and that "
+            "the flat reference still has the dark in it."
         )
-    dead = light < _DEAD * usual
+    dead = light < UNLIT * usual
+    wide = ndimage.minimum_filter(dead, (1, _WIDEST_DEFECT + 1, _WIDEST_DEFECT + 1))
+    in_plane = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
+    unlit = ndimage.binary_propagation(wide, in_plane, dead) if wide.any() else wide
+    dead &= ~unlit
     findings: list[Message] = [DeadPixels(count=int(dead.sum()))] * bool(dead.any())
-    clipped = np.isnan(without_no_data(bright, None)) & ~dead
-    if clipped.mean() > _SATURATED:
-        findings.append(SaturatedReference(share=clipped.mean()))
-    return _mended(light, dead, "flat"), findings
+    findings += [UnlitPart(share=unlit.mean())] * bool(unlit.any())
+    if (relative := (noise / usual).max()) > _NOISY:
+        findings.append(NoisyReference(noise=relative))
+    flat = _mended(light, dead | unlit, "flat")
+    # What recorded nothing gets the mean light, and so stays as it is.
+    means = flat.mean(axis=(1, 2), keepdims=True, where=~unlit)
+    return np.where(unlit, means, flat), findings
 
 
-def _mean_frame(frames: Array, channel_axis: int | None) -> np.ndarray:
-    frames = frames[..., None, :, :] if channel_axis is None else frames
-    frames = np.moveaxis(frames, channel_axis or -3, -3)
-    return np.asarray(frames.mean(axis=tuple(range(frames.ndim - 3)), dtype=float))
+def _by_channel(frames: Array, channel_axis: int | None) -> Array:
+    """Return an image or a stack as (channel, frame, row, column)."""
+    frames = (
+        frames[None] if channel_axis is None else np.moveaxis(frames, channel_axis, 0)
+    )
+    return frames.reshape(len(frames), -1, *frames.shape[-2:])
 
 
 def _mended(fields: np.ndarray, dead: np.ndarray, name: str) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The smooth part of a flat field and a dark field, as sums of a few terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,13 @@ class SmoothFields:
     def without_dark(self) -> "SmoothFields":
         """Return the flat field alone."""
         return SmoothFields(self.coefficients * IS_FLAT, self.fitted & IS_FLAT)
+
+    def on_offset(self, offset: float) -> "SmoothFields":
+        """Return the flat field over another constant offset, which is not fitted."""
+        flat = self.without_dark()
+        return replace(
+            flat, coefficients=flat.coefficients + offset * (GROUP == OFFSET)
+        )
 
     def log_flat(self, places: list[np.ndarray]) -> np.ndarray:
         """Return the log of the flat field on a grid."""

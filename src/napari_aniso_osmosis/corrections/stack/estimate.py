@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_aniso_osmosis.core.camera.brightness import all_dark
-from napari_aniso_osmosis.core.camera.findings import AllDark
+from napari_aniso_osmosis.core.camera.findings import AllDark, UnknownOffset
+from napari_aniso_osmosis.core.camera.no_data import with_clipped
 from napari_aniso_osmosis.core.camera.noise import Noise, patches
-from napari_aniso_osmosis.core.camera.offset import Offset, find_offset
+from napari_aniso_osmosis.core.camera.offset import RAW_FRAMES, Offset, find_offset
 from napari_aniso_osmosis.core.errors import InputError, Message, coordinates
 from napari_aniso_osmosis.core.evidence.checking import Check, check
 from napari_aniso_osmosis.core.evidence.choosing import evenly_spread
@@ -35,16 +36,19 @@ from .findings import (
     BlankPlanes,
     FoundGains,
     HarmfulGains,
+    TwoParts,
     UncertainGains,
 )
 from .offset import fading_evidence
 from .ratios import PlaneCells
-from .series import held_back_ratios, light_of
+from .series import PlaneLights, held_back_ratios, light_of
 
 _CELLS = 64**2  # of a plane: more follow smaller parts, and take longer
 _NOISE_PLANES, _PATCHES = 12, 3000  # for the offset, and of each: accuracy against time
-_LEVEL, _DOUBTFUL = 0.005, 0.1  # in the log: a gain that is none, and a wide interval
+_LEVEL, _DOUBTFUL = 0.005, 0.15  # in the log: a gain that is none, and a wide interval
 _SURE = 0.1  # of the light: if the noise gives the offset this well, that is enough
+# One view has fewer kinds of texture to bend the noise's line than many frames have.
+_PRIOR = RAW_FRAMES._replace(doubts=RAW_FRAMES.doubts._replace(bend=0.04))
 _LISTED = 6  # blank planes in a message
 
 
@@ -62,6 +66,8 @@ class _SeriesFit(NamedTuple):
 
     gains: list[Gain]
     held_back: np.ndarray
+    lights: PlaneLights
+    offset: Offset
 
 
 def estimate_stack(planes: Planes) -> Light:
@@ -78,7 +84,7 @@ def estimate_stack(planes: Planes) -> Light:
             for at, known in enumerate(planes.known_offsets)
         ]
         fits = [
-            _fit(planes, looks, series, at, offset.level)
+            _fit(planes, looks, series, at, offset)
             for at, offset in enumerate(planes.offsets)
             for series in every[at]
         ]
@@ -93,12 +99,12 @@ def estimate_stack(planes: Planes) -> Light:
     if all(abs(np.log(gain.gain)) < _LEVEL for gain in gains):
         return Light.even(AlreadyLevel())
     outcome = check(*np.vstack([fit.held_back for fit in fits]).T)
-    if outcome.harms:
+    if outcome.saved < 0:
         return Light.even(HarmfulGains())
     factors = np.ones((*layout.stack, layout.colours))
     for gain in gains:
         factors[*gain.plane, gain.channel] = gain.gain
-    report = Report([*_findings(gains, list(looks), outcome)], gains)
+    report = Report([*_findings(gains, list(looks), outcome), *_doubts(fits)], gains)
     return replace(_light(planes, factors), report=report)
 
 
@@ -173,18 +179,32 @@ def _patches(block: Block) -> list[np.ndarray]:
 def _reduced(block: Block, with_patches: bool) -> list[_Look]:
     values = block.values
     rows = _patches(block) if with_patches else [None] * len(values)
+    tops = np.full(len(values), np.inf)
+    if values is not block.measured:  # Without its brightest pixels, a cell is too dim.
+        whole, tops = map(
+            np.array, zip(*map(with_clipped, block.measured, values), strict=True)
+        )
+        values = whole
     if block.companions:  # A plane with no paint takes that of all the others.
         own = block.companions["own"] != 0
         values = np.where(own if own.any() else block.companions["any"], values, np.nan)
     side, looks = cell_side(values.shape[-2:], _CELLS), []
-    for channel, own_rows in zip(values, rows, strict=True):
+    for channel, own_rows, top in zip(values, rows, tops, strict=True):
         slices = channel.reshape(-1, *channel.shape[-2:])  # A volume is projected.
         cells = np.ma.masked_invalid(cell_means(slices, side, side)).mean(axis=0)
         cells = cells.filled(np.nan).astype(np.float32)
         noise = pixel_noise(slices[len(slices) // 2]) / side / np.sqrt(len(slices))
         pixels = int(np.isfinite(channel).sum())
+        clipped = (
+            cell_means(slices >= top, side, side).mean(axis=0) if top < np.inf else None
+        )
         looks.append(
-            _Look(PlaneCells(cells, noise), is_blank(cells, noise), pixels, own_rows)
+            _Look(
+                PlaneCells(cells, noise, clipped),
+                is_blank(cells, noise),
+                pixels,
+                own_rows,
+            )
         )
     return looks
 
@@ -213,7 +233,7 @@ def _offset(
         if channels[at].patches is not None
     ]
     noise = Noise.of(np.hstack(rows))  # type: ignore[arg-type]
-    found = find_offset(noise)
+    found = find_offset(noise, prior=_PRIOR)
     if noise is None:
         return found
     light = noise.level.mean() - found.level
@@ -221,7 +241,7 @@ def _offset(
         return found
     longest = max(every, key=len, default=[])
     return find_offset(
-        noise, fading_evidence([looks[plane][at].view for plane in longest])
+        noise, fading_evidence([looks[plane][at].view for plane in longest]), _PRIOR
     )
 
 
@@ -230,8 +250,9 @@ def _fit(
     looks: dict[Plane, list[_Look]],
     series: list[Plane],
     at: int,
-    offset: float,
+    known: Offset,
 ) -> _SeriesFit:
+    offset = known.level
     views = {plane: looks[plane][at].view for plane in series}
     lit = [
         plane
@@ -239,14 +260,15 @@ def _fit(
         if (view.cells > offset + 5 * view.noise).any()
     ]
     lit_views, gains = [views[plane] for plane in lit], []
-    logs, errors = light_of(lit_views, offset)
+    lights = light_of(lit_views, known)
+    logs, errors = lights.logs, lights.errors
     middle = tuple(length // 2 for length in planes.layout.space)
     for plane, log, error in zip(lit, logs, errors, strict=True):
         gain, low, high = np.exp(np.array([0, -2, 2]) * error - log).tolist()
         pixels = looks[plane][at].pixels
         row = plane, at, middle, pixels, plane == lit[0], gain, low, high, offset
         gains.append(Gain(*row, whole_plane=True))
-    return _SeriesFit(gains, held_back_ratios(lit_views, offset, logs))
+    return _SeriesFit(gains, held_back_ratios(lit_views, known, logs), lights, known)
 
 
 def _findings(
@@ -267,8 +289,19 @@ def _findings(
         )
         more = f" and {len(blank) - _LISTED} more" * (len(blank) > _LISTED)
         yield BlankPlanes(planes=", ".join(islice(names, _LISTED)) + more)
-    if (reach := max(gain.gain_high / gain.gain for gain in gains) - 1) > _DOUBTFUL:
-        yield UncertainGains(reach=reach)
+
+
+def _doubts(fits: list[_SeriesFit]) -> Iterator[Message]:
+    """Warn of the widest interval, with the remedy for its largest part."""
+    fit = max(fits, key=lambda fit: fit.lights.errors.max(initial=0))
+    errors = fit.lights.errors
+    if (reach := np.expm1(2 * errors.max(initial=0))) > _DOUBTFUL:
+        warnings = (
+            UncertainGains(reach=reach),
+            UnknownOffset.of(fit.offset, "the gains", reach),
+            TwoParts(reach=reach),
+        )
+        yield warnings[np.argmax([part[errors.argmax()] for part in fit.lights[1:]])]
 
 
 def _light(planes: Planes, factors: np.ndarray) -> Light:

@@ -26,6 +26,15 @@ class UncertainGains(OsmosisWarning):
     )
 
 
+class TwoParts(OsmosisWarning):
+    """No part of the specimen is clearly the steady one."""
+
+    text = (
+        "Large parts of the specimen change differently, so the gains are uncertain by "
+        "up to {reach:.0%}. Give a mask of a part that is steady."
+    )
+
+
 class HarmfulGains(OsmosisWarning):
     """The gains failed their check."""
 

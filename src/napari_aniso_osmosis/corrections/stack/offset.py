@@ -8,11 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_aniso_osmosis.core.camera.offset import Evidence
+from napari_aniso_osmosis.core.camera.offset import Evidence, Offset
 from napari_aniso_osmosis.core.evidence.choosing import evenly_spread
 
 from .ratios import Overlap, PlaneCells, overlap
 
+_NONE = Offset(0, 0, 0)
 _PAIRS, _APART = 16, 16  # pairs of planes, and the most planes between them
 _FADED = 0.1  # in the log: a pair that differs less says nothing of the offset
 _ALIKE = 0.02  # the standard error of a pair's ratio, if the specimen has not changed
@@ -27,7 +28,7 @@ def fading_evidence(views: Sequence[PlaneCells]) -> list[Evidence]:
     """Return what a series of planes says of the offset, if it fades."""
     apart = min(_APART, len(views) // 2)
     starts = evenly_spread(range(len(views) - apart), _PAIRS)
-    pairs = (overlap(views[at], views[at + apart], 0) for at in starts if apart)
+    pairs = (overlap(views[at], views[at + apart], _NONE) for at in starts if apart)
     alike = [pair for pair in pairs if pair and pair[1].variance < _ALIKE**2]
     lines = [line for pair in alike if (line := _line(pair[0], np.exp(pair[1].log)))]
     faded = [line for line in lines if abs(np.log(line[0])) > _FADED]

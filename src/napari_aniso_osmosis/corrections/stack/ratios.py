@@ -6,6 +6,9 @@ ratio between their cells is the light's, and a part that truly brightens has no
 Where no ratio is common, the specimen has been reshuffled: a protein has dispersed, or
 the next section holds other cells. Then only that change is taken for the light's
 which both the total and the background show.
+
+Where two ratios are about equally common, either part may be the one that has changed.
+The ratio that changes less is then taken, and the other is kept as a doubt.
 """
 
 from dataclasses import dataclass
@@ -15,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from napari_aniso_osmosis.core.camera.offset import Offset
 from napari_aniso_osmosis.numerics.filters import blur
 
 _SMOOTHING, _BACKGROUND = 1.0, 4.0  # in cells: against noise, and to leave the texture
@@ -29,6 +33,28 @@ _DIM = 0.01
 _NOISE_WIDTH = 1.6  # of the mode of normal values, in standard deviations
 _BACKGROUND_SHARE = 0.1  # the quantile that stands for the background
 _RESHUFFLED = 0.25  # the width of a mode at which the planes' totals count as much
+_NEAREST = 0.95  # of a light: no offset is taken to be higher
+_CLIPPED = 0.01  # of the pixels around a cell: more make it too dim
+_APART = 2.5  # widths of a mode: values that are further off belong to another
+# The odds that a rival mode is the light's are its relative weight to this power: 1 in
+# 64 at half the weight. Bright parts weigh more, so a small lead proves little.
+_MAJORITY = 6
+_CLOSE = 0.65  # a rival with this relative weight is as good as the commonest
+
+
+class Doubts(NamedTuple):
+    """How the log of a ratio would change if something that all pairs share were wrong.
+
+    Attributes
+    ----------
+    offset : float
+        For one standard error of the camera's offset.
+    specimen : float
+        For one standard error of the judgement of which part is steady.
+    """
+
+    offset: float = 0
+    specimen: float = 0
 
 
 class Ratio(NamedTuple):
@@ -36,19 +62,33 @@ class Ratio(NamedTuple):
 
     log: float
     variance: float
+    doubts: Doubts = Doubts()
 
 
 @dataclass(frozen=True)
 class PlaneCells:
-    """One channel of a plane in cells, NaN without data, and the noise of a cell."""
+    """One channel of a plane in cells, NaN without data, and the noise of a cell.
+
+    `clipped` is the share of each cell's pixels that are, if any are.
+    """
 
     cells: np.ndarray
     noise: float
+    clipped: np.ndarray | None = None
 
     @cached_property
     def smoothed(self) -> np.ndarray:
         """The cells with less noise."""
         return _smoothed(self.cells, _SMOOTHING)
+
+    @cached_property
+    def unclipped(self) -> np.ndarray:
+        """The smoothed cells, less those that clipping dims most."""
+        if self.clipped is None:
+            return self.smoothed
+        share = blur(self.clipped, _SMOOTHING)
+        most = max(_CLIPPED, float(np.quantile(share, 0.25)))
+        return np.where(share <= most, self.smoothed, np.float32(np.nan))
 
     @cached_property
     def spectrum(self) -> np.ndarray:
@@ -65,28 +105,37 @@ class Overlap(NamedTuple):
     steepness: np.ndarray  # of the earlier, from cell to cell
     noise: tuple[float, float]
 
-    def ratio(self, offset: float) -> Ratio | None:
+    def ratio(self, offset: Offset) -> Ratio | None:
         """Return the commonest ratio above an offset, if enough cells have light."""
-        earlier, later = self.earlier - offset, self.later - offset
+        earlier, later = self.earlier - offset.level, self.later - offset.level
         lit = (earlier > self.noise[0]) & (later > self.noise[1])
         if not lit.any():
             return None
         earlier, later, steepness = earlier[lit], later[lit], self.steepness[lit]
         # The weights use the same mixture of both planes, so that they favour no ratio.
         usual = earlier.mean(), later.mean()
-        level = np.sqrt(earlier * later / (usual[0] * usual[1]))
+        level = np.sqrt(earlier / usual[0] * (later / usual[1]))
         noise = np.hypot(*np.divide(self.noise, usual))
         variance = (
             noise**2 + _DIM**2 + (_MISALIGNED * steepness / usual[0]) ** 2
         ) / level**2
         weights = 1 / (variance + _UNSTEADY**2)
-        mode, width, samples = commonest(np.log(later / earlier), weights)
+        logs = np.log(later / earlier)
+        mode, width, samples = commonest(logs, weights)
+        mode, doubt = _against_rival(logs, weights, mode, width)
+        near = weights * (abs(logs - mode) < _APART * width) + 1e-30
+        lights = [np.average(1 / it, weights=near) ** -1 for it in (earlier, later)]
         # A mode that is much wider than the noise is no ratio that cells share.
         by_noise = _NOISE_WIDTH * noise * np.average(level, weights=weights) ** -1
         reshuffled = (max(width**2 - by_noise**2, 0) / _RESHUFFLED**2) ** 2
         if reshuffled:
-            mode = (mode + reshuffled * self._overall(offset)) / (1 + reshuffled)
-        return Ratio(mode, width**2 / samples)
+            share = reshuffled / (1 + reshuffled)
+            mode += share * (self._overall(offset.level) - mode)
+            # As much of the change as the cells disagree by may be the specimen's own.
+            doubt -= share * float(np.clip(mode, -width, width))
+        return Ratio(
+            mode, width**2 / samples, Doubts(_by_offset(lights, offset), doubt)
+        )
 
     def _overall(self, offset: float) -> float:
         """Return the log of the change that the total and the background agree on."""
@@ -100,7 +149,7 @@ class Overlap(NamedTuple):
 
 
 def overlap(
-    earlier: PlaneCells, later: PlaneCells, offset: float
+    earlier: PlaneCells, later: PlaneCells, offset: Offset
 ) -> tuple[Overlap, Ratio] | None:
     """Lay two planes on each other, where they are or where their drift puts them."""
     shifts = {(0.0, 0.0), _drift(earlier, later)}
@@ -132,6 +181,29 @@ def commonest(values: np.ndarray, weights: np.ndarray) -> tuple[float, float, fl
     return float(mode), float(width), float(samples)
 
 
+def _by_offset(lights: list[float], offset: Offset) -> float:
+    """Return a quarter of what the offset's interval does to two lights' log ratio."""
+    ends = np.minimum(np.subtract(offset[1:], offset.level), _NEAREST * min(lights))
+    low, high = np.log((lights[1] - ends) / (lights[0] - ends))
+    return float(high - low) / 4
+
+
+def _against_rival(
+    logs: np.ndarray, weights: np.ndarray, mode: float, width: float
+) -> tuple[float, float]:
+    """Return the mode or its rival, and the expected error towards the other."""
+    outside = abs(logs - mode) > _APART * width
+    own = weights[~outside].sum()
+    if weights[outside].sum() < _CORE * own:
+        return mode, 0
+    rival = commonest(logs[outside], weights[outside])[0]
+    weight = weights[outside & (abs(logs - rival) < _APART * width)].sum() / own
+    doubt = (rival - mode) * min(weight**_MAJORITY / (1 + weight**_MAJORITY), 0.5)
+    return (
+        (rival, -doubt) if weight > _CLOSE and abs(rival) < abs(mode) else (mode, doubt)
+    )
+
+
 def _drift(earlier: PlaneCells, later: PlaneCells) -> tuple[float, float]:
     """Return the cells by which the specimen has moved, from the cross-correlation."""
     shape = earlier.cells.shape
@@ -150,8 +222,8 @@ def _overlap_at(
     earlier: PlaneCells, later: PlaneCells, shift: tuple[float, float]
 ) -> Overlap:
     # Each goes half of the way, so that both are blurred alike.
-    first = _moved(earlier.smoothed, np.multiply(shift, -0.5))
-    second = _moved(later.smoothed, np.multiply(shift, 0.5))
+    first = _moved(earlier.unclipped, np.multiply(shift, -0.5))
+    second = _moved(later.unclipped, np.multiply(shift, 0.5))
     shared = np.isfinite(first) & np.isfinite(second)
     steepness = np.zeros_like(first)
     if min(first.shape) > 1:

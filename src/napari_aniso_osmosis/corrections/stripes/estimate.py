@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_aniso_osmosis.core.camera.brightness import all_dark
 from napari_aniso_osmosis.core.camera.findings import AllDark
+from napari_aniso_osmosis.core.camera.no_data import without_fill
 from napari_aniso_osmosis.core.errors import InputError, Message
 from napari_aniso_osmosis.core.evidence.choosing import sample_planes
 from napari_aniso_osmosis.core.evidence.reducing import is_blank, lacks_its_zero
@@ -119,7 +120,9 @@ def _alike_in_all_colours(
 def _flaws(blocks: list[Block], channel: int, wishes: Wishes) -> Flaws:
     """Find one channel's bad lines, and then its stripes."""
     # A dead line counts as no data, so it is looked for in what was measured.
-    bad = find_bad_lines([_light(block.measured, block, channel) for block in blocks])
+    bad = find_bad_lines(
+        [_light(without_fill(it.measured), it, channel) for it in blocks]
+    )
     lights = [mended(_light(block.values, block, channel), bad) for block in blocks]
     lacks_zero = False
     if wishes.added is None and blocks[0].offsets[channel].level <= 0:

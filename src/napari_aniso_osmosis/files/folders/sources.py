@@ -117,7 +117,7 @@ class OpenStack:
                 image.axes,
                 image.channel_names,
                 corner,
-                history.offsets_of(image.settings),
+                history.known_offsets(image.settings, image.camera_offset),
                 among=len(images),
                 origin=image,
                 acquisition=place_in_file(image).get("acquisition", ""),

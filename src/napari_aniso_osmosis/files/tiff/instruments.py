@@ -8,6 +8,7 @@ from typing import Any
 
 from tifffile import TiffFile
 
+from .. import offsets
 from ..stored import ChannelInfo, Stored
 
 Sizes = Iterator[tuple[str, Any, str]]  # axes, the step along them, and its unit
@@ -118,6 +119,7 @@ def adopt(stored: Stored, file: TiffFile) -> None:
                 for axis in axes:
                     stored.set_size(axis, size, unit)
     _adopt_place(stored, file)
+    stored.camera_offset = offsets.in_tiff(file)
     if aperio := re.search(r"^Aperio.*\|MPP = ([\d.]+)", stored.description, re.S):
         for axis in "XY":
             stored.set_size(axis, float(aperio[1]), "µm")

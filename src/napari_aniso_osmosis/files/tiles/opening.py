@@ -91,7 +91,7 @@ class RawScan:
                 tile.data,
                 tile.axes,
                 tile.channel_names,
-                offsets=history.offsets_of(tile.settings),
+                offsets=history.known_offsets(tile.settings, tile.camera_offset),
                 origin=tile,
                 name=name.replace("; ", ", series "),
             )

@@ -18,7 +18,7 @@ from napari_aniso_osmosis.numerics.arrays import Array, as_lazy, is_lazy
 from napari_aniso_osmosis.pipeline import history
 
 from . import masks, transforms
-from .source_files import axes_of, described_by_file, record_of
+from .source_files import axes_of, camera_offset_of, described_by_file, record_of
 
 SCOPES = {
     "All planes": "all",
@@ -105,7 +105,7 @@ class Request:
         self._offsets = [
             own
             for layer in images
-            for own in history.offsets_of(record_of(layer)) or [None]
+            for own in history.known_offsets(record_of(layer), camera_offset_of(layer))
         ]
         self._noun = kind.mask.noun if kind.mask else "mask"
         self._mask = None

@@ -104,6 +104,12 @@ def axes_of(layer: Image) -> str:
     return stored.axes.rjust(layer.ndim + layer.rgb, "Q") if stored else ""
 
 
+def camera_offset_of(layer: Image) -> float | None:
+    """Return the offset that a layer's file states."""
+    stored = described_by_file(layer)
+    return stored.camera_offset if stored else None
+
+
 def channel_axis_of(layer: Image) -> int | None:
     """Return the axis of a layer that its file calls the channels."""
     stored = described_by_file(layer)

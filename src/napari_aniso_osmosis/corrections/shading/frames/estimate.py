@@ -1,23 +1,25 @@
 """Estimate each channel's fields from a sample of frames, and say how sure they are."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_aniso_osmosis.core.camera.brightness import all_dark
-from napari_aniso_osmosis.core.camera.findings import AllDark
+from napari_aniso_osmosis.core.camera.findings import AllDark, UnknownOffset
 from napari_aniso_osmosis.core.camera.noise import Noise
-from napari_aniso_osmosis.core.camera.offset import Offset, find_offset
+from napari_aniso_osmosis.core.camera.offset import RAW_FRAMES, Offset, find_offset
 from napari_aniso_osmosis.core.errors import Message
 from napari_aniso_osmosis.core.evidence.judging import listed
+from napari_aniso_osmosis.core.evidence.slopes import Frames
 from napari_aniso_osmosis.core.image.layout import Layout
 from napari_aniso_osmosis.core.report import FoundOffset, Report
 from napari_aniso_osmosis.numerics.progress import tell_progress
 from napari_aniso_osmosis.numerics.threads import all_cores
 
-from ..estimate import FittedFields, fit_fields
+from ..estimate import FittedFields, cell_side, coarse_side, fit_fields
 from ..field import FlatField
 from ..views import Views
 from .colours import Fitted, shared_by_colours
@@ -31,12 +33,10 @@ from .findings import (
     UncertainField,
 )
 from .glow import AddedGlow, is_glow
+from .offset import vignette_evidence
 from .sample import ChannelSample, Sample
 
-_LIKELIER = 20  # that frames have an offset than that any picture has one
-_FEW_FRAMES = 8  # with fewer, the uncertainty is itself uncertain
-_DOUBTFUL = 0.06  # half of a 95% interval that deserves a warning
-_LEAST_REACH = 0.005  # that is claimed: the scatter of frames misses what they share
+_DOUBTFUL = 0.09  # half of a 95% interval that deserves a warning
 
 
 class EstimatedField(NamedTuple):
@@ -70,12 +70,13 @@ def find_field(
     ):
         name = f'"{key}"' if isinstance(key, str) else key
         where = f" in channel {name}" * (len(own) > 1 and not shared)
-        told = [*_findings(fit, len(channel.frames), where, dust)]
+        told = [*_findings(fit, offset, len(channel.frames), where, dust)]
         # Colours that share a field share the verdict on it, which is that of green.
         judged = (sample.channels[keys[1]], shared[1][0]) if shared else (channel, fit)
         if is_glow(*judged):
             told = [AddedGlow(where=where)]
-            fit = FittedFields.even(sample.shape, offset.level)
+            even = FittedFields.even(sample.shape, offset.level)
+            fit = replace(even, uncertainty=fit.uncertainty)
         fits.append(fit)
         level = float(fit.dark.mean(dtype=float))
         offsets.append(Offset(level, min(offset.low, level), max(offset.high, level)))
@@ -102,37 +103,40 @@ def _fitted(
     channel: ChannelSample, shape: tuple[int, ...], dust: str
 ) -> tuple[FittedFields, Offset, bool]:
     """Return a channel's fields and offset, and whether any of it lies above that."""
-    frames = channel.frames or [frame for frame in [channel.blank] if frame]
-    offset = channel.offset or find_offset(
-        Noise.of(np.hstack([frame.patches for frame in frames])), [_raw_from_the_camera]
-    )
-    lit = not all_dark(frame.cells - offset.level for frame in frames)
+    some = channel.frames or [frame for frame in [channel.blank] if frame]
+    noise = Noise.of(np.hstack([frame.patches for frame in some]))
+    pixel_noise = np.array([frame.noise for frame in some], np.float32)
+    # A cell that holds clipped pixels lies a little below their value.
+    tops = np.array([frame.clipped_at for frame in some], np.float32) - pixel_noise
+    cells = np.array([frame.cells for frame in some])
+    frames = Frames(cells, pixel_noise / cell_side(shape), 0, clipped_at=tops)
+    if not (offset := channel.offset):
+        coarse = frames.binned(coarse_side(cells.shape[1:]))
+        evidence = vignette_evidence(coarse, is_white=bool(noise and noise.white[0]))
+        offset = find_offset(noise, evidence, RAW_FRAMES)
+    lit = not all_dark(frame.cells - offset.level for frame in some)
     if not (lit and channel.frames):
         return FittedFields.even(shape, offset.level), offset, lit
-    cells = np.array([frame.cells for frame in frames])
-    noise = np.array([frame.noise for frame in frames])
+    dimmest_noise = float(np.sqrt(noise.variance[0])) if noise else 0
     free = channel.offset is None
-    return (
-        fit_fields(cells, noise, shape, offset, free_offset=free, dust=dust),
-        offset,
-        lit,
-    )
-
-
-def _raw_from_the_camera(offsets: np.ndarray) -> np.ndarray:
-    """Return the evidence of being frames: these mostly still have their offset."""
-    return np.log(_LIKELIER) * (offsets != 0)
+    fit = fit_fields(frames, shape, offset, dimmest_noise, free_offset=free, dust=dust)
+    return fit, offset, lit
 
 
 def _findings(
-    fit: FittedFields, count: int, where: str, dust: str
+    fit: FittedFields, offset: Offset, count: int, where: str, dust: str
 ) -> Iterator[Message]:
     reach = 2 * fit.uncertainty
-    if fit.check.harms:
+    # Of the two remedies, name the one that takes away more of the uncertainty.
+    for_offset = reach > _DOUBTFUL and 2 * fit.by_offset**2 > fit.uncertainty**2
+    if for_offset:
+        yield UnknownOffset.of(offset, f"the flat field{where}", reach)
+    if fit.check.saved < 0:
         yield HarmfulField(where=where)
         return
     if fit.is_even:
-        within = f", to within {reach:.0%}" * (0.005 < reach < 1)
+        within = f", to within {reach:.0%}" * (reach > 0.005)
+        within = within if reach < 0.5 else " that stands out from the specimen"
         what = "that channel is" if where else "the image is"
         yield EvenLight(where=where, within=within, what=what)
         return
@@ -140,7 +144,7 @@ def _findings(
         where=where,
         low=fit.flat.min(),
         high=fit.flat.max(),
-        reach=max(reach, _LEAST_REACH),
+        reach=reach,
         frames=f"{count} frame{'s' * (count > 1)}",
         dust=f". Dust or shadows cover {fit.shaded:.1%} of it" * (fit.shaded > 5e-4),
         dark=". It has a dark field" * fit.has_dark_field,
@@ -151,7 +155,7 @@ def _findings(
         yield OneFrame(**facts)
     elif fit.views is Views.ONE and dust != "always":
         yield OneView(**facts)
-    elif fit.view_count < _FEW_FRAMES or reach > _DOUBTFUL:
+    elif reach > _DOUBTFUL and not for_offset:
         what = "frames" if fit.view_count == count else "different views"
         yield UncertainField(count=fit.view_count, what=what, **facts)
     if fit.views is Views.RELATED and fit.shaded and dust == "auto":

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_aniso_osmosis.core.camera.no_data import with_clipped
 from napari_aniso_osmosis.core.camera.noise import patches
 from napari_aniso_osmosis.core.camera.offset import Offset
 from napari_aniso_osmosis.core.errors import InputError
@@ -29,6 +30,7 @@ from ..matching import are_names
 # Of each channel: frames, and their cells. More steady the field, and take memory.
 _MOST_FRAMES, _MOST_CELLS = 256, 2**25
 _PATCHES, _FEWEST_PATCHES = 16_000, 300  # for the offset: in all frames, and in each
+_CLEAR_OF_TOP = 4  # times the noise: nearer to clipping, only calm patches are left
 _NARROWEST = 8  # pixels, along either axis
 
 
@@ -39,6 +41,7 @@ class Frame(NamedTuple):
     noise: float
     patches: np.ndarray
     is_blank: bool
+    clipped_at: float  # infinite, if it is not clipped
 
 
 @dataclass
@@ -140,8 +143,13 @@ class Sample:
 
 def _reduced(patch_count: int, block: Block) -> list[Frame]:
     side, frames = cell_side(block.piece.window.space), []
-    for plane in block.values:
+    for measured, plane in zip(block.measured, block.values, strict=True):
         cells, noise = cell_means(plane, side, side), pixel_noise(plane)
-        blank = is_blank(cells, noise / side)
-        frames.append(Frame(cells, noise, patches(plane, patch_count), blank))
+        blank, top = is_blank(cells, noise / side), np.inf
+        if block.values is not block.measured:
+            whole, top = with_clipped(measured, plane)
+            cells = cell_means(whole, side, side)
+        rows = patches(plane, patch_count)
+        rows = rows[:, rows[0] < top - _CLEAR_OF_TOP * noise]
+        frames.append(Frame(cells, noise, rows, blank, top))
     return frames
