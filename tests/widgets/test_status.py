@@ -25,7 +25,7 @@ def test_each_streamed_frame_is_the_equation_at_the_time_that_it_names(
     correction = np.linalg.norm(frames.pop(np.inf) - IMAGE)
     assert len(frames) >= 6
     assert {f"Relighting, t = {time:g}…" for time in frames} <= said
-    for time, exact in evolve(IMAGE, BAND, list(frames), dark_level="auto"):
+    for time, exact in evolve(IMAGE, BAND, list(frames), snap=True, keep_texture=True):
         assert np.linalg.norm(frames[time] - exact) < 0.03 * correction
 
 
