@@ -21,10 +21,11 @@ _EVEN_FLOOR = 0.6  # the darkest background over the usual, with the light divid
 _SURE = 0.9999
 
 
-def is_added(frames: np.ndarray, light: np.ndarray) -> bool:
+def is_added(frames: np.ndarray, light: np.ndarray, *, surely: bool = False) -> bool:
     """Whether bright objects on a dark background show that a `light` is none.
 
-    The frames are (frame, row, column), above the camera's offset.
+    The frames are (frame, row, column), above the camera's offset. The slope must
+    surely be below 1, or with `surely` even below a half.
     """
     if not light.min() > 0 or min(light.shape) < 3 * _PARTS:
         return False
@@ -39,7 +40,7 @@ def is_added(frames: np.ndarray, light: np.ndarray) -> bool:
     if len(x) < _FEWEST_PARTS or np.ptp(x) < 0.1:  # So even a light does no harm.
         return False
     slope, _, _, highest = stats.theilslopes(y, x, _SURE)
-    return bool(slope < 0.5 and highest < 1)
+    return bool(slope < 0.5 and highest < (0.5 if surely else 1))
 
 
 def _steepest(

@@ -31,4 +31,6 @@ def is_glow(channel: ChannelSample, fit: FittedFields) -> bool:
     flat, dark = (cell_means(field, side, side) for field in (fit.flat, fit.dark))
     count = int(np.clip(_CELLS // flat.size, 1, _FRAMES))
     chosen = evenly_spread(range(len(channel.frames)), count)
-    return is_added(np.array([channel.frames[at].cells for at in chosen]) - dark, flat)
+    frames = np.array([channel.frames[at].cells for at in chosen]) - dark
+    # A glow moves with the specimen, so what many views share is seldom one.
+    return is_added(frames, flat, surely=fit.view_count >= _FRAMES)
