@@ -63,10 +63,12 @@ def test_given_tiles_that_the_image_does_not_show_are_doubted():
         level_mosaic(image, 120)
 
 
-def test_negative_data_asks_for_its_dark_level():
+def test_negative_data_is_levelled_or_asks_for_its_dark_level():
     image = np.int16(scan(0)[0] - 32768)
     with pytest.warns(OsmosisWarning, match="above the dark level"):
-        np.testing.assert_array_equal(level_mosaic(image), image)
+        np.testing.assert_array_equal(level_mosaic(image, dark_level=0), image)
+    found, told = (level_mosaic(image, dark_level=own) for own in ("auto", 100 - 32768))
+    assert abs(found - told).mean() < 0.2 * abs(image - told).mean()
 
 
 def test_intervals_hold_the_tiles_gains(tmp_path, monkeypatch):

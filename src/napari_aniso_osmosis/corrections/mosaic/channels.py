@@ -46,7 +46,11 @@ class MosaicChannel:
             verdict = judge(trial)
             if best is None or verdict.is_far_better_than(best.verdict):
                 best = Judged(trial, verdict)
-            if trial.tiles.has_clear_seams and verdict.is_mosaic:
+            if (
+                trial.tiles.has_clear_seams
+                and verdict.is_mosaic
+                and not verdict.leaves_steps
+            ):
                 break
         return best
 
