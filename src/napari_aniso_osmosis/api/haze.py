@@ -47,6 +47,7 @@ def subtract_haze(image: ArrayLike, **settings: Unpack[HazeOptions]) -> Array:
 
     Examples
     --------
+    >>> import numpy as np
     >>> image = np.linspace(100, 300, 64) * np.ones((64, 1))
     >>> image[20:30, 20:30] += 500
     >>> result = subtract_haze(image, dark_level=100)
