@@ -5,17 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_aniso_osmosis.core.correction import Correction, Demo
-from napari_aniso_osmosis.core.correction import MaskFlag as MaskFlag
-from napari_aniso_osmosis.core.correction import MaskUse as MaskUse
-from napari_aniso_osmosis.core.correction import each_on_its_own as each_on_its_own
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.light import Light as Light
 from napari_aniso_osmosis.core.settings import Settings
-from napari_aniso_osmosis.samples.simulation import blob as blob
 from napari_aniso_osmosis.samples.simulation import frame_light
-from napari_aniso_osmosis.samples.simulation import noisy_plane as noisy_plane
-from napari_aniso_osmosis.samples.simulation import shade as shade
-from napari_aniso_osmosis.samples.simulation import stripe_light as stripe_light
 
 from .estimate import FlatLights
 from .settings import Flattening

@@ -5,15 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from napari_aniso_osmosis.core.correction import Correction, Demo, MaskFlag, MaskUse
-from napari_aniso_osmosis.core.correction import each_on_its_own as each_on_its_own
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.light import Light as Light
 from napari_aniso_osmosis.core.settings import Settings
-from napari_aniso_osmosis.samples.simulation import blob as blob
-from napari_aniso_osmosis.samples.simulation import frame_light as frame_light
 from napari_aniso_osmosis.samples.simulation import noisy_plane
-from napari_aniso_osmosis.samples.simulation import shade as shade
-from napari_aniso_osmosis.samples.simulation import stripe_light as stripe_light
 
 from .estimate import MosaicLights
 from .settings import Tiling

@@ -12,14 +12,11 @@ from napari_aniso_osmosis.core.correction import (
     each_on_its_own,
 )
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.light import Light as Light
 from napari_aniso_osmosis.core.settings import Settings
 from napari_aniso_osmosis.numerics.solvers.edges import as_edges
 from napari_aniso_osmosis.numerics.solvers.multigrid import Multigrid
 from napari_aniso_osmosis.numerics.solvers.network import Grid, Network
 from napari_aniso_osmosis.samples.simulation import blob, noisy_plane, shade
-from napari_aniso_osmosis.samples.simulation import frame_light as frame_light
-from napari_aniso_osmosis.samples.simulation import stripe_light as stripe_light
 
 from .painted import estimate_painted
 from .settings import Shadow

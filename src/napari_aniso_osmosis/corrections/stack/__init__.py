@@ -14,11 +14,7 @@ from napari_aniso_osmosis.core.correction import (
 from napari_aniso_osmosis.core.image.planes import Planes
 from napari_aniso_osmosis.core.light import Light
 from napari_aniso_osmosis.core.settings import Settings
-from napari_aniso_osmosis.samples.simulation import blob as blob
-from napari_aniso_osmosis.samples.simulation import frame_light as frame_light
 from napari_aniso_osmosis.samples.simulation import noisy_plane
-from napari_aniso_osmosis.samples.simulation import shade as shade
-from napari_aniso_osmosis.samples.simulation import stripe_light as stripe_light
 
 from .estimate import estimate_stack
 from .settings import Fading

@@ -12,12 +12,8 @@ from napari_aniso_osmosis.core.correction import (
     each_on_its_own,
 )
 from napari_aniso_osmosis.core.image.planes import Planes
-from napari_aniso_osmosis.core.light import Light as Light
 from napari_aniso_osmosis.core.settings import Settings
-from napari_aniso_osmosis.samples.simulation import blob as blob
-from napari_aniso_osmosis.samples.simulation import frame_light as frame_light
 from napari_aniso_osmosis.samples.simulation import noisy_plane, stripe_light
-from napari_aniso_osmosis.samples.simulation import shade as shade
 
 from .estimate import estimate_stripes
 from .settings import Striping
